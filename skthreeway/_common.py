@@ -1,0 +1,165 @@
+"""Small tools that every layer uses."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Modes: TypeAlias = tuple[int, ...]
+
+PAIRS: tuple[Modes, ...] = ((0, 1), (0, 2), (1, 2))
+TRIPLE: Modes = (0, 1, 2)
+TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
+
+#: Version of what pickles hold. Raise it, with a migration, when that changes.
+PICKLE_FORMAT = 1
+
+
+def others(*modes: int) -> Modes:
+    """Return the modes that are not among ``modes``."""
+    return tuple(mode for mode in TRIPLE if mode not in modes)
+
+
+def publish(namespace: dict[str, Any]) -> None:
+    """Make the objects in a package's ``__all__`` pickle by their public path."""
+    for name in namespace["__all__"]:
+        namespace[name].__module__ = namespace["__name__"]
+
+
+def check_pickle_format(version: int) -> None:
+    """Refuse a pickle that a later release wrote."""
+    if version > PICKLE_FORMAT:
+        raise ValueError(
+            f"This pickle has format {version}, and this skthreeway reads formats up "
+            f"to {PICKLE_FORMAT}. Upgrade skthreeway to open it."
+        )
+
+
+_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back this package's warnings, in this thread only."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the first caller outside this package and scikit-learn."""
+    if _QUIET.get():
+        return
+    frame, level = inspect.currentframe(), 1
+    inside = ("skthreeway.", "sklearn.", "contextlib", "functools")
+    while frame and frame.f_globals.get("__name__", "").startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(values: Iterable[Any], limit: int = 8) -> str:
+    """Quote the first few values for a message."""
+    values = [v.item() if isinstance(v, np.generic) else v for v in values]
+    shown = ", ".join(map(repr, values[:limit]))
+    return shown if len(values) <= limit else f"{shown} and {len(values) - limit} more"
+
+
+def is_integer(value: Any) -> bool:
+    """Tell whether ``value`` is a Python or numpy integer, but not a boolean."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether ``value`` is a Python or numpy real number, but not a boolean."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_word(value: Any, word: str) -> bool:
+    """Compare with a string, also where ``value`` may be an array."""
+    return isinstance(value, str) and value == word
+
+
+def as_list(value: Any) -> list[Any]:
+    """Take none, one or several names or positions."""
+    if value is None:
+        return []
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return list(value) if several else [value]
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    """Raise unless ``value`` is one of ``choices``."""
+    if not (value is None or np.isscalar(value)) or value not in choices:
+        raise ValueError(f"{name} must be one of {listing(choices)}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int, *words: str) -> None:
+    """Raise unless ``value`` is an integer from ``minimum`` up, or in ``words``."""
+    if any(is_word(value, word) for word in words):
+        return
+    if not is_integer(value) or value < minimum:
+        also = f", or {listing(words)}" if words else ""
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}{also}; got {value!r}."
+        )
+
+
+def check_non_negative(name: str, value: Any) -> None:
+    """Raise unless ``value`` is a finite number, zero or above."""
+    if not is_number(value) or not 0 <= value < np.inf:
+        raise ValueError(f"{name} must be a finite number, 0 or above; got {value!r}.")
+
+
+def make_generator(random_state: Any) -> np.random.Generator:
+    """Turn any seed into a generator, leaving numpy's global state alone."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a Generator or a "
+            f"RandomState; got {random_state!r}."
+        ) from error
+
+
+def divide(numerator: Any, denominator: Any) -> Array:
+    """Divide, giving 0 where the denominator is 0."""
+    return np.asarray(numerator / np.where(denominator == 0, np.inf, denominator))
+
+
+def group_rows(codes: Sequence[Array], shape: Sequence[int]) -> tuple[Array, Array]:
+    """Find the distinct rows of some code columns.
+
+    Returns their codes, one column each in lexical order, and each row's group.
+    """
+    size = int(np.prod(shape, dtype=object))
+    if size >= 2**63:
+        distinct, group = np.unique(np.stack(codes), axis=1, return_inverse=True)
+        return distinct, group.ravel()
+    flat = flat_index(codes, shape)
+    if size <= 8 * len(flat) + 4096:
+        seen = np.zeros(size, dtype=bool)
+        seen[flat] = True
+        present, group = np.flatnonzero(seen), (np.cumsum(seen) - 1)[flat]
+    else:
+        present, group = np.unique(flat, return_inverse=True)
+    return np.stack(np.unravel_index(present, shape)), group
+
+
+def flat_index(codes: Sequence[Array], shape: Sequence[int]) -> Array:
+    """Number the cells that ``codes`` name, in C order, without bounds checks."""
+    flat = codes[0].astype(np.int64)
+    for column, size in zip(codes[1:], shape[1:], strict=True):
+        flat *= size
+        flat += column
+    return flat

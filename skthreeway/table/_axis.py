@@ -1,0 +1,156 @@
+"""One variable of a table: its categories, their order and how labels find them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skthreeway._common import Array, is_integer, listing
+from skthreeway.table._labels import INFREQUENT, MISSING, label_key
+
+#: Codes of labels that are no category: never seen, and missing or a margin.
+UNKNOWN, BLANK = -1, -2
+
+
+@dataclass
+class Axis:
+    """The categories of one variable.
+
+    ``labels`` and ``keys`` are sorted by key, and so is every array in the
+    package. Starts and signs then cannot depend on the order in which the
+    categories came; ``order`` lists the codes in the order to show.
+    """
+
+    name: str
+    labels: list[Any]
+    keys: list[Any]
+    order: Array
+    ranked: bool = False
+    #: Keys that are no category: pooled as rare, without a count, and margins.
+    pooled: list[Any] = field(default_factory=list)
+    empty: list[Any] = field(default_factory=list)
+    margins: list[Any] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def index(self) -> pd.Index:
+        """The categories in the order to show."""
+        labels = [self.labels[code] for code in self.order]
+        return pd.Index(labels, name=self.name, tupleize_cols=False)
+
+    @property
+    def position(self) -> Array:
+        """Where each code is shown."""
+        return np.argsort(self.order)
+
+    def frame(self, values: Array, columns: Any = None) -> pd.DataFrame:
+        """Label an array that has a row per category."""
+        if columns is None:
+            columns = pd.RangeIndex(values.shape[1], name="dimension")
+        return pd.DataFrame(values[self.order], index=self.index, columns=columns)
+
+    def scale(self) -> Array:
+        """Return the categories' numeric values, or their ranks, for polynomials."""
+        extra = {MISSING, INFREQUENT}.intersection(self.keys)
+        if extra:
+            raise ValueError(
+                f"Polynomials need an order, and {listing(sorted(extra))} has no place "
+                f"in that of {self.name!r}. Recode those rows, or leave them out."
+            )
+        if self.ranked:
+            return self.position + 1.0
+        if any(isinstance(key, str) or not np.isfinite(key) for key in self.keys):
+            raise ValueError(
+                f"Polynomials need the order of {self.name!r}, which is unknown. Give "
+                "it as numbers, or as pd.Categorical(values, categories, ordered=True)."
+            )
+        return np.array(self.keys, dtype=float)
+
+    def encode(self, keys: Iterable[Any], *, pool: bool = True) -> Array:
+        """Return the code of each key; ``pool`` sends unseen ones to the rare pool."""
+        lookup: dict[Any, int] = dict.fromkeys([None, *self.margins], BLANK)
+        lookup.update((key, code) for code, key in enumerate(self.keys))
+        rare = lookup.get(INFREQUENT, UNKNOWN) if pool else UNKNOWN
+        lookup[None] = lookup.get(MISSING, rare if MISSING in self.pooled else BLANK)
+        return np.array([lookup.get(key, rare) for key in keys], dtype=np.intp)
+
+    def find(self, labels: Iterable[Any], parameter: str) -> Array:
+        """Return the codes of the labels in a parameter; below 0 for empty ones."""
+        labels = list(labels)
+        keys = [label_key(label) for label in labels]
+        known = {*self.keys, *self.empty}
+        wrong = [x for x, key in zip(labels, keys, strict=True) if key not in known]
+        if wrong:
+            raise ValueError(
+                f"{parameter} names {listing(dict.fromkeys(wrong))}, but the "
+                f"categories of {self.name!r} are {listing(self.index)}."
+            )
+        return self.encode(keys, pool=False)
+
+    def align(self, values: Any, parameter: str) -> Array:
+        """Arrange a mapping, Series or frame keyed by label as a row per category."""
+        if isinstance(values, Mapping):
+            values = pd.DataFrame(list(values.values()), index=list(values))
+        if not isinstance(values, pd.Series | pd.DataFrame):
+            raise ValueError(
+                f"{parameter} must be keyed by label, so that category order cannot "
+                f"change it: give a dict or a Series over {listing(self.index)}."
+            )
+        codes = self.encode(map(label_key, values.index), pool=False)
+        times = np.bincount(codes[codes >= 0], minlength=len(self))
+        if (times != 1).any():
+            wrong = [self.labels[code] for code in np.flatnonzero(times != 1)]
+            raise ValueError(
+                f"{parameter} needs exactly one entry for each category of "
+                f"{self.name!r}, which {listing(wrong)} lacks."
+            )
+        numbers = pd.DataFrame(values).apply(pd.to_numeric, errors="coerce")
+        aligned = np.empty((len(self), numbers.shape[1]))
+        aligned[codes[codes >= 0]] = numbers.to_numpy(dtype=float)[codes >= 0]
+        if not np.isfinite(aligned).all():
+            raise ValueError(f"{parameter} must hold finite numbers.")
+        return aligned
+
+
+def find_name(names: Sequence[Any], wanted: Any) -> int | None:
+    """Find a name, also padded with space or behind a ``ColumnTransformer`` prefix."""
+    if not isinstance(wanted, str):
+        if wanted in names:
+            return list(names).index(wanted)
+        inside = is_integer(wanted) and -len(names) <= wanted < len(names)
+        return int(wanted) % len(names) if inside else None
+    for tidy in (str, lambda name: str(label_key(name)), bare_name):
+        found = [i for i, name in enumerate(names) if tidy(name) == tidy(wanted)]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def bare_name(name: Any) -> str:
+    """Strip space and a ``ColumnTransformer`` prefix from a column's name."""
+    return str(label_key(name)).rpartition("__")[2]
+
+
+def find_variables(names: Sequence[Any], wanted: Any) -> list[int]:
+    """Return the positions of three distinct variables given by name or position."""
+    several = isinstance(wanted, Sequence | np.ndarray | pd.Index)
+    if isinstance(wanted, str) or not several or len(wanted) != 3:
+        raise ValueError(
+            f"variables must list three names or positions; got {wanted!r}."
+        )
+    found = []
+    for variable in wanted:
+        position = find_name(names, variable)
+        if position is None:
+            raise ValueError(
+                f"The variable {variable!r} is not exactly one of the {len(names)} "
+                f"feature(s) in X: {listing(names, 20)}."
+            )
+        found.append(position)
+    if len(set(found)) < 3:
+        raise ValueError(f"variables must be three different ones; got {wanted!r}.")
+    return found

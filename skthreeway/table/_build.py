@@ -1,0 +1,286 @@
+"""From rows to a table: missing labels, margins, order, pooling and sample size."""
+
+import datetime
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import (
+    Array,
+    check_choice,
+    check_integer,
+    group_rows,
+    is_integer,
+    is_number,
+    is_word,
+    listing,
+    warn,
+)
+from skthreeway.table._axis import Axis
+from skthreeway.table._labels import INFREQUENT, MISSING, Column, key_order
+from skthreeway.table._margins import find_margins, in_margin
+from skthreeway.table._read import read_rows
+from skthreeway.table._rows import Rows, add_up
+from skthreeway.table._table import ContingencyTable
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """The options that decide what of the input enters the table."""
+
+    sample_size: Any = None
+    min_frequency: Any = None
+    max_categories: Any = None
+    handle_missing: str = "drop"
+
+    def __post_init__(self) -> None:
+        check_choice(
+            "handle_missing", self.handle_missing, ("drop", "category", "error")
+        )
+        size, least = self.sample_size, self.min_frequency
+        positive = is_number(size) and 0 < size < np.inf
+        if not (size is None or is_word(size, "rows") or positive):
+            raise ValueError(
+                f"sample_size must be None, 'rows' or a positive number; got {size!r}."
+            )
+        share = is_number(least) and 0 < least < 1
+        if not (least is None or share or (is_integer(least) and least >= 1)):
+            raise ValueError(
+                "min_frequency must be None, a count of at least 1 (an integer) or a "
+                f"share between 0 and 1; got {least!r}."
+            )
+        if self.max_categories is not None:
+            check_integer("max_categories", self.max_categories, 2)
+
+
+def as_table(
+    X: Any,
+    *,
+    variables: Any = None,
+    count: Any = "auto",
+    sample_weight: Any = None,
+    sample_size: Any = None,
+    min_frequency: Any = None,
+    max_categories: int | None = None,
+    handle_missing: str = "drop",
+) -> ContingencyTable:
+    """Count data of any supported form into a three-way table.
+
+    Parameters
+    ----------
+    X : frame, array, Series, dict or ContingencyTable
+        One of: a pandas, polars, pyarrow or Dask frame, or a 2-D array, with a
+        row per observation or per cell; a 3-D array, ``xarray.DataArray`` or
+        ``scipy.sparse.coo_array`` of counts; a Series with a three-level index;
+        a crosstab with a two-level axis; a dict of two-way frames.
+    variables : sequence of three str or int, default=None
+        The variables, by name or position. None takes the only three.
+    count : str, int or None, default="auto"
+        The column of counts; None counts each row once. ``"auto"`` takes a
+        numeric column called count, counts, freq, frequency, n, size or len.
+    sample_weight : array-like of shape (n_rows,), default=None
+        Multiplies each row's count.
+    sample_size : float or "rows", default=None
+        Rescales the counts to this total, or to the number of rows counted.
+        Use it for survey weights and percentages.
+    min_frequency : int or float, default=None
+        Pools the categories below this count, or this share of the total, as
+        ``"(infrequent)"``.
+    max_categories : int, default=None
+        Pools the rarest categories until a variable has this many, the pool
+        included.
+    handle_missing : {"drop", "category", "error"}, default="drop"
+        Drop the rows with a missing label and warn, keep them under
+        ``"(missing)"``, or raise.
+
+    Returns
+    -------
+    ContingencyTable
+        The counts, without the categories that have none.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skthreeway import as_table
+    >>> people = pd.DataFrame(
+    ...     {"sex": list("ffmm"), "age": [20, 30, 30, 30], "vote": list("nyyy")}
+    ... )
+    >>> as_table(people).to_frame()
+      sex age vote  count
+    0   f  20    n      1
+    1   f  30    y      1
+    2   m  30    y      2
+    """
+    cleaning = Cleaning(sample_size, min_frequency, max_categories, handle_missing)
+    return read_table(X, variables, count, sample_weight, cleaning)[0]
+
+
+def read_table(
+    X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
+) -> tuple[ContingencyTable, Rows | None]:
+    """Return the table of ``X``, and its rows unless it is that table already."""
+    if isinstance(X, ContingencyTable):
+        same = variables is None or list(variables) == list(X.variables)
+        plain = cleaning == Cleaning(handle_missing=cleaning.handle_missing)
+        if same and plain and sample_weight is None:
+            return X, None
+    rows = read_rows(X, variables, count, sample_weight)
+    table = build_table(rows, cleaning)
+    for axis in table._axes:
+        if len(axis) < 2:
+            cure = (
+                "Pool less" if axis.pooled else "Add data, or choose another variable"
+            )
+            raise ValueError(
+                f"The variable {axis.name!r} has one category, {axis.labels[0]!r}, and "
+                f"needs at least two: 1 sample is never enough. {cure}."
+            )
+    if isinstance(X, ContingencyTable):
+        table._scale = table._scale or X._scale
+        for axis in table._axes:
+            before = X._axes[X.variables.index(axis.name)]
+            axis.pooled += before.pooled
+            axis.empty += before.empty
+            axis.margins += before.margins
+    return table, rows
+
+
+def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
+    """Add the rows up, and apply the rules for input."""
+    cells = add_up(rows)
+    assert cells.counts is not None
+    assert cells.merged is not None
+    if rows.unused and rows.weights is None and cells.merged.max() <= 1:
+        warn(
+            f"No row of X repeats and the numeric column {listing(rows.unused)} is "
+            "unused, so each cell counts once. If it holds the counts, name it with "
+            "count=; otherwise pass count=None."
+        )
+    margins = [] if rows.kind == "observations" else find_margins(cells)
+    keep = (cells.counts > 0) & ~in_margin(cells, margins).any(axis=0)
+    keep = _handle_missing(cells, keep, cleaning.handle_missing)
+    counts = cells.counts[keep]
+    if not len(counts):
+        raise ValueError(
+            "X has no counts: every row has a zero count or weight, or a missing label."
+        )
+    if not 1e-100 < counts.sum() < 1e100:
+        raise ValueError(f"The counts sum to {counts.sum():g}. Rescale them.")
+
+    axes, codes = [], []
+    for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
+        column = _name_missing(replace(column, codes=column.codes[keep]))
+        axis = make_axis(name, column, counts, rows.kind, cleaning)
+        axis.margins = [column.keys[code] for m, code in margins if m == mode]
+        axis.empty = [key for key in axis.empty if key not in axis.margins]
+        axes.append(axis)
+        codes.append(axis.encode(column.keys)[column.codes])
+    distinct, group = group_rows(codes, [len(axis) for axis in axes])
+    counts = np.bincount(group, counts)
+
+    size = cleaning.sample_size
+    if is_word(size, "rows"):
+        if rows.kind == "table":
+            raise ValueError(
+                "sample_size='rows' needs a row per respondent, and X is a table. "
+                "Give the number of respondents instead."
+            )
+        size = cells.merged[keep].sum()
+    scale = None if size is None else float(size / counts.sum())
+    return ContingencyTable._make(axes, distinct, counts * (scale or 1), scale)
+
+
+def _handle_missing(cells: Rows, keep: Array, how: str) -> Array:
+    """Return which cells stay."""
+    missing = np.array([column.codes < 0 for column in cells.columns]) & keep
+    lacking = missing.any(axis=0)
+    if how == "category" or not lacking.any():
+        return keep
+    assert cells.merged is not None
+    names = [name for name, m in zip(cells.names, missing, strict=True) if m.any()]
+    found = (
+        f"{cells.merged[lacking].sum():.0f} row(s), with a count of "
+        f"{cells.mass()[lacking].sum():.10g}, have a missing label (NaN) in "
+        f"{listing(names)}"
+    )
+    hint = ""
+    if cells.kind != "observations" and 2 * cells.merged[lacking].sum() >= (
+        cells.merged[keep].sum()
+    ):
+        hint = " If a label is written only once per block, fill it down with .ffill()."
+    if how == "error":
+        raise ValueError(f"{found}. Use handle_missing='drop' or 'category'.{hint}")
+    warn(f"{found} and are dropped. handle_missing='category' keeps them.{hint}")
+    return keep & ~lacking
+
+
+def _name_missing(column: Column) -> Column:
+    """Give the missing labels that are left a category."""
+    if (column.codes >= 0).all():
+        return column
+    if MISSING not in column.keys:
+        labels, keys = [*column.labels, MISSING], [*column.keys, MISSING]
+        column = replace(column, labels=labels, keys=keys)
+    codes = np.where(column.codes < 0, column.keys.index(MISSING), column.codes)
+    return replace(column, codes=codes)
+
+
+def make_axis(
+    name: str, column: Column, counts: Array, kind: str, cleaning: Cleaning
+) -> Axis:
+    """Collect the categories that have a count, pool the rare ones, and order them."""
+    totals = np.bincount(column.codes, counts, len(column.keys))
+    keys = column.keys
+    seen = sorted(np.flatnonzero(totals).tolist(), key=lambda c: key_order(keys[c]))
+    rare = _rare(totals[seen], cleaning)
+    labels = {keys[c]: column.labels[c] for c in sorted(np.array(seen)[~rare].tolist())}
+    _warn_of_case(name, labels)
+
+    real = [key for key in labels if key not in (MISSING, INFREQUENT)]
+    dated = all(
+        isinstance(labels[key], datetime.date | datetime.timedelta) for key in real
+    )
+    numeric = not any(isinstance(key, str) for key in real)
+    if dated and not column.arranged:
+        real.sort(key=labels.__getitem__)
+    elif not column.arranged and (numeric or kind == "observations"):
+        real.sort(key=key_order)
+    if rare.any():
+        labels[INFREQUENT] = INFREQUENT
+    shown = real + [key for key in (INFREQUENT, MISSING) if key in labels]
+    ordered = sorted(labels, key=key_order)
+    code = {key: position for position, key in enumerate(ordered)}
+    return Axis(
+        name,
+        [labels[key] for key in ordered],
+        ordered,
+        np.array([code[key] for key in shown]),
+        ranked=column.ranked or dated,
+        pooled=[keys[c] for c in np.array(seen)[rare]],
+        empty=[keys[c] for c in np.flatnonzero(totals == 0)],
+    )
+
+
+def _rare(totals: Array, cleaning: Cleaning) -> Array:
+    """Mark the categories to pool, as ``OneHotEncoder`` does."""
+    least = cleaning.min_frequency or 0
+    rare = totals < (least if is_integer(least) else least * totals.sum())
+    most = cleaning.max_categories
+    if most is not None and (~rare).sum() + 1 > most:
+        rare[np.argsort(totals, kind="stable")[: 1 - most]] = True
+    return rare
+
+
+def _warn_of_case(name: str, labels: dict[Any, Any]) -> None:
+    spellings = defaultdict(list)
+    for key in labels:
+        if isinstance(key, str):
+            spellings[key.casefold()].append(key)
+    alike = [key for group in spellings.values() if len(group) > 1 for key in group]
+    if alike:
+        warn(
+            f"The labels {listing(alike)} of {name!r} differ only in letter case, and "
+            "stay apart. To join them, use .str.lower() on the column."
+        )

@@ -1,0 +1,148 @@
+"""New data read against the categories of a fitted table."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import Array, listing
+from skthreeway.table._axis import UNKNOWN, find_name
+from skthreeway.table._dask import example_rows, is_dask_frame, read_dask_frame
+from skthreeway.table._frames import Frame, read_frame
+from skthreeway.table._read import recognise
+from skthreeway.table._rows import Rows, weigh
+from skthreeway.table._table import ContingencyTable
+
+_UNNAMED = re.compile(r"x\d+")
+
+
+def layout_of(rows: Rows | None) -> dict[str, Any]:
+    """Note how the training data was laid out, to read unnamed data alike."""
+    features = rows.features if rows is not None else None
+    return {
+        "n_columns": None if features is None else len(features),
+        "positions": None if rows is None else rows.positions,
+        "bare_shape": None if rows is None else rows.bare_shape,
+    }
+
+
+def read_like(
+    X: Any,
+    table: ContingencyTable,
+    layout: dict[str, Any],
+    *,
+    count: Any,
+    sample_weight: Any = None,
+    free: int | None = None,
+    owner: str = "the estimator",
+) -> Rows:
+    """Read ``X`` with its variables in the table's order.
+
+    The mode ``free`` may have any number of categories in an unlabelled array.
+    """
+    if is_dask_frame(X):
+        chosen = choose_like(Frame(example_rows(X)), table, layout, owner)
+        return read_dask_frame(X, chosen, count, sample_weight)
+    found = recognise(X, table.variables)
+    if isinstance(found, Frame):
+        chosen = choose_like(found, table, layout, owner)
+        return weigh(read_frame(found, chosen, count), sample_weight)
+    found = found.pick(_match_axes(found.names, table.variables))
+    if found.bare_shape is not None:
+        found = _label_by_position(found, table, layout["bare_shape"], free)
+    return weigh(found, sample_weight)
+
+
+def choose_like(
+    frame: Frame, table: ContingencyTable, layout: dict[str, Any], owner: str
+) -> list[Any]:
+    """Return the names of the columns that hold the table's variables."""
+    names, width = frame.names, len(frame.names)
+    found = [find_name(names, variable) for variable in table.variables]
+    if None not in found:
+        return [names[i] for i in found if i is not None]
+    named = any(isinstance(name, str) for name in names)
+    if named and not all(_UNNAMED.fullmatch(name) for name in table.variables):
+        lacking = [v for v, i in zip(table.variables, found, strict=True) if i is None]
+        raise ValueError(
+            f"X lacks the column {listing(lacking)}, which {owner} was fitted on. "
+            f"Its columns are {listing(names, 20)}."
+        )
+    if width == layout["n_columns"]:
+        return [names[i] for i in layout["positions"]]
+    in_front = layout["positions"] in (None, [0, 1, 2])
+    if in_front and (width == 3 or (named and width == 4)):
+        return names[:3]
+    raise ValueError(
+        f"X has {width} features, but {owner} is expecting "
+        f"{layout['n_columns'] or 3} features as input."
+    )
+
+
+def _match_axes(names: list[str], fitted: tuple[str, ...]) -> list[int]:
+    """Pair a table's axes with the fitted ones: by name, and the unnamed in turn."""
+    found = [find_name(names, variable) for variable in fitted]
+    spare = iter(mode for mode in range(3) if mode not in found)
+    modes = [next(spare) if mode is None else mode for mode in found]
+    for variable, mode, by_name in zip(fitted, modes, found, strict=True):
+        unnamed = _UNNAMED.fullmatch(variable) or _UNNAMED.fullmatch(names[mode])
+        if by_name is None and not unnamed:
+            raise ValueError(
+                f"X has the variables {listing(names)}, but the fit had "
+                f"{listing(fitted)}. Rename them to match."
+            )
+    return modes
+
+
+def _label_by_position(
+    rows: Rows, table: ContingencyTable, fitted: Any, free: int | None
+) -> Rows:
+    assert rows.bare_shape is not None
+    expected = fitted or table.shape
+    if any(rows.bare_shape[m] != expected[m] for m in range(3) if m != free):
+        raise ValueError(
+            f"An array without labels must have the fitted shape {tuple(expected)}; "
+            f"got {rows.bare_shape}. Pass a frame or a DataArray to match by label."
+        )
+    if fitted:
+        return rows
+    columns = list(rows.columns)
+    for mode, axis in enumerate(table._axes):
+        if mode != free:
+            keys = [axis.keys[code] for code in axis.order]
+            columns[mode] = replace(columns[mode], labels=keys, keys=keys)
+    return replace(rows, columns=columns)
+
+
+def encode_column(
+    rows: Rows,
+    table: ContingencyTable,
+    mode: int,
+    handle_unknown: str = "ignore",
+    handle_missing: str = "drop",
+) -> Array:
+    """Return each row's fitted code in one variable; negative if it has none."""
+    axis, column = table._axes[mode], rows.columns[mode]
+    lookup = axis.encode([*column.keys, None], pool=False)
+    if handle_unknown == "error":
+        pooled = set(axis.pooled)
+        used = np.unique(column.codes[rows.mass() > 0])
+        unseen = [
+            column.labels[code]
+            for code in used[used >= 0]
+            if lookup[code] == UNKNOWN and column.keys[code] not in pooled
+        ]
+        if unseen:
+            raise ValueError(
+                f"The categories {listing(unseen)} of {axis.name!r} were not seen in "
+                "fit. Use handle_unknown='ignore' to allow them."
+            )
+    if handle_missing == "error":
+        filled = rows.mass() > 0 if rows.blank is None else ~rows.blank
+        if (filled & (column.codes < 0)).any():
+            raise ValueError(
+                f"{axis.name!r} has missing labels (NaN). Use handle_missing='drop' "
+                "or 'category' to allow them."
+            )
+    return axis.encode([*column.keys, None])[column.codes]

@@ -1,0 +1,178 @@
+"""Input that is the table itself: arrays, Series, crosstabs and dicts of layers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skthreeway._common import Array, listing
+from skthreeway.table._frames import Frame, variable_names
+from skthreeway.table._labels import Column, merge_labels, read_column
+from skthreeway.table._rows import Rows, read_counts
+from skthreeway.table._table import ContingencyTable
+
+
+def _rows(names: list[Any], columns: list[Column], values: Any) -> Rows:
+    rows = Rows(variable_names(names), columns, None, "table")
+    rows.counts = read_counts(values, rows)
+    return rows
+
+
+def _take(column: Column, positions: Array) -> Column:
+    return replace(column, codes=column.codes[positions])
+
+
+def read_table(table: ContingencyTable) -> Rows:
+    """Read a table's non-empty cells, in the order of its ``to_frame()``."""
+    shown = table._shown_order()
+    columns = [
+        Column(
+            axis.position[codes[shown]],
+            [axis.labels[code] for code in axis.order],
+            [axis.keys[code] for code in axis.order],
+            arranged=True,
+            ranked=axis.ranked,
+        )
+        for axis, codes in zip(table._axes, table._codes, strict=True)
+    ]
+    return Rows(list(table.variables), columns, table._counts[shown], "table")
+
+
+def read_array(X: Any) -> Rows:
+    """Read the non-empty cells of a dense or sparse 3-D array."""
+    if sparse.issparse(X):
+        cells, values = X.coords, X.data
+    else:
+        X = np.ma.filled(X.astype(float), np.nan) if np.ma.is_masked(X) else X
+        cells = np.nonzero(X != 0)
+        values = np.asarray(X[cells])
+    columns = [
+        Column(codes, list(range(size)), list(range(size)))
+        for codes, size in zip(cells, X.shape, strict=True)
+    ]
+    return replace(_rows([None] * 3, columns, values), bare_shape=tuple(X.shape))
+
+
+def read_data_array(X: Any) -> Rows:
+    """Read the non-empty cells of an ``xarray.DataArray``."""
+    values = np.asarray(X)
+    cells = np.nonzero(values != 0)
+    names = [None if dim == f"dim_{mode}" else dim for mode, dim in enumerate(X.dims)]
+    columns = [
+        _take(read_column(X.get_index(dim)), codes)
+        for dim, codes in zip(X.dims, cells, strict=True)
+    ]
+    rows = _rows(names, columns, values[cells])
+    return rows if len(X.indexes) else replace(rows, bare_shape=values.shape)
+
+
+def _levels(index: pd.Index) -> list[Column]:
+    columns = [read_column(index.get_level_values(i)) for i in range(index.nlevels)]
+    # A spreadsheet's reader makes up names for the blank header cells.
+    return [
+        replace(
+            merge_labels(
+                column.codes,
+                [None if str(x).startswith("Unnamed: ") else x for x in column.labels],
+            ),
+            arranged=column.arranged,
+            ranked=column.ranked,
+        )
+        for column in columns
+    ]
+
+
+def read_series(X: pd.Series) -> Rows:
+    """Read a Series with a three-level index, entry for entry."""
+    if X.index.nlevels != 3:
+        raise ValueError(
+            "A Series is a table when its index has three levels; this one has "
+            f"{X.index.nlevels}. Use frame.value_counts([first, second, third])."
+        )
+    return _rows(list(X.index.names), _levels(X.index), X.array)
+
+
+def is_crosstab(X: pd.DataFrame) -> bool:
+    """Tell a frame of counts with a two-level axis from a frame of labels."""
+    if X.index.nlevels + X.columns.nlevels != 3:
+        return False
+    if X.columns.nlevels == 2 or X.columns.name is not None:
+        return True
+    frame = Frame(X)
+    filled = [i for i in range(X.shape[1]) if not frame.is_empty(i)]
+    if X.shape[1] < 2 or not all(frame.holds_numbers(i) for i in filled):
+        return False
+    unnamed = not any(X.index.names)
+    if unnamed and X.shape[1] in (3, 4):
+        raise ValueError(
+            "X has a two-level index and numeric columns, so it may be a crosstab or "
+            "rows of labels. For a crosstab name the columns' variable, as in "
+            ".rename_axis(columns='name'); for rows use .reset_index(drop=True)."
+        )
+    return not unnamed
+
+
+def _unstacked(X: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
+    """Drop the spacer rows and columns, and give each value's row and column."""
+    filled = X.notna().to_numpy()
+    X = X.iloc[filled.any(axis=1), filled.any(axis=0)]
+    return X, *np.divmod(np.arange(X.size), max(X.shape[1], 1))
+
+
+def read_crosstab(X: pd.DataFrame) -> Rows:
+    """Read a frame of counts that has two variables on one axis."""
+    X, row, column = _unstacked(X)
+    columns = [_take(level, row) for level in _levels(X.index)]
+    columns += [_take(level, column) for level in _levels(X.columns)]
+    return _rows([*X.index.names, *X.columns.names], columns, X.to_numpy().ravel())
+
+
+def read_layers(X: Mapping[Any, Any]) -> Rows:
+    """Read a dict of two-way frames, aligned by label."""
+    if not X or not all(isinstance(layer, pd.DataFrame) for layer in X.values()):
+        raise ValueError(
+            "A dict must hold one two-way pandas DataFrame per layer. For a dict of "
+            "columns, pass pd.DataFrame(X)."
+        )
+    parts, names = [], set()
+    for key, layer in X.items():
+        flat = layer.index.nlevels == layer.columns.nlevels == 1
+        default = isinstance(layer.index, pd.RangeIndex) and layer.index.start == 0
+        headed = any(isinstance(name, str) for name in layer.columns)
+        if not flat or (default and headed and layer.index.name is None):
+            raise ValueError(
+                f"The layer {key!r} needs one variable's labels as its index and "
+                "another's as its columns. Read sheets with index_col=0, or use "
+                ".set_index(name)."
+            )
+        layer, row, column = _unstacked(layer)
+        if any(str(name).startswith("Unnamed: ") for name in layer.columns):
+            raise ValueError(
+                f"The layer {key!r} has the columns {listing(layer.columns)}, so its "
+                "first row is likely a title row. Read it with skiprows= or header=."
+            )
+        names.add((layer.index.name, layer.columns.name))
+        values = layer.to_numpy().ravel()
+        parts.append((layer.index[row], layer.columns[column], pd.Series(values)))
+    first, second = ({pair[i] for pair in names} - {None} for i in range(2))
+    if first & second:
+        raise ValueError(
+            f"{listing(first & second)} is the index of one layer and the columns of "
+            "another. Transpose the layers so that they agree."
+        )
+    rows, columns, values = zip(*parts, strict=True)
+    keys = pd.Index(list(X), tupleize_cols=False).repeat([len(v) for v in values])
+    labels = [
+        rows[0].append(list(rows[1:])),
+        columns[0].append(list(columns[1:])),
+        keys,
+    ]
+    return _rows(
+        [next(iter(found)) if len(found) == 1 else None for found in (first, second)]
+        + [None],
+        [read_column(index) for index in labels],
+        pd.concat([part for part in values if len(part)] or values),
+    )

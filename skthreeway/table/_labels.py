@@ -1,0 +1,117 @@
+"""When two labels are one category, and how a column of labels becomes codes."""
+
+import datetime
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skthreeway._common import Array, is_number
+
+MISSING = "(missing)"
+INFREQUENT = "(infrequent)"
+
+# Text that a number prints as. "01" and "1.10" are codes, and stay text.
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.0|\.[0-9]*[1-9])?")
+
+
+def clean_label(value: Any) -> Any:
+    """Return the label to show for ``value``, or None if it is missing."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value).strip() or None
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    elif isinstance(value, np.timedelta64):
+        value = pd.Timedelta(value)
+    elif isinstance(value, np.floating):
+        value = float(str(value))  # a 32-bit 0.1 is the label 0.1
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return None if pd.isna(value) is True else value
+
+
+def label_key(value: Any) -> Any:
+    """Return what identifies a category: a number, a string or None for missing."""
+    label = clean_label(value)
+    if isinstance(label, str):
+        if not _NUMBER.fullmatch(label):
+            return label
+        whole = label.removesuffix(".0")
+        return float(label) if "." in whole else int(whole)
+    if label is None or is_number(label):
+        return label
+    if isinstance(label, datetime.date):
+        return str(pd.Timestamp(label)).removesuffix(" 00:00:00")
+    return str(label)
+
+
+def key_order(key: Any) -> tuple[bool, Any]:
+    """Sort numbers before text, each ascending."""
+    return isinstance(key, str), key
+
+
+@dataclass
+class Column:
+    """One variable of the input: a code per row, -1 where the label is missing."""
+
+    codes: Array
+    labels: list[Any]
+    keys: list[Any]
+    #: The labels stand in the order to show, as a categorical's do.
+    arranged: bool = False
+    #: That order is a ranking.
+    ranked: bool = False
+
+    def label(self, row: int) -> Any:
+        """Return the label of one row."""
+        return self.labels[self.codes[row]] if self.codes[row] >= 0 else None
+
+
+def read_column(values: Any) -> Column:
+    """Code a Series, Index or array of labels, in order of first appearance."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = pd.Categorical(values)
+        column = merge_labels(values.codes, values.categories)
+        column.arranged, column.ranked = True, bool(values.ordered)
+        return column
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu" and len(values):
+        values = np.asarray(values)
+        low, high = int(values.min()), int(values.max())
+        if high - low < min(len(values) // 16, 2**15) and high < 2**63:
+            # Dense integers are their own codes, which spares the hashing.
+            shifted = np.subtract(values, low, dtype=np.int64) if low else values
+            return merge_labels(shifted, range(low, high + 1))
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError as error:
+        raise TypeError(
+            f"Each label argument must be a string, a number or a date ({error}). "
+            "Convert the column, for instance with .astype(str)."
+        ) from error
+    return merge_labels(codes, np.asarray(distinct) if _is_float(values) else distinct)
+
+
+def _is_float(values: Any) -> bool:
+    return bool(getattr(values.dtype, "kind", "") == "f")
+
+
+def merge_labels(codes: Array, distinct: Any) -> Column:
+    """Clean the distinct labels, and join those that name one category."""
+    position: dict[Any, int] = {}
+    labels, recode = [], []
+    for value in distinct:
+        key = label_key(value)
+        if key is not None and key not in position:
+            position[key] = len(labels)
+            labels.append(clean_label(value))
+        recode.append(position.get(key, -1))
+    if len(labels) < len(recode):
+        codes = np.array([*recode, -1])[codes]
+    return Column(codes, labels, list(position))

@@ -1,0 +1,86 @@
+"""Which form the input has."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skthreeway.table import _grids
+from skthreeway.table._axis import find_variables
+from skthreeway.table._dask import is_dask_frame, read_dask_frame
+from skthreeway.table._frames import Frame, read_frame
+from skthreeway.table._rows import Rows, weigh
+from skthreeway.table._table import ContingencyTable
+
+
+def recognise(X: Any, variables: Any = None) -> Frame | Rows:
+    """Return a frame whose columns are still to be chosen, or a table's rows."""
+    if isinstance(X, ContingencyTable):
+        return _grids.read_table(X)
+    if isinstance(X, pd.Series):
+        return _grids.read_series(X)
+    if isinstance(X, pd.DataFrame):
+        in_columns = (
+            isinstance(variables, list | tuple)
+            and X.columns.nlevels == 1
+            and all(isinstance(name, str) and name in X.columns for name in variables)
+        )
+        if not in_columns and _grids.is_crosstab(X):
+            return _grids.read_crosstab(X)
+        in_index = X.index.nlevels == 3 and X.shape[1] == 1
+        return _grids.read_series(X.iloc[:, 0]) if in_index else Frame(X)
+    if isinstance(X, Mapping):
+        return _grids.read_layers(X)
+    if hasattr(X, "get_index") and getattr(X, "ndim", 0) == 3:
+        return _grids.read_data_array(X)
+    if sparse.issparse(X):
+        if X.ndim != 3:
+            raise TypeError(
+                "A sparse input must be the table itself, a 3-D scipy.sparse.coo_array; "
+                f"this one has {X.ndim} dimensions. Pass rows of labels as a frame."
+            )
+        summed = sparse.coo_array(X, copy=True)
+        summed.sum_duplicates()
+        summed.eliminate_zeros()
+        return _grids.read_array(summed)
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        return Frame(frame)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError("X is a lazy frame. Collect it first, or use a Dask frame.")
+    return _recognise_array(X)
+
+
+def _recognise_array(X: Any) -> Frame | Rows:
+    if isinstance(X, str) or hasattr(X, "__fspath__"):
+        raise TypeError("X must be data, not a path. Read it with pandas.read_csv.")
+    if isinstance(X, list | tuple):
+        X = np.array(X, dtype=object)  # keeps numbers beside text as numbers
+    array = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+    if array.dtype.kind == "c":
+        raise ValueError("Complex data not supported: X holds labels or counts.")
+    if array.dtype.names and array.ndim == 1:
+        return Frame(pd.DataFrame(array))
+    if array.ndim == 3:
+        return _grids.read_array(array)
+    if array.ndim != 2:
+        raise ValueError(
+            f"X has {array.ndim} dimension(s). Reshape your data to a 2-D array with "
+            "a row of three labels per observation, or a 3-D array of counts."
+        )
+    return Frame(array)
+
+
+def read_rows(X: Any, variables: Any, count: Any, sample_weight: Any = None) -> Rows:
+    """Read input of any form."""
+    if is_dask_frame(X):
+        return read_dask_frame(X, variables, count, sample_weight)
+    found = recognise(X, variables)
+    if isinstance(found, Frame):
+        return weigh(read_frame(found, variables, count), sample_weight)
+    if variables is not None:
+        found = found.pick(find_variables(found.names, variables))
+    return weigh(found, sample_weight)

@@ -1,0 +1,75 @@
+"""The sampling units behind a table, for splitting and resampling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import Array, group_rows, is_number, is_word
+from skthreeway.table._build import Cleaning, read_table
+from skthreeway.table._encode import encode_column
+from skthreeway.table._rows import Rows
+from skthreeway.table._table import ContingencyTable
+
+
+@dataclass
+class Units:
+    """Groups of alike units: ``number`` of them in a ``cell``, each of a ``weight``."""
+
+    table: ContingencyTable
+    cell: Array
+    number: Array
+    weight: Array
+    #: The input's rows, unless it was a ``ContingencyTable``.
+    rows: Rows | None
+
+    @property
+    def whole(self) -> bool:
+        """Whether the numbers of units are integers."""
+        return _is_whole(self.number)
+
+    def counts(self, number: Array) -> Array:
+        """Return the cells' counts for other numbers of units."""
+        return np.bincount(self.cell, number * self.weight, len(self.table._counts))
+
+
+def _is_whole(values: Array) -> bool:
+    return bool(np.allclose(values, np.round(values), rtol=1e-12, atol=1e-9))
+
+
+def cell_of_row(rows: Rows, table: ContingencyTable) -> Array:
+    """Return each input row's position among the table's cells; -1 if it has none."""
+    codes = np.stack([encode_column(rows, table, mode) for mode in range(3)])
+    known, filled = (codes >= 0).all(axis=0), len(table._counts)
+    distinct, group = group_rows(
+        list(np.hstack([table._codes, codes[:, known]])), table.shape
+    )
+    position = np.full(distinct.shape[1], -1)
+    position[group[:filled]] = np.arange(filled)
+    cell = np.full(len(rows), -1)
+    cell[known] = position[group[filled:]]
+    return cell
+
+
+def read_units(
+    X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
+) -> Units:
+    """Count ``X``, and find what was sampled: single counts, or weighted rows."""
+    table, rows = read_table(X, variables, count, sample_weight, cleaning)
+    cells = np.arange(len(table._counts))
+    plain = Units(table, cells, table._counts, np.ones(len(cells)), rows)
+    if rows is None or rows.merged is not None or rows.kind == "table":
+        return plain
+    by_row = is_word(cleaning.sample_size, "rows")
+    rescaled = rows.kind == "observations" and is_number(cleaning.sample_size)
+    if rows.weights is None and not by_row and not rescaled:
+        return plain
+    cell, mass = cell_of_row(rows, table), rows.mass()
+    keep = (cell >= 0) & (mass > 0)
+    if rows.kind == "observations" and keep.sum() == len(cells) and not by_row:
+        return plain  # no triple repeats, so the weights are the counts of cells
+    number = np.ones(len(rows)) if by_row or rows.counts is None else rows.counts
+    weights, kind = np.unique(mass[keep] / number[keep], return_inverse=True)
+    distinct, group = group_rows([cell[keep], kind], [len(cells), len(weights)])
+    weight = weights[distinct[1]] * (table._scale or 1)
+    return Units(table, distinct[0], np.bincount(group, number[keep]), weight, rows)
