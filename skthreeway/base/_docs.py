@@ -1,0 +1,52 @@
+"""The parts of the docstrings that the estimators share."""
+
+import textwrap
+from typing import TypeVar
+
+_PARTS = {
+    "input_parameters": """
+variables : sequence of three str or int, default=None
+    The variables, by name or position. None takes the only three.
+count : str, int or None, default="auto"
+    The column of counts; None counts each row once. ``"auto"`` takes a numeric
+    column called count, counts, freq, frequency, n, size or len.
+sample_size : float or "rows", default=None
+    Rescales the counts to this total, or to the number of rows counted. Use it
+    for survey weights and percentages.
+min_frequency : int or float, default=None
+    Pools the categories below this count, or this share of the total.
+max_categories : int, default=None
+    Pools the rarest categories until a variable has this many.
+handle_missing : {"drop", "category", "error"}, default="drop"
+    What to do with rows that have a missing label.
+handle_unknown : {"ignore", "error"}, default="ignore"
+    With ``"ignore"`` an unseen category joins the rare pool if there is one.
+    Otherwise it sits at the origin, and ``score`` leaves it out with a warning.
+""",
+    "input_attributes": """
+variables_ : tuple of str
+    The names of the three variables.
+categories_ : dict of str to pandas.Index
+    Each variable's categories, without those that have no count.
+table_ : ContingencyTable
+    The table that was fitted.
+n_features_in_ : int
+    The number of columns seen in ``fit``; 3 for a whole table.
+feature_names_in_ : ndarray of str
+    Their names, if all are strings.
+""",
+}
+
+T = TypeVar("T", bound=type)
+
+
+def with_shared_docs(cls: T) -> T:
+    """Fill ``{input_parameters}`` and ``{input_attributes}`` in a docstring."""
+    if cls.__doc__:
+        lines = []
+        for line in cls.__doc__.split("\n"):
+            part = _PARTS.get(line.strip().strip("{}"))
+            indent = line[: len(line) - len(line.lstrip())]
+            lines.append(textwrap.indent(part.strip(), indent) if part else line)
+        cls.__doc__ = "\n".join(lines)
+    return cls

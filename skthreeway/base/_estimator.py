@@ -1,0 +1,388 @@
+"""The estimator that the three methods extend."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from copy import copy, deepcopy
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+
+from skthreeway._common import (
+    PICKLE_FORMAT,
+    Array,
+    check_choice,
+    check_pickle_format,
+    listing,
+    warn,
+)
+from skthreeway.base._report import Summary
+from skthreeway.table._axis import UNKNOWN
+from skthreeway.table._build import Cleaning, build_table, read_table
+from skthreeway.table._dask import is_dask_frame
+from skthreeway.table._encode import encode_column, layout_of, read_like
+from skthreeway.table._grids import is_crosstab
+from skthreeway.table._read import read_rows
+from skthreeway.table._rows import Rows, add_up
+from skthreeway.table._table import ContingencyTable
+
+Self = TypeVar("Self", bound="ThreeWayEstimator")
+
+
+class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
+    """Reads the input, and turns a method's arrays into scikit-learn's interface.
+
+    A fit leaves ``_table``, ``_layout`` and ``_state``, a dict of plain arrays and
+    builtins in code order. That is all a pickle holds beside the parameters.
+    Labelled results are properties of these, so a search does not pay for them,
+    and ``set_params`` cannot change them.
+    """
+
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True}
+
+    variables: Any
+    count: Any
+    sample_size: Any
+    min_frequency: Any
+    max_categories: Any
+    handle_missing: str
+    handle_unknown: str
+    _table: ContingencyTable
+    _layout: dict[str, Any]
+    _state: dict[str, Any]
+
+    # What a method provides.
+
+    @abstractmethod
+    def _fit_table(
+        self, table: ContingencyTable, start: dict[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Return the state fitted to a table; from the state ``start``, if given."""
+
+    @abstractmethod
+    def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
+        """Return one variable's coordinates in code order, and their columns."""
+
+    @abstractmethod
+    def _score_cells(self, codes: Array) -> Array:
+        """Score the cells with these codes; NaN for those outside the model."""
+
+    @abstractmethod
+    def _null_score(self) -> float:
+        """Return the score to give when no row can be scored."""
+
+    @abstractmethod
+    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
+        """Return the state with the signs and order of the state ``like``.
+
+        Dimensions whose singular values are nearer than ``gap`` are rotated too.
+        """
+
+    @abstractmethod
+    def _figures(self) -> dict[str, dict[Any, float]]:
+        """Return, by result and label, what resampling reports beside coordinates."""
+
+    @abstractmethod
+    def _rank_choices(
+        self, table: ContingencyTable, most: int | None
+    ) -> dict[str, list[Any]]:
+        """Return the values that a search may give each rank, from the lowest."""
+
+    @abstractmethod
+    def _default_vary(self) -> Sequence[str]:
+        """Return the ranks that a search varies unless told."""
+
+    @abstractmethod
+    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+        """Return what tells this model from others of a table, and its size."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Report the fit."""
+
+    # Fitting.
+
+    def fit(self: Self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Count the data into a table, and fit it.
+
+        Parameters
+        ----------
+        X : frame, array, Series, dict or ContingencyTable
+            Anything that :func:`~skthreeway.as_table` takes.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Multiplies each row's count.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If the fit fails, an earlier one is kept.
+        """
+        return self._fit_counted(
+            *read_table(X, self.variables, self.count, sample_weight, self._cleaning())
+        )
+
+    def _fit_counted(self: Self, table: ContingencyTable, rows: Rows | None) -> Self:
+        check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
+        self._state = self._fit_table(table)
+        self._table, self._layout = table, layout_of(rows)
+        features = rows.features if rows is not None else None
+        self.n_features_in_ = 3 if features is None else len(features)
+        vars(self).pop("feature_names_in_", None)
+        if features is not None and all(isinstance(name, str) for name in features):
+            self.feature_names_in_ = np.array(features, dtype=object)
+        return self
+
+    def _cleaning(self) -> Cleaning:
+        return Cleaning(
+            self.sample_size,
+            self.min_frequency,
+            self.max_categories,
+            self.handle_missing,
+        )
+
+    def _refit(self: Self, table: ContingencyTable) -> Self:
+        """Fit a copy to a table with the same categories, starting from this fit."""
+        other = copy(self)
+        other._state, other._table = self._fit_table(table, self._state), table
+        return other
+
+    @property
+    def _fitted(self) -> dict[str, Any]:
+        if "_state" not in vars(self):
+            raise NotFittedError(
+                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
+            )
+        return self._state
+
+    @property
+    def table_(self) -> ContingencyTable:
+        """The table that was fitted."""
+        _ = self._fitted
+        return self._table
+
+    @property
+    def variables_(self) -> tuple[str, ...]:
+        """The names of the three variables."""
+        return self.table_.variables
+
+    @property
+    def categories_(self) -> dict[str, pd.Index]:
+        """Each variable's categories."""
+        return self.table_.categories
+
+    @property
+    def coordinates_(self) -> dict[str, pd.DataFrame]:
+        """Each variable's coordinates: categories by dimensions."""
+        axes = enumerate(self.table_._axes)
+        return {axis.name: axis.frame(*self._coordinates(mode)) for mode, axis in axes}
+
+    # New data.
+
+    def _read(self, X: Any, count: Any, **options: Any) -> Rows:
+        table, owner = self.table_, type(self).__name__
+        return read_like(X, table, self._layout, count=count, owner=owner, **options)
+
+    def _encode(self, rows: Rows) -> Array:
+        handling = self.handle_unknown, self.handle_missing
+        return np.stack(
+            [encode_column(rows, self._table, m, *handling) for m in range(3)]
+        )
+
+    def transform(self, X: Any) -> Any:
+        """Give each row the coordinates of its three categories, side by side.
+
+        Parameters
+        ----------
+        X : frame, array, Series, dict or ContingencyTable
+            Rows of labels. A whole table counts as its ``to_frame()``.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_coordinates)
+            One row per row of ``X``. Unseen and missing labels, and margins, sit
+            at the origin. A Dask frame gives a Dask frame, lazily.
+        """
+        names = self.get_feature_names_out()
+        if is_dask_frame(X):
+            meta = pd.DataFrame(columns=names, dtype=float, index=X.index._meta)
+            return X.map_partitions(_transform_partition, deepcopy(self), meta=meta)
+        if isinstance(X, pd.DataFrame) and self._is_crosstab(X):
+            raise ValueError(
+                "A crosstab has no row per cell to transform. Pass as_table(X), whose "
+                "rows are those of as_table(X).to_frame()."
+            )
+        return self._transform_rows(X)
+
+    def _is_crosstab(self, X: pd.DataFrame) -> bool:
+        named = X.columns.nlevels == 1 and set(self.variables_) <= set(X.columns)
+        return not named and is_crosstab(X)
+
+    def _row_codes(self, X: Any) -> Array:
+        """Encode each row; a labelled table's rows are those of its ``to_frame()``."""
+        if isinstance(X, pd.Series):
+            X = pd.Series(1, index=X.index)
+        rows = self._read(X, None)
+        by_row = isinstance(X, pd.Series | ContingencyTable) or rows.kind != "table"
+        if not by_row and rows.bare_shape is None:
+            cleaning = Cleaning(handle_missing=self.handle_missing)
+            rows = self._read(build_table(read_rows(X, None, None), cleaning), None)
+        return self._encode(rows)
+
+    def _transform_rows(self, X: Any) -> Array:
+        blocks = []
+        for mode, codes in enumerate(self._row_codes(X)):
+            values = self._coordinates(mode)[0]
+            # Both negative codes land on the two rows of zeros.
+            blocks.append(np.vstack([values, np.zeros((2, values.shape[1]))])[codes])
+        return np.hstack(blocks)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The input's column names. They name the variables if the training
+            data had no names.
+
+        Returns
+        -------
+        ndarray of str
+            Names of the form ``<variable>_<dimension>``.
+        """
+        variables = list(self.variables_)
+        if input_features is not None:
+            given, known = (
+                list(input_features),
+                getattr(self, "feature_names_in_", None),
+            )
+            if known is not None and given != list(known):
+                raise ValueError("input_features is not equal to feature_names_in_")
+            if len(given) != self.n_features_in_:
+                raise ValueError(
+                    "input_features should have length equal to number of features "
+                    f"({self.n_features_in_}), got {len(given)}"
+                )
+            if known is None and self._layout["positions"] is not None:
+                variables = [given[i] for i in self._layout["positions"]]
+        names = [
+            f"{variable}_{column}"
+            for mode, variable in enumerate(variables)
+            for column in self._coordinates(mode)[1]
+        ]
+        return np.array(names, dtype=object)
+
+    def score_samples(self, X: Any) -> Array:
+        """Score each row by how well the model accounts for its cell.
+
+        Parameters
+        ----------
+        X : frame, array, Series, dict or ContingencyTable
+            Rows of labels. A whole table counts as its ``to_frame()``.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Greater is better. NaN for unknown, missing and excluded rows.
+        """
+        if is_dask_frame(X):
+            raise TypeError(
+                "score_samples returns a value per row, in memory. For a Dask frame "
+                "use X.map_partitions(estimator.score_samples), or score."
+            )
+        return self._score_codes(self._row_codes(X))
+
+    def _score_codes(self, codes: Array) -> Array:
+        known = (codes >= 0).all(axis=0)
+        scores = np.full(len(known), np.nan)
+        scores[known] = self._score_cells(codes[:, known])
+        return scores
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the count-weighted mean of ``score_samples``.
+
+        Parameters
+        ----------
+        X : frame, array, Series, dict or ContingencyTable
+            Anything that :func:`~skthreeway.as_table` takes.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Multiplies each row's count.
+
+        Returns
+        -------
+        float
+            Greater is better. On held-out observations it peaks at the right rank.
+        """
+        rows = add_up(self._read(X, self.count, sample_weight=sample_weight))
+        codes, counts = self._encode(rows), rows.mass()
+        self._warn_of_unknown(rows, codes, "the score")
+        scores = self._score_codes(codes)
+        scored = ~np.isnan(scores) & (counts > 0)
+        if not scored.any() or not self._table._holds(codes[:, scored]).any():
+            warn(
+                "No scored cell was seen in training, as happens when the folds split "
+                "a table's cells, so the score cannot compare models. Split the "
+                "observations with skthreeway.model_selection.split_counts."
+            )
+        if not scored.any():
+            return self._null_score()
+        return float(np.average(scores[scored], weights=counts[scored]))
+
+    def _warn_of_unknown(self, rows: Rows, codes: Array, result: str) -> None:
+        counts = rows.mass()
+        unknown = (codes == UNKNOWN) & (counts > 0)
+        found = [
+            f"{listing(column.labels[c] for c in np.unique(column.codes[where]))} "
+            f"of {name!r}"
+            for name, column, where in zip(
+                self.variables_, rows.columns, unknown, strict=True
+            )
+            if where.any()
+        ]
+        if found:
+            warn(
+                f"A count of {counts[unknown.any(axis=0)].sum():.10g} is left out of "
+                f"{result}, in categories unseen in fit: {'; '.join(found)}. "
+                "min_frequency= gives such categories a pool."
+            )
+
+    # scikit-learn's protocols.
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_state" in vars(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = True
+        tags.input_tags.allow_nan = self.handle_missing != "error"
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format": PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        check_pickle_format(state.pop("_format"))
+        super().__setstate__(state)
+
+
+def check_estimator_type(estimator: Any) -> None:
+    """Raise unless this is one of the three estimators."""
+    if not isinstance(estimator, ThreeWayEstimator):
+        raise TypeError(
+            f"estimator must be one of skthreeway's three; got {estimator!r}. For a "
+            "Pipeline, pass its step, or use scikit-learn's own search."
+        )
+
+
+def _transform_partition(part: pd.DataFrame, estimator: ThreeWayEstimator) -> Any:
+    names = estimator.get_feature_names_out()
+    values = estimator._transform_rows(part) if len(part) else None
+    return pd.DataFrame(values, index=part.index, columns=names, dtype=float)

@@ -1,0 +1,1 @@
+"""Margins, additive partitions, polynomials and proportional fitting. Private."""

@@ -1,0 +1,119 @@
+"""Iterative proportional fitting of the model with no three-way interaction."""
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from skthreeway._common import PAIRS, TRIPLE, Array, divide, flat_index, others
+from skthreeway.stats._cells import Cells, nominal_df
+
+# The most cells for which a linear program looks for the fitted zeros.
+_PROGRAM_LIMIT = 20_000
+
+
+def support_size(cells: Cells) -> int:
+    """Bound the number of cells whose three two-way margins are all filled."""
+    return cells.groups(others(int(np.argmin(cells.shape)))).codes.shape[1] * min(
+        cells.shape
+    )
+
+
+def support(cells: Cells, shares: Array) -> tuple[Cells, Array]:
+    """Return the cells whose three two-way margins are all filled, and their shares."""
+    short = int(np.argmin(cells.shape))
+    size, (pairs, group) = cells.shape[short], cells.groups(others(short))
+    codes = np.empty((3, pairs.shape[1], size), dtype=np.intp)
+    codes[list(others(short))], codes[short] = pairs[:, :, None], np.arange(size)
+    values = np.zeros(codes.shape[1:])
+    values[group, cells.codes[short]] = shares
+    keep = np.ones(values.shape, dtype=bool)
+    for mode in others(short):
+        filled = np.zeros((cells.shape[mode], size), dtype=bool)
+        filled[cells.codes[mode], cells.codes[short]] = True
+        keep &= filled[codes[mode, :, 0]]
+    return Cells(codes[:, keep], cells.shape), values[keep]
+
+
+def fit_margins(
+    cells: Cells, shares: Array, max_iter: int, tol: float, start: Array | None = None
+) -> tuple[Array, bool]:
+    """Scale tables of shape (tables, cells) until each has all its two-way margins."""
+    targets = [cells.margin(shares, pair) for pair in PAIRS]
+    fitted = np.ones(shares.shape) if start is None else start.copy()
+    active, current = np.arange(len(shares)), fitted
+    for _ in range(max_iter):
+        gap = np.zeros(len(active))
+        for pair, target in zip(PAIRS, targets, strict=True):
+            have = cells.margin(current, pair)
+            gap += np.abs(have - target).sum(axis=1)
+            current *= divide(target, have)[:, cells.groups(pair).of_cell]
+        if (gap <= tol).any():
+            fitted[active] = current
+            active, current = active[gap > tol], current[gap > tol]
+            targets = [target[gap > tol] for target in targets]
+        if not len(active):
+            return fitted, True
+    fitted[active] = current
+    return fitted, False
+
+
+def no_three_way(cells: Cells, shares: Array) -> tuple[Cells, Array, Array, bool]:
+    """Fit one table: return the cells with a positive fit, their shares and the fit.
+
+    Some patterns of zeros force more fitted zeros than the empty margins do, and
+    scaling only creeps towards them. A linear program finds those cells.
+    """
+    cells, shares = support(cells, shares)
+    fitted, converged = fit_margins(cells, shares[None], 200, 1e-11)
+    if not converged:
+        sweeps = min(50_000, 2 * 10**8 // len(cells))
+        if len(cells) <= _PROGRAM_LIMIT and not shares.all():
+            keep = _positive_fit(cells, shares > 0)
+            cells = Cells(cells.codes[:, keep], cells.shape)
+            shares, fitted = shares[keep], fitted[:, keep]
+        fitted, converged = fit_margins(cells, shares[None], sweeps, 1e-11, fitted)
+    return cells, shares, fitted[0], converged
+
+
+def _positive_fit(cells: Cells, filled: Array) -> Array:
+    """Mark the cells that are positive in some table with margins like the data's."""
+    count, ones = len(cells), np.ones(len(cells))
+    margins = sparse.vstack(
+        [
+            sparse.coo_array((ones, (cells.groups(p).of_cell, np.arange(count))))
+            for p in PAIRS
+        ]
+    ).tocsc()
+    # The table is a capped part plus a free part; the capped part is maximised.
+    result = optimize.linprog(
+        np.r_[-ones, 0 * ones, 0],
+        A_eq=sparse.hstack([margins, margins, -(margins @ filled)[:, None]]),
+        b_eq=np.zeros(margins.shape[0]),
+        bounds=[(0, 1)] * count + [(0, None)] * (count + 1),
+    )
+    return (result.x[:count] > 0.5) | filled if result.success else ones > 0
+
+
+def no_three_way_df(cells: Cells) -> int:
+    """Return the cells less the rank of the two-way terms' design over them.
+
+    Within one category of the longest variable, the two terms that involve it are
+    a small additive model. What they leave of the third term is summed.
+    """
+    if cells.is_complete(TRIPLE):
+        return nominal_df(cells.shape, TRIPLE)
+    long = int(np.argmax(cells.shape))
+    pairs, pair = cells.groups(others(long))
+    order = np.argsort(flat_index([cells.codes[long], pair], [0, pairs.shape[1]]))
+    left = np.zeros((pairs.shape[1],) * 2)
+    rank = 0
+    for members in np.split(
+        pair[order], np.cumsum(np.bincount(cells.codes[long]))[:-1]
+    ):
+        design = (
+            np.hstack([c[members, None] == np.unique(c[members]) for c in pairs]) * 1.0
+        )
+        values, vectors = np.linalg.eigh(design.T @ design)
+        basis = design @ (vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8]))
+        rank += basis.shape[1]
+        left[np.ix_(members, members)] += np.eye(len(members)) - basis @ basis.T
+    return len(cells) - rank - int(np.sum(linalg.eigvalsh(left) > 1e-8))

@@ -1,0 +1,1 @@
+"""Decompositions of three-way arrays, on the tensorly backend API. Private."""

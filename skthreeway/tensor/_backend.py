@@ -1,0 +1,67 @@
+"""Running on one tensorly backend without disturbing the caller's."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import tensorly as tl
+
+from skthreeway._common import Array, check_choice
+
+_PACKAGES = {"numpy": "numpy", "pytorch": "torch", "jax": "jax"}
+
+
+@contextmanager
+def use_backend(name: str) -> Iterator[None]:
+    """Switch this thread, and no other, to a backend in 64 bits."""
+    check_choice("backend", name, list(_PACKAGES))
+    previous, package = tl.get_backend(), _PACKAGES[name]
+    try:
+        module = importlib.import_module(package)
+        if name != "numpy":
+            importlib.import_module("packaging")
+    except ImportError as error:
+        raise ImportError(
+            f"backend={name!r} is not installed. Run: pip install {package} packaging"
+        ) from error
+    with ExitStack() as stack:
+        wide = module.config.jax_enable_x64 if name == "jax" else None
+        if name != previous:
+            tl.set_backend(name, local_threadsafe=True)
+            stack.callback(tl.set_backend, previous, local_threadsafe=True)
+        if name == "jax":
+            if not wide:  # tensorly switches the whole process as it loads jax
+                module.config.update("jax_enable_x64", False)
+            scope = module if hasattr(module, "enable_x64") else module.experimental
+            stack.enter_context(scope.enable_x64(True))
+        yield
+
+
+def to_backend(array: Any) -> Any:
+    """Hand a numpy array to the backend; under numpy, without a copy."""
+    if tl.get_backend() == "numpy":
+        return np.asarray(array, dtype=float)
+    return tl.tensor(np.ascontiguousarray(array, dtype=float), dtype=tl.float64)
+
+
+def from_backend(tensor: Any) -> Array:
+    """Fetch a backend's tensor; under numpy, without a copy."""
+    return tensor if isinstance(tensor, np.ndarray) else np.array(tl.to_numpy(tensor))
+
+
+def flip(stack: Any) -> Any:
+    """Transpose each matrix of a stack."""
+    return tl.transpose(stack, (0, 2, 1))
+
+
+def nearest_orthonormal(stack: Any) -> Any:
+    """Solve the orthogonal Procrustes problem for each matrix of a stack."""
+    left, _, right = tl.svd(stack, full_matrices=False)
+    return left @ right
+
+
+def sum_of_squares(stack: Any) -> Any:
+    """Sum the squares of each matrix of a stack."""
+    return tl.sum(stack * stack, axis=(1, 2))

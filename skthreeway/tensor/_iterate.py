@@ -1,0 +1,172 @@
+"""Alternating least squares from several starts, with Anderson acceleration."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorly as tl
+
+from skthreeway._common import Array
+from skthreeway.tensor._backend import flip, from_backend, to_backend
+from skthreeway.tensor._residuals import Residuals
+
+#: One pass over the modes. From any factors it returns feasible ones and, per
+#: start, the share of the inertia they explain and how far the fit has moved.
+Sweep = Callable[[list[Any]], tuple[list[Any], Any, Any]]
+
+#: Each update leans this little on the factor it replaces. That moves no fixed
+#: point, and holds still the components that the data leave undetermined.
+ANCHOR = 1e-7
+
+_MEMORY = 6
+# A sweep over fewer numbers than this takes as long for one start as for many.
+_SMALL = 50_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How hard to search."""
+
+    rng: np.random.Generator
+    #: None chooses by the size of the table.
+    n_init: int | None = None
+    max_iter: int = 2000
+    tol: float = 1e-10
+    verbose: int = 0
+
+    def starts(self, residuals: Residuals) -> int:
+        """Return the number of starts for this table."""
+        return self.n_init or (32 if residuals.work <= _SMALL else 6)
+
+
+class Decomposition(NamedTuple):
+    """Factors of unit norm, and their three-way core."""
+
+    factors: list[Array]
+    core: Array
+    n_iter: int
+    converged: bool
+
+
+class Run(NamedTuple):
+    """Where a batch of starts has got to."""
+
+    factors: list[Array]
+    fit: Array
+    step: Array
+    n_iter: int
+
+
+def search(
+    sweep: Sweep, residuals: Residuals, starts: list[Array], settings: Settings
+) -> tuple[list[Array], int, bool]:
+    """Run all starts briefly, the best of them longer, and the very best to the end.
+
+    Returns its factors, its number of sweeps and whether it converged.
+    """
+    if residuals.inertia == 0:
+        return [factor[0] for factor in starts], 1, True
+    small = residuals.work <= _SMALL
+    stages = [(12, 1e-3), (60, 1e-5)] if small else [(4, 1e-2), (8, 1e-3)]
+    used = 0
+    for sweeps, tol in stages:
+        count = len(starts[0])
+        sweeps = min(sweeps, settings.max_iter - used - 1)
+        if count == 1 or sweeps < 1:
+            break
+        batch = max(1, 5 * 10**6 // residuals.work)  # bounds the temporary arrays
+        runs = [
+            iterate(sweep, [f[i : i + batch] for f in starts], sweeps, tol)
+            for i in range(0, count, batch)
+        ]
+        used += max(run.n_iter for run in runs)
+        fit = np.concatenate([run.fit for run in runs])
+        if settings.verbose:
+            print(f"{count} starts explain {fit.min():.6f} to {fit.max():.6f}")
+        best = np.argsort(-fit.round(12), kind="stable")[: -(-count // 3)]
+        starts = [np.concatenate([r.factors[m] for r in runs])[best] for m in range(3)]
+    run = iterate(
+        sweep, [f[:1] for f in starts], settings.max_iter - used, settings.tol
+    )
+    used += run.n_iter
+    if settings.verbose:
+        print(f"The best explains {run.fit[0]:.10f} after {used} sweeps")
+    return (
+        [factor[0] for factor in run.factors],
+        used,
+        bool(run.step[0] <= settings.tol),
+    )
+
+
+def iterate(sweep: Sweep, starts: Sequence[Array], sweeps: int, tol: float) -> Run:
+    """Sweep until each start moves by ``tol`` or less.
+
+    Each sweep begins at a point extrapolated from the last few. One that loses
+    fit is undone, so the fit never falls.
+    """
+    shapes = [factor.shape for factor in starts]
+    count = shapes[0][0]
+    ends = np.cumsum([0] + [shape[1] * shape[2] for shape in shapes]).tolist()
+
+    def join(factors: Sequence[Any]) -> Any:
+        return tl.concatenate([tl.reshape(f, (count, -1)) for f in factors], axis=1)
+
+    def split(flat: Any) -> list[Any]:
+        return [tl.reshape(flat[:, ends[m] : ends[m + 1]], shapes[m]) for m in range(3)]
+
+    point = best = join([to_backend(factor) for factor in starts])
+    best_fit, best_step = np.full(count, -np.inf), np.full(count, np.inf)
+    history = _History(count)
+    n_iter = 0
+    while n_iter < sweeps and (best_step > tol).any():
+        n_iter += 1
+        factors, fit, step = sweep(split(point))
+        fit, step, image = from_backend(fit), from_backend(step), join(factors)
+        good = (fit >= best_fit - 1e-14) | ~history.extrapolated
+        history.add(image, image - point, good)
+        best = image if good.all() else best + _column(good) * (image - best)
+        best_fit = np.where(good, fit, best_fit)
+        best_step = np.where(good, step, best_step)
+        point = best + history.leap()
+    return Run([from_backend(f) for f in split(best)], best_fit, best_step, n_iter)
+
+
+def _column(mask: Array) -> Any:
+    return to_backend(mask[:, None])
+
+
+class _History:
+    """The last few sweeps of each start, and the leap that they suggest."""
+
+    def __init__(self, count: int) -> None:
+        self.images: list[Any] = []
+        self.moves: list[Any] = []
+        self.depth = np.zeros(count, dtype=int)
+        self.extrapolated = np.zeros(count, dtype=bool)
+
+    def add(self, image: Any, move: Any, good: Array) -> None:
+        """Record a sweep; a start whose sweep is undone forgets its past."""
+        self.images = [image, *self.images[:_MEMORY]]
+        self.moves = [move, *self.moves[:_MEMORY]]
+        self.depth = np.where(good, self.depth + 1, 0)
+
+    def leap(self) -> Any:
+        """Return the shift to the mix of past points whose move is least."""
+        self.extrapolated = self.depth > 2
+        if not self.extrapolated.any():
+            return 0.0
+        move, past = self.moves[0][:, None], len(self.moves) - 1
+        changes = tl.stack(self.moves[1:], axis=1) - move
+        usable = np.arange(1, past + 1) < self.depth[:, None]
+        gram = (
+            from_backend(changes @ flip(changes)) * usable[:, None] * usable[..., None]
+        )
+        target = from_backend(changes @ flip(move)) * usable[..., None]
+        ridge = 1e-12 * np.einsum("nii->ni", gram) + 1e-100
+        mix = -np.linalg.solve(gram + ridge[:, None] * np.eye(past), target)
+        shifts = tl.stack(self.images[1:], axis=1) - self.images[0][:, None]
+        leap = (to_backend(mix.transpose(0, 2, 1)) @ shifts)[:, 0]
+        # A leap against the sweep's direction heads for a saddle point.
+        self.extrapolated &= from_backend(tl.sum(leap * move[:, 0], axis=1)) > 0
+        return leap * _column(self.extrapolated)

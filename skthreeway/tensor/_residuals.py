@@ -1,0 +1,209 @@
+"""The array to decompose, dense or as sparse counts minus a rank-one term.
+
+Solvers see it only through products with factors. A factor is a stack of shape
+(starts, categories, rank), so that all starts advance in one product.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import tensorly as tl
+from scipy import sparse
+
+from skthreeway._common import Array, flat_index, group_rows, others
+from skthreeway.tensor._backend import flip, from_backend, to_backend
+
+#: A table is held sparse if it has more cells than this, and is this empty.
+SPARSE_SIZE, SPARSE_DENSITY = 50_000, 0.1
+
+# Below this the sum of squares is rounding error: the table is independent.
+_NO_INERTIA = 1e-27
+
+
+class Residuals(ABC):
+    """A three-way array that can be multiplied by factors."""
+
+    shape: tuple[int, ...]
+    #: The sum of squares.
+    inertia: float
+    #: The numbers that a product reads; a measure of its cost.
+    work: int
+
+    def __init__(self, shape: Sequence[int]) -> None:
+        self.shape = tuple(shape)
+        self.long, self.middle, self.short = (
+            int(mode) for mode in np.argsort(np.negative(shape), kind="stable")
+        )
+        #: Updating the long mode first lets the other two share one product.
+        self.sweep_order = (self.long, self.middle, self.short)
+        self._cached: tuple[Any, Any] = (None, None)
+
+    @abstractmethod
+    def project(self, factors: Sequence[Any], mode: int) -> Any:
+        """Multiply by the other two factors: (starts, categories, rank x rank)."""
+
+    @abstractmethod
+    def match(self, factors: Sequence[Any], mode: int) -> Any:
+        """Do the same for equal columns only: (starts, categories, rank)."""
+
+    @abstractmethod
+    def _contract_long(self, factor: Any) -> Any: ...
+
+    def _without_long(self, factor: Any) -> Any:
+        if self._cached[0] is not factor:
+            self._cached = (factor, self._contract_long(factor))
+        return self._cached[1]
+
+    def core(self, factors: Sequence[Array]) -> Array:
+        """Multiply by three numpy matrices."""
+        stacks = [to_backend(factor[None]) for factor in factors]
+        mode = self.short
+        slices = factors[mode].T @ from_backend(self.project(stacks, mode))[0]
+        ranks = [factors[m].shape[1] for m in (mode, *others(mode))]
+        return np.moveaxis(slices.reshape(ranks), 0, mode)
+
+
+class DenseResiduals(Residuals):
+    """The array held whole."""
+
+    def __init__(self, array: Array) -> None:
+        super().__init__(array.shape)
+        array = np.ascontiguousarray(
+            array.transpose(self.long, self.short, self.middle)
+        )
+        self.inertia, self.work = float(np.vdot(array, array)), array.size
+        self._array = to_backend(array)
+
+    def _contract_long(self, factor: Any) -> Any:
+        """Return the shape (starts, rank, short, middle)."""
+        starts, size, rank = factor.shape
+        rows = tl.reshape(flip(factor), (starts * rank, size))
+        product = rows @ tl.reshape(self._array, (size, -1))
+        return tl.reshape(product, (starts, rank, *self._array.shape[1:]))
+
+    def _halfway(self, factors: Sequence[Any], mode: int) -> tuple[Any, int, int]:
+        """Contract one mode: (starts, its rank, ``mode``, the mode that is left)."""
+        if mode == self.long:
+            starts, size, rank = factors[self.middle].shape
+            rows = tl.reshape(flip(factors[self.middle]), (starts * rank, size))
+            product = rows @ tl.transpose(tl.reshape(self._array, (-1, size)))
+            shape = (starts, rank, *self._array.shape[:2])
+            return tl.reshape(product, shape), self.middle, self.short
+        product = self._without_long(factors[self.long])
+        if mode == self.short:
+            return product, self.long, self.middle
+        return tl.transpose(product, (0, 1, 3, 2)), self.long, self.short
+
+    def project(self, factors: Sequence[Any], mode: int) -> Any:
+        half, done, left = self._halfway(factors, mode)
+        axes = (0, 2, 1, 3) if done < left else (0, 2, 3, 1)
+        product = tl.transpose(half @ factors[left][:, None], axes)
+        return tl.reshape(product, (product.shape[0], self.shape[mode], -1))
+
+    def match(self, factors: Sequence[Any], mode: int) -> Any:
+        half, _, left = self._halfway(factors, mode)
+        return flip((half @ flip(factors[left])[..., None])[..., 0])
+
+
+def _outer(first: Array, second: Array) -> Array:
+    product = first[..., :, None] * second[..., None, :]
+    return product.reshape(*product.shape[:-2], -1)
+
+
+class SparseResiduals(Residuals):
+    """Sparse values minus the outer product of three vectors.
+
+    The values are a matrix of the long mode by the non-empty pairs of the other
+    two. scipy multiplies it, as no sparse type is common to the backends.
+    """
+
+    def __init__(self, codes: Array, values: Array, vectors: Sequence[Array]) -> None:
+        super().__init__([len(vector) for vector in vectors])
+        self._vectors, self.work = vectors, 4 * len(values)
+        rest = others(self.long)
+        pairs, group = group_rows(
+            [codes[m] for m in rest], [self.shape[m] for m in rest]
+        )
+        count = pairs.shape[1]
+        self._pairs = dict(zip(rest, pairs, strict=True))
+        self._matrix = sparse.csr_array(
+            (values, (codes[self.long], group)), shape=(self.shape[self.long], count)
+        )
+        # Run along the longer side, so that the random reads hit the shorter.
+        if count > self.shape[self.long]:
+            self._matrix = self._matrix.tocsc()
+        self._sums = {
+            mode: sparse.csr_array(
+                (np.ones(count), (self._pairs[mode], np.arange(count))),
+                shape=(self.shape[mode], count),
+            )
+            for mode in rest
+        }
+        product = math.prod(v[c] for v, c in zip(vectors, codes, strict=True))
+        in_empty = math.prod(v @ v for v in vectors) - np.vdot(product, product)
+        if len(values) == math.prod(self.shape):
+            in_empty = 0.0
+        self.inertia = float(np.sum((values - product) ** 2) + max(in_empty, 0.0))
+
+    @staticmethod
+    def _by_category(factor: Any) -> Array:
+        return np.ascontiguousarray(from_backend(factor).transpose(1, 0, 2))
+
+    @staticmethod
+    def _apply(matrix: Any, rows: Array) -> Array:
+        product = matrix @ rows.reshape(len(rows), -1)
+        return product.reshape(-1, *rows.shape[1:])
+
+    def _contract_long(self, factor: Any) -> Any:
+        return self._apply(self._matrix.T, self._by_category(factor))
+
+    def _product(
+        self, factors: Sequence[Any], mode: int, join: Callable[[Array, Array], Array]
+    ) -> Any:
+        per_pair = [
+            self._without_long(factors[m])
+            if m == self.long
+            else self._by_category(factors[m]).take(self._pairs[m], axis=0)
+            for m in others(mode)
+        ]
+        matrix = self._matrix if mode == self.long else self._sums[mode]
+        product = self._apply(matrix, join(*per_pair))
+        means = [self._vectors[m] @ from_backend(factors[m]) for m in others(mode)]
+        product -= self._vectors[mode][:, None, None] * join(*means)
+        return to_backend(product.transpose(1, 0, 2))
+
+    def project(self, factors: Sequence[Any], mode: int) -> Any:
+        return self._product(factors, mode, _outer)
+
+    def match(self, factors: Sequence[Any], mode: int) -> Any:
+        return self._product(factors, mode, np.multiply)
+
+
+def standardised_residuals(
+    codes: Array, shares: Array, margins: Sequence[Array], weights: Sequence[Array]
+) -> Residuals:
+    """Return ``(p - a b c) / sqrt(w)``, in the form that suits the table."""
+    shape = [len(margin) for margin in margins]
+    roots = [np.sqrt(weight) for weight in weights]
+    vectors = [margin / root for margin, root in zip(margins, roots, strict=True)]
+    size = math.prod(shape)
+    residuals: Residuals
+    if size > SPARSE_SIZE and len(shares) < SPARSE_DENSITY * size:
+        scale = math.prod(root[c] for root, c in zip(roots, codes, strict=True))
+        residuals = SparseResiduals(codes, shares / scale, vectors)
+    else:
+        if len(shares) == size:
+            array = shares.reshape(shape).copy()
+        else:
+            array = np.bincount(flat_index(list(codes), shape), shares, size)
+            array = array.reshape(shape)
+        array /= roots[0][:, None, None]
+        array /= np.outer(roots[1], roots[2])
+        array -= vectors[0][:, None, None] * np.outer(vectors[1], vectors[2])
+        residuals = DenseResiduals(array)
+    if residuals.inertia < _NO_INERTIA:
+        residuals.inertia = 0.0
+    return residuals

@@ -1,0 +1,169 @@
+"""Tucker3, with some columns fixed and some elements of the core zero."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tensorly as tl
+
+from skthreeway._common import Array, others
+from skthreeway.tensor._backend import (
+    flip,
+    from_backend,
+    nearest_orthonormal,
+    sum_of_squares,
+    to_backend,
+)
+from skthreeway.tensor._gsvd import (
+    column_signs,
+    multiply,
+    orthonormalise,
+    unfold,
+)
+from skthreeway.tensor._iterate import ANCHOR, Decomposition, Settings, Sweep, search
+from skthreeway.tensor._residuals import Residuals
+
+
+def tucker(
+    residuals: Residuals,
+    ranks: Sequence[int],
+    settings: Settings,
+    *,
+    fixed: Sequence[Array] | None = None,
+    mask: Array | None = None,
+    guesses: Sequence[Sequence[Array]] = (),
+) -> Decomposition:
+    """Minimise ``||Z - G x A x B x C||`` over G and orthonormal A, B and C.
+
+    ``fixed`` gives each factor's leading columns, which ``ranks`` counts. The
+    core is zero outside ``mask``. ``guesses`` are the first starts.
+    """
+    if fixed is None:
+        fixed = [np.empty((size, 0)) for size in residuals.shape]
+    free = [rank - held.shape[1] for rank, held in zip(ranks, fixed, strict=True)]
+    count = settings.starts(residuals) if any(free) else 1
+    given = [[g[m][:, fixed[m].shape[1] :] for m in range(3)] for g in guesses]
+    if len(given) < count:
+        given.append(leading_vectors(residuals, free, fixed, settings.rng))
+    starts = []
+    for mode, size in enumerate(residuals.shape):
+        drawn = settings.rng.standard_normal((max(count, len(given)), size, free[mode]))
+        drawn[: len(given)] = [start[mode] for start in given]
+        starts.append(_after(fixed[mode], drawn))
+
+    sweep = _sweep(residuals, fixed, mask)
+    factors, n_iter, converged = search(sweep, residuals, starts, settings)
+    factors = [
+        _after(fixed[m], factors[m][None, :, ranks[m] - free[m] :])[0] for m in range(3)
+    ]
+    core = residuals.core(factors) * (residuals.inertia > 0)
+    if mask is not None:
+        core = core * mask
+    for mode, rotation in enumerate(_principal_axes(core, free, mask is not None)):
+        columns = slice(ranks[mode] - free[mode], None)
+        rotation[:, columns] *= column_signs(factors[mode] @ rotation[:, columns])
+        factors[mode] = factors[mode] @ rotation
+        core = multiply(core, rotation.T, mode)
+    return Decomposition(factors, core, n_iter, converged)
+
+
+def _after(fixed: Array, columns: Array) -> Array:
+    """Put a stack of columns after the fixed ones, and make them orthonormal."""
+    held = np.broadcast_to(fixed, (len(columns), *fixed.shape))
+    return orthonormalise(np.concatenate([held, columns], axis=2))
+
+
+def leading_vectors(
+    residuals: Residuals,
+    ranks: Sequence[int],
+    fixed: Sequence[Array],
+    rng: np.random.Generator,
+) -> list[Array]:
+    """Approximate each mode's leading singular vectors, past the fixed columns.
+
+    Two sweeps with a few spare columns cost far less than the SVD of each
+    unfolding. Short modes keep every column, which makes the result exact.
+    """
+    widths = [
+        size if size <= 12 else min(size, held.shape[1] + rank + 2)
+        for size, rank, held in zip(residuals.shape, ranks, fixed, strict=True)
+    ]
+    factors = [
+        to_backend(orthonormalise(rng.standard_normal((1, size, width))))
+        for size, width in zip(residuals.shape, widths, strict=True)
+    ]
+    exact = widths == list(residuals.shape)
+    leading: list[Any] = [None] * 3
+    for mode in residuals.sweep_order * (1 if exact else 2):
+        held = fixed[mode]
+        product = from_backend(residuals.project(factors, mode))[0]
+        product = product - held @ (held.T @ product)
+        spare = widths[mode] - held.shape[1]
+        vectors = rng.standard_normal((len(product), spare))
+        found = from_backend(_left_vectors(to_backend(product[None]), spare))[0]
+        vectors[:, : found.shape[1]] = found + 1e-9 * vectors[:, : found.shape[1]]
+        factor = _after(held, vectors[None])
+        factors[mode] = to_backend(factor)
+        leading[mode] = factor[0, :, held.shape[1] :][:, : ranks[mode]]
+    return leading
+
+
+def _left_vectors(stack: Any, rank: int) -> Any:
+    """Return the leading left singular vectors of each matrix of a stack."""
+    return tl.svd(stack, full_matrices=False)[0][:, :, :rank]
+
+
+def _sweep(residuals: Residuals, fixed: Sequence[Array], mask: Array | None) -> Sweep:
+    norm = residuals.inertia**0.5
+    held = [to_backend(columns[None]) for columns in fixed]
+    masks = [None if mask is None else to_backend(unfold(mask, m)) for m in range(3)]
+
+    def sweep(factors: list[Any]) -> tuple[list[Any], Any, Any]:
+        moved = 0.0
+        for mode in residuals.sweep_order:
+            old, skip = factors[mode], fixed[mode].shape[1]
+            product = residuals.project(factors, mode) / norm
+            if skip < old.shape[2]:
+                new = _update(product, old, held[mode], masks[mode])
+                factors[mode] = tl.concatenate([old[:, :, :skip], new], axis=2)
+            core = flip(factors[mode]) @ product
+            core = core if mask is None else core * masks[mode]
+            change = factors[mode] - old
+            moved += tl.sum((flip(change) @ change) * (core @ flip(core)), axis=(1, 2))
+        return factors, sum_of_squares(core), tl.abs(moved) ** 0.5
+
+    return sweep
+
+
+def _update(product: Any, old: Any, held: Any, mask: Any) -> Any:
+    """Return a factor's best free columns, given the other two factors."""
+    skip = held.shape[2]
+    free = old[:, :, skip:]
+    if mask is None:
+        target = tl.concatenate([product, ANCHOR * free], axis=2)
+    else:
+        core = (flip(old) @ product) * mask
+        target = product @ flip(core[:, skip:]) + ANCHOR * free
+    if skip:
+        target = target - held @ (flip(held) @ target)
+    if mask is not None:
+        return nearest_orthonormal(target)
+    # Any basis of the subspace fits alike; the nearest keeps the sweep smooth.
+    basis = _left_vectors(target, free.shape[2])
+    return basis @ nearest_orthonormal(flip(basis) @ free)
+
+
+def _principal_axes(core: Array, free: Sequence[int], tied: bool) -> list[Array]:
+    """Order the free components by inertia, rotating them unless a mask ties them."""
+    rotations = [np.eye(rank) for rank in core.shape]
+    skips = [rank - count for rank, count in zip(core.shape, free, strict=True)]
+    inertia = sum((core**2).sum(others(m))[skips[m] :] for m in range(3) if tied)
+    for mode, skip in enumerate(skips):
+        if tied:
+            turn = np.eye(free[mode])[
+                :, np.argsort(-np.asarray(inertia), kind="stable")
+            ]
+        else:
+            turn = np.linalg.svd(unfold(core, mode)[skip:])[0]
+        rotations[mode][skip:, skip:] = turn
+    return rotations
