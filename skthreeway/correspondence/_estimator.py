@@ -1,0 +1,347 @@
+"""The correspondence analysis estimator."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skthreeway._common import (
+    TRIPLE,
+    Array,
+    check_choice,
+    check_integer,
+    check_non_negative,
+    is_word,
+    make_generator,
+    warn,
+)
+from skthreeway.base._docs import with_shared_docs
+from skthreeway.correspondence._diagnostics import degeneracy, dominance
+from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, Model
+from skthreeway.correspondence._terms import dependence_at, split_fit
+from skthreeway.correspondence._views import CorrespondenceViews
+from skthreeway.stats._additive import (
+    additive_inertias,
+    statistic_scale,
+    variable_weights,
+)
+from skthreeway.stats._cells import Cells
+from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
+from skthreeway.table._table import ContingencyTable
+from skthreeway.tensor._align import match_axes, match_order, match_signs
+from skthreeway.tensor._backend import use_backend
+from skthreeway.tensor._gsvd import expand, unfold
+from skthreeway.tensor._iterate import Settings
+from skthreeway.tensor._parafac import core_consistency
+from skthreeway.tensor._residuals import standardised_residuals
+
+
+@with_shared_docs
+class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
+    """Three-way correspondence analysis: what do the interactions look like?
+
+    With p the proportions and a, b, c their margins, a low-rank model is fitted to
+    the dependence ``p / (a b c) - 1`` by least squares with weights ``a b c``.
+
+    Parameters
+    ----------
+    P, Q, R : int, default=2
+        The ranks of the three variables, for ``"tucker"`` and ``"dequier"``.
+    S : int, default=2
+        The rank of ``"parafac"`` and ``"choulakian"``.
+    model : {"tucker", "parafac", "dequier", "choulakian"}, default="tucker"
+        Dequier's and Choulakian's models are Tucker3 and PARAFAC with centred
+        components and a term for each two-way margin. Their ranks leave out the
+        constant.
+    orthogonal : variables, default=()
+        The variables whose PARAFAC components are orthonormal.
+    response : str or int, default=None
+        A variable to predict from the other two: the non-symmetric analysis of
+        ``p / (b c) - a`` with weights ``b c``, and Marcotorchino's partition.
+    ordered : variables, default=()
+        The variables whose components are orthogonal polynomials. They must be
+        numbers or ordered categoricals. In Tucker3 their rank counts degree 0.
+    scaling : {"principal", "standard"}, default="principal"
+        Principal coordinates are each component times the norm of its slice of
+        the core; standard coordinates are the components.
+    n_resamples : int, default=0
+        Above 0, adds ``resampled_pvalue`` to ``partition_``.
+    n_init : int or "auto", default="auto"
+        The number of starts: 32 for a small table and 6 for a large one. All run
+        briefly, and the best is finished.
+    max_iter : int, default=2000
+        The most sweeps of a start.
+    tol : float, default=1e-10
+        Stop when a sweep moves the fit by this share of the data's norm.
+    backend : {"numpy", "pytorch", "jax"}, default="numpy"
+        The tensorly backend that runs the solver.
+    verbose : int, default=0
+        Above 0, prints how the starts fare.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the starts and the resamples.
+    {input_parameters}
+
+    Attributes
+    ----------
+    coordinates_ : dict of str to DataFrame
+        Each variable's categories by dimensions.
+    ranks_ : tuple of int
+        The rank used for each variable. One that the table is too small for is
+        reduced with a warning.
+    factors_ : dict of str to DataFrame
+        The components, of unit weighted norm; the constant comes first where the
+        model has one.
+    core_ : ndarray
+        The three-way core; superdiagonal for PARAFAC.
+    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
+        The inertia of the table, that of the fit, and their ratio.
+    component_inertia_ : dict of str to Series
+        Each dimension's share of the total inertia. A variable's shares add to
+        ``explained_inertia_ratio_``.
+    partition_ : DataFrame
+        Per term: ``statistic``, ``df``, ``pvalue``, ``share``, and the model's
+        ``error``, ``error_share`` and ``error_ratio``.
+    fit_partition_ : DataFrame
+        The ``statistic``, ``fit`` and ``error`` of all eight terms.
+    polynomial_partition_ : DataFrame
+        With ``ordered``: each term split by polynomial degree.
+    core_contributions_ : DataFrame
+        Each core element's ``value`` and ``share`` of the total inertia.
+    contributions_, cos2_ : dict of str to DataFrame
+        Per category and dimension: its share of the dimension, and the squared
+        cosine of its profile with the dimension.
+    core_consistency_ : float
+        With PARAFAC: Bro and Kiers's diagnostic, in percent.
+    n_iter_ : int
+        The sweeps of the best start.
+    converged_ : bool
+        Whether it met ``tol``.
+    {input_attributes}
+
+    Notes
+    -----
+    With D the fitted dependence, q = a b c and w the weights, a row scores
+    ``2 D[i, j, k] - 2 sum(q D) - sum(w D**2)``. On the training data the mean is
+    the explained inertia.
+
+    References
+    ----------
+    Carlier and Kroonenberg, "Decompositions and biplots in three-way
+    correspondence analysis".
+
+    Examples
+    --------
+    >>> from skthreeway import ThreeWayCorrespondenceAnalysis
+    >>> from skthreeway.datasets import load_education
+    >>> ca = ThreeWayCorrespondenceAnalysis(P=2, Q=2, R=2).fit(load_education())
+    >>> round(ca.explained_inertia_ratio_, 3)
+    0.899
+    >>> ca.coordinates_["education"].shape
+    (6, 2)
+    """
+
+    def __init__(
+        self,
+        P: int = 2,
+        Q: int = 2,
+        R: int = 2,
+        S: int = 2,
+        *,
+        model: str = "tucker",
+        orthogonal: Any = (),
+        response: Any = None,
+        ordered: Any = (),
+        scaling: str = "principal",
+        n_resamples: int = 0,
+        n_init: Any = "auto",
+        max_iter: int = 2000,
+        tol: float = 1e-10,
+        backend: str = "numpy",
+        verbose: int = 0,
+        random_state: Any = 0,
+        variables: Any = None,
+        count: Any = "auto",
+        sample_size: Any = None,
+        min_frequency: Any = None,
+        max_categories: int | None = None,
+        handle_missing: str = "drop",
+        handle_unknown: str = "ignore",
+    ) -> None:
+        self.P = P
+        self.Q = Q
+        self.R = R
+        self.S = S
+        self.model = model
+        self.orthogonal = orthogonal
+        self.response = response
+        self.ordered = ordered
+        self.scaling = scaling
+        self.n_resamples = n_resamples
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.backend = backend
+        self.verbose = verbose
+        self.random_state = random_state
+        self.variables = variables
+        self.count = count
+        self.sample_size = sample_size
+        self.min_frequency = min_frequency
+        self.max_categories = max_categories
+        self.handle_missing = handle_missing
+        self.handle_unknown = handle_unknown
+
+    def _model(self, table: ContingencyTable) -> Model:
+        check_choice("model", self.model, MODELS)
+        check_choice("scaling", self.scaling, ("principal", "standard"))
+        for name in ("P", "Q", "R", "S", "max_iter"):
+            check_integer(name, getattr(self, name), 1)
+        check_integer("n_init", self.n_init, 1, "auto")
+        check_integer("n_resamples", self.n_resamples, 0)
+        check_non_negative("tol", self.tol)
+        orthogonal = table._modes(self.orthogonal, "orthogonal")
+        return Model(self.model, orthogonal, table._modes(self.ordered, "ordered"))
+
+    def _ranks(self, model: Model, table: ContingencyTable) -> tuple[int, ...]:
+        names, unused = ("SSS", "PQR") if model.name in WITH_ONE_RANK else ("PQR", "S")
+        asked = [int(getattr(self, name)) for name in names]
+        if asked == [2] * 3 and any(getattr(self, name) != 2 for name in unused):
+            warn(
+                f"model={model.name!r} takes its ranks from {', '.join(dict.fromkeys(names))}"
+                f", and ignores {', '.join(unused)}."
+            )
+        ranks = list(map(min, asked, model.limits(table.shape)))
+        cut = {
+            f"{name}={wanted} to {rank}": None
+            for name, wanted, rank in zip(names, asked, ranks, strict=True)
+            if rank < wanted
+        }
+        if cut:
+            warn(
+                f"Reduced {', '.join(cut)}: the most that model={model.name!r} allows "
+                f"for a {' x '.join(map(str, table.shape))} table. See ranks_."
+            )
+        return model.simplify(ranks)
+
+    def _fit_table(
+        self, table: ContingencyTable, start: dict[str, Any] | None = None
+    ) -> dict[str, Any]:
+        model = self._model(table)
+        ranks = self._ranks(model, table)
+        response = (
+            None if self.response is None else table._mode(self.response, "response")
+        )
+        scales = {mode: table._axes[mode].scale() for mode in model.ordered}
+        margins = [table._margin(mode) for mode in TRIPLE]
+        statistic_scale(table.total, None if response is None else margins[response])
+        weights = variable_weights(margins, response)
+        roots = [np.sqrt(weight)[:, None] for weight in weights]
+        shares, cells = table._counts / table.total, Cells(table._codes, table.shape)
+        rng, resampled = make_generator(self.random_state), None
+        dense = None
+        if self.n_resamples and not start:
+            dense = table._dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
+
+        n_init = None if is_word(self.n_init, "auto") else self.n_init
+        settings = Settings(rng, n_init, self.max_iter, self.tol, self.verbose)
+        guesses = []
+        if start:
+            guesses = [
+                [f * root for f, root in zip(start["factors"], roots, strict=True)]
+            ]
+            settings = Settings(rng, 1, self.max_iter, self.tol)
+        with use_backend(self.backend):
+            residuals = standardised_residuals(table._codes, shares, margins, weights)
+            found = model.fit(residuals, ranks, weights, scales, settings, guesses)
+            factors = [f / root for f, root in zip(found.factors, roots, strict=True)]
+            fitted, shared = split_fit(residuals, factors, found.core, weights)
+            consistency, trouble = None, []
+            if model.name == "parafac":
+                consistency = core_consistency(residuals, found.factors, found.core)
+                trouble = degeneracy(found.factors, found.core, found.converged)
+        if dense is not None:
+            resampled = additive_resampled_pvalues(
+                dense, response, self.n_resamples, rng
+            )
+
+        if not found.converged and not trouble:
+            trouble = [
+                f"The fit did not converge in {found.n_iter} sweeps. Raise max_iter, "
+                "or lower the ranks."
+            ]
+        notes = dominance(table, cells, margins, weights, residuals.inertia)
+        for note in notes:
+            warn(note)
+        for note in trouble:
+            warn(note, ConvergenceWarning)
+        return {
+            "model": model.name,
+            "orthogonal": model.orthogonal,
+            "ordered": model.ordered,
+            "response": response,
+            "scaling": self.scaling,
+            "ranks": ranks,
+            "margins": margins,
+            "factors": factors,
+            "core": found.core,
+            "inertias": additive_inertias(cells, shares, response, residuals.inertia),
+            "fitted": fitted,
+            "shared": shared,
+            "consistency": consistency,
+            "resampled": resampled,
+            "n_iter": found.n_iter,
+            "converged": found.converged,
+            "notes": trouble + notes,
+        }
+
+    def _rank_choices(
+        self, table: ContingencyTable, most: int | None
+    ) -> dict[str, list[Any]]:
+        limits = self._model(table).limits(table.shape)
+        return {
+            name: list(range(1, min(limit, most or 4) + 1))
+            for name, limit in zip(self._default_vary(), limits, strict=False)
+        }
+
+    def _default_vary(self) -> Sequence[str]:
+        return "S" if self.model in WITH_ONE_RANK else "PQR"
+
+    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+        model = self._model(table)
+        ranks = self._ranks(model, table)
+        return ranks, model.size(ranks, table.shape)
+
+    def _score_cells(self, codes: Array) -> Array:
+        factors, core = self._state["factors"], self._state["core"]
+        means = [(m @ f)[None] for m, f in zip(self._margins, factors, strict=True)]
+        level = 2 * expand(core, means).item() + self.explained_inertia_
+        return np.asarray(2 * dependence_at(factors, core, codes) - level)
+
+    def _null_score(self) -> float:
+        return 0.0
+
+    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
+        state, skip = self._fitted, self._constant
+        agreements = [
+            ((own.T * weight) @ target)[skip:, skip:]
+            for own, target, weight in zip(
+                state["factors"], like["factors"], self._weights, strict=True
+            )
+        ]
+        turns = [np.eye(factor.shape[1]) for factor in state["factors"]]
+        for mode, agreement in enumerate(agreements):
+            if state["model"] in WITH_ONE_RANK:
+                order = match_order(np.prod(agreements, axis=0))
+                turn = np.eye(len(order))[:, order] * match_signs(agreement[order])
+                turns[mode][skip:, skip:] = turn
+            elif mode not in state["ordered"]:
+                values = np.linalg.norm(unfold(like["core"], mode), axis=1)[skip:]
+                turns[mode][skip:, skip:] = match_axes(agreement, values, gap)
+        return {
+            **state,
+            "factors": [
+                f @ turn for f, turn in zip(state["factors"], turns, strict=True)
+            ],
+            "core": expand(state["core"], [turn.T for turn in turns]),
+        }

@@ -1,0 +1,113 @@
+"""The split of a fitted dependence into margins and interactions (eqs. 18 to 21)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from skthreeway._common import TERMS, TRIPLE, Array, Modes, others
+from skthreeway.stats._cells import Cells
+from skthreeway.tensor._gsvd import expand
+from skthreeway.tensor._residuals import Residuals
+
+#: The eight terms of eq. 18.
+ALL_TERMS: tuple[Modes, ...] = ((), (0,), (1,), (2,), *TERMS)
+
+
+def mean(factor: Array, weights: Array) -> Array:
+    """Return the weighted mean of each component."""
+    return np.asarray(weights @ factor / weights.sum())
+
+
+def term_factors(
+    factors: Sequence[Array], weights: Sequence[Array], term: Modes
+) -> list[Array]:
+    """Centre the factors of the term's variables, and average the others (eq. 19)."""
+    means = [mean(f, w) for f, w in zip(factors, weights, strict=True)]
+    return [
+        f - means[m] if m in term else np.broadcast_to(means[m], f.shape)
+        for m, f in enumerate(factors)
+    ]
+
+
+def without_terms(
+    factors: Sequence[Array], weights: Sequence[Array], removed: Sequence[Modes]
+) -> list[Array]:
+    """Remove two-way terms by centring the third variable (eqs. 20 and 21)."""
+    centred = {others(*term)[0] for term in removed}
+    return [
+        f - mean(f, weights[m]) if m in centred else f for m, f in enumerate(factors)
+    ]
+
+
+def split_fit(
+    residuals: Residuals,
+    factors: Sequence[Array],
+    core: Array,
+    weights: Sequence[Array],
+) -> tuple[Array, Array]:
+    """Return each of the eight terms' fitted inertia, and its product with the data."""
+    both = []  # per mode: the averaged components, then the centred ones
+    for mode, weight in enumerate(weights):
+        parts = [term_factors(factors, weights, term)[mode] for term in ((), TRIPLE)]
+        both.append([part * np.sqrt(weight)[:, None] for part in parts])
+    # An averaged factor has rank one, so one product with the data serves all terms.
+    units = [np.sqrt(w / w.sum())[:, None] for w in weights]
+    data = residuals.core([np.hstack([units[m], both[m][1]]) for m in TRIPLE])
+    fitted, shared = [], []
+    for term in ALL_TERMS:
+        parts = [both[m][m in term] for m in TRIPLE]
+        fitted.append(np.vdot(core, expand(core, [part.T @ part for part in parts])))
+        maps = [
+            np.eye(core.shape[m] + 1)[:, 1:]
+            if m in term
+            else np.eye(core.shape[m] + 1)[:, :1] @ (units[m].T @ parts[m])
+            for m in TRIPLE
+        ]
+        shared.append(np.vdot(data, expand(core, maps)))
+    return np.maximum(fitted, 0), np.array(shared)
+
+
+def dependence_at(factors: Sequence[Array], core: Array, codes: Array) -> Array:
+    """Return the fitted dependence of some cells."""
+    values = np.empty(codes.shape[1])
+    step = max(1, 2**21 // core[0].size)
+    for start in range(0, len(values), step):
+        a, b, c = (
+            f[i[start : start + step]] for f, i in zip(factors, codes, strict=True)
+        )
+        slices = (a @ core.reshape(len(core), -1)).reshape(-1, *core.shape[1:])
+        values[start : start + step] = np.einsum("nqr,nq,nr->n", slices, b, c)
+    return values
+
+
+def degree_inertias(
+    cells: Cells,
+    shares: Array,
+    margins: Sequence[Array],
+    weights: Sequence[Array],
+    mode: int,
+    basis: Array,
+) -> dict[Modes, Array]:
+    """Split the three terms that involve ``mode`` by the columns of ``basis``."""
+    level = margins[mode] @ basis
+
+    def inertia(rest: Modes) -> Array:
+        codes, group = cells.groups(rest)
+        shape = codes.shape[1], len(basis)
+        observed = (
+            sparse.csr_array((shares, (group, cells.codes[mode])), shape=shape) @ basis
+        )
+        mass, weight = (
+            np.prod([vectors[m][c] for m, c in zip(rest, codes, strict=True)], axis=0)
+            for vectors in (margins, weights)
+        )
+        filled = (1 / weight) @ (observed - np.outer(mass, level)) ** 2
+        everywhere = np.prod([np.sum(margins[m] ** 2 / weights[m]) for m in rest])
+        parts = filled + max(everywhere - np.sum(mass**2 / weight), 0) * level**2
+        summed = np.prod([weights[m].sum() for m in others(mode, *rest)])
+        return np.asarray(parts / summed)
+
+    parts = {tuple(sorted((mode, other))): inertia((other,)) for other in others(mode)}
+    parts[TRIPLE] = np.maximum(inertia(others(mode)) - sum(parts.values()), 0)
+    return parts

@@ -1,0 +1,8 @@
+"""Real tables, and tables with a planted structure."""
+
+from skthreeway._common import publish
+from skthreeway.datasets._load import load_education, load_flights, load_snedecor
+from skthreeway.datasets._make import make_table
+
+__all__ = ["load_education", "load_flights", "load_snedecor", "make_table"]
+publish(globals())
