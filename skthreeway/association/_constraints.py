@@ -1,0 +1,71 @@
+"""Centring and orthogonality of the scores, imposed during the fit."""
+
+from itertools import combinations
+
+import numpy as np
+
+from skthreeway._common import Array
+from skthreeway.association._predictor import Layout
+
+
+class Constraints:
+    """Equations ``c(x) = 0``: linear for centring, bilinear for orthogonality."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._sets = [s for s in layout.spec.scores.values() if s.fixed is None]
+        self._index = {s.name: layout.index[s.name][s.weights > 0] for s in self._sets}
+        self._orthogonal = [s for s in self._sets if s.orthogonal and s.rank > 1]
+        #: Per bilinear equation: the weights, and the two columns' indices.
+        self._products = [
+            (scores.weights, first, second)
+            for scores in self._orthogonal
+            for first, second in combinations(self._index[scores.name].T, 2)
+        ]
+        linear = []
+        for scores in self._sets:
+            for column in self._index[scores.name].T:
+                rows = np.zeros((len(scores.centring), layout.dense))
+                rows[:, column] = scores.centring[:, scores.weights > 0]
+                linear.append(rows)
+        self._jacobian = np.vstack(
+            [np.zeros((len(self._products), layout.dense)), *linear]
+        )
+
+    def __len__(self) -> int:
+        return len(self._jacobian)
+
+    def jacobian(self, x: Array) -> Array:
+        """Return the equations' derivatives, the bilinear ones first."""
+        for row, (weights, first, second) in zip(
+            self._jacobian, self._products, strict=False
+        ):
+            row[first], row[second] = weights * x[second], weights * x[first]
+        return self._jacobian
+
+    def bend(self, hessian: Array, x: Array, gradient: Array) -> None:
+        """Turn the objective's Hessian into the Lagrangian's, in place."""
+        if self._products:
+            multipliers = np.linalg.lstsq(self.jacobian(x).T, gradient, rcond=None)[0]
+            for value, (weights, first, second) in zip(
+                multipliers, self._products, strict=False
+            ):
+                hessian[first, second] -= value * weights
+                hessian[second, first] -= value * weights
+
+    def orthogonalise(self, x: Array) -> Array:
+        """Restore orthogonality after a step along the constraints, in place."""
+        for scores in self._orthogonal:
+            index, root = self._index[scores.name], np.sqrt(scores.weights)[:, None]
+            basis, triangle = np.linalg.qr(x[index] * root)
+            x[index] = basis * np.diagonal(triangle) / root
+        return x
+
+    def enforce(self, x: Array) -> Array:
+        """Return a point near ``x`` that meets every equation."""
+        x = x.copy()
+        for scores in self._sets:
+            live = scores.weights > 0
+            index, rows = self._index[scores.name], scores.centring[:, live]
+            shifts = rows.T / scores.weights[live, None]  # constants, for a mean
+            x[index] -= shifts @ np.linalg.solve(rows @ shifts, rows @ x[index])
+        return self.orthogonalise(x)

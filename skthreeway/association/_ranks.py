@@ -1,0 +1,152 @@
+"""The ranks asked for, against what the model and the table allow."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import (
+    PAIRS,
+    TRIPLE,
+    Modes,
+    check_integer,
+    is_word,
+    listing,
+    others,
+    warn,
+)
+from skthreeway.association._options import FULL, Options
+from skthreeway.table._table import ContingencyTable
+
+
+def resolve_ranks(
+    options: Options, params: Mapping[str, Any], table: ContingencyTable
+) -> list[str]:
+    """Fill in the ranks, and return the reductions that the table forces."""
+    cuts: list[str] = []
+
+    def at_most(name: str, rank: int, limit: int, modes: Modes) -> int:
+        if rank > limit:
+            cuts.append(f"{name}={rank} to {limit}")
+        rank = min(int(rank), limit)
+        for mode in set(modes) & set(options.fixed):
+            if options.fixed[mode].shape[1] < rank:
+                raise ValueError(
+                    f"{name}={rank} needs {rank} columns of fixed_scores for "
+                    f"{table.variables[mode]!r}. Give a frame with more, or lower {name}."
+                )
+        return rank
+
+    for name in "PQR":
+        check_integer(name, params[name], 0, "auto", FULL)
+    asked = dict(zip(PAIRS, (params[name] for name in "PQR"), strict=True))
+    names = dict(zip(PAIRS, "PQR", strict=True))
+    room = [size - 1 for size in table.shape]
+    tied = [pair for pair in PAIRS if set(pair) <= set(options.shared)]
+    for pair in PAIRS:
+        if pair not in tied:
+            rank = FULL if asked[pair] == "auto" else asked[pair]
+            limit = min(room[mode] for mode in pair)
+            options.ranks[pair] = (
+                rank if rank == FULL else at_most(names[pair], rank, limit, pair)
+            )
+
+    S = _three_way_ranks(params["S"], options)
+    if S == FULL:
+        options.three_way = FULL
+    elif options.model == "tucker":
+        S = [
+            at_most("S", S[m], room[m] + is_uncentred(options, m), (m,)) for m in TRIPLE
+        ]
+        plain = not options.fixed and not options.symmetric
+        options.three_way = tuple(
+            min(S[m], S[m - 1] * S[m - 2]) if plain or not all(S) else S[m]
+            for m in TRIPLE
+        )
+    elif options.model == "unidiff":
+        assert options.layer is not None
+        pair = others(options.layer)
+        if S[0] > 1 or options.ranks[pair] != FULL:
+            raise ValueError(
+                "model='unidiff' scales one free pattern, so S is 0 or 1 and "
+                f"{names[pair]} stays 'auto'. For patterns of low rank use "
+                f"shared={tuple(table.variables[m] for m in pair)}."
+            )
+        options.three_way = tuple(S)
+    else:
+        if tied:
+            limit = min(room[mode] for mode in options.shared)
+        else:
+            room = [room[m] + is_uncentred(options, m) for m in TRIPLE]
+            limit = math.prod(sorted(room)[:2])
+        limit = min([limit, *(room[mode] for mode in options.orthogonal)])
+        options.three_way = (at_most("S", S[0], limit, TRIPLE),) * 3
+
+    if tied:
+        given = {asked[pair] for pair in tied} - {"auto"}
+        rank = given.pop() if given else options.three_way[0]
+        if given or rank == FULL or rank < options.three_way[0]:
+            raise ValueError(
+                "With shared=, the three-way term reuses the scores of "
+                f"{listing(map(table._term_name, tied))}, so "
+                f"{' = '.join(names[pair] for pair in tied)} must be 'auto' or one "
+                f"number of at least S={S[0]}; got {listing(asked[p] for p in tied)}."
+            )
+        limit = min(room[mode] for mode in options.shared)
+        rank = at_most(names[tied[0]], rank, limit, options.shared)
+        options.ranks.update(dict.fromkeys(tied, rank))
+    options.ranks = {pair: options.ranks[pair] for pair in PAIRS}
+    return cuts
+
+
+def _three_way_ranks(S: Any, options: Options) -> Any:
+    if is_word(S, FULL):
+        if (
+            options.shared
+            or options.diagonal
+            or options.symmetric
+            or options.model == "unidiff"
+        ):
+            raise ValueError(
+                "S='full' leaves the three-way term free, which has no meaning with "
+                "shared=, diagonal=, symmetric= or model='unidiff'. Give S a number."
+            )
+        return FULL
+    several = isinstance(S, tuple | list | np.ndarray)
+    if several and (options.model != "tucker" or len(S) != 3):
+        raise ValueError(f"S is three ranks only under model='tucker'; got {S!r}.")
+    ranks = list(S) if several else [S] * 3
+    for rank in ranks:
+        check_integer("S", rank, 0, *([] if several else [FULL]))
+    if options.symmetric and len({ranks[m] for m in TRIPLE if m != options.layer}) > 1:
+        raise ValueError(f"symmetric=True needs equal ranks for the two; got S={S!r}.")
+    return ranks
+
+
+def is_uncentred(options: Options, mode: int) -> bool:
+    """Tell whether a variable's three-way scores have a free mean.
+
+    A free two-way term of the other two absorbs that mean (eq. 6, case A), as a
+    shared one does (case B). Then centring costs nothing, and is always done.
+    """
+    if options.centered or set(others(mode)) <= set(options.shared):
+        return False
+    alike: Modes = (mode,)
+    if options.symmetric and options.layer is not None and options.layer != mode:
+        alike = others(options.layer)
+    return any(options.ranks.get(others(m)) != FULL for m in alike)
+
+
+def warn_of_unused(options: Options, table: ContingencyTable) -> None:
+    """Warn of fixed scores and orthogonality that no term takes up."""
+    low = [pair for pair, rank in options.ranks.items() if rank not in (0, FULL)]
+    used = {mode for pair in low for mode in pair}
+    if options.three_way != FULL and options.three_way[0]:
+        used |= {options.layer} if options.model == "unidiff" else set(TRIPLE)
+    unused = [table.variables[mode] for mode in options.fixed if mode not in used]
+    if unused:
+        warn(
+            f"fixed_scores for {listing(unused)} are not used: only terms whose rank "
+            "is a number have scores to fix. Set P, Q or R to 1 for linear by linear."
+        )

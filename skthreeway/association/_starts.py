@@ -1,0 +1,153 @@
+"""Starting values: from decompositions of the log counts, and at random."""
+
+import math
+
+import numpy as np
+
+from skthreeway._common import TRIPLE, Array, others
+from skthreeway.association._solver import Problem
+from skthreeway.association._specification import (
+    Product,
+    Specification,
+    Values,
+    on_grid,
+)
+from skthreeway.stats._resampling import independence
+from skthreeway.tensor._gsvd import gsvd
+from skthreeway.tensor._iterate import Settings
+from skthreeway.tensor._parafac import parafac
+from skthreeway.tensor._residuals import DenseResiduals
+from skthreeway.tensor._tucker import tucker
+
+
+def random_values(spec: Specification, rng: np.random.Generator) -> Values:
+    """Draw scores, and small lambdas."""
+    values = {
+        name: rng.standard_normal((len(s.weights), s.rank))
+        if s.fixed is None
+        else s.fixed
+        for name, s in spec.scores.items()
+    }
+    for product in spec.products:
+        values[product.name] = (
+            0.05
+            * rng.choice([-1, 1], product.shape)
+            * rng.uniform(0.5, 1.5, product.shape)
+        )
+    return values
+
+
+def decomposed_values(spec: Specification, rng: np.random.Generator) -> Values:
+    """Fit each product to its part of the smoothed log counts, by least squares."""
+    logs, drawn = _log_ratios(spec), random_values(spec, rng)
+    values = {name: s.fixed for name, s in spec.scores.items() if s.fixed is not None}
+    for product in spec.products:
+        target = logs
+        for mode in TRIPLE:
+            mean = np.sum(target * spec.grid_weights((mode,)), mode, keepdims=True)
+            target = target - mean if mode in product.term else mean
+        for earlier in spec.products:
+            if earlier.term == product.term and earlier.name in values:
+                target = target - earlier.at(values)
+        weighted = target * spec.grid_weights(product.term)
+        lacking = [f for f in product.factors if f.scores.name not in values]
+        if len(lacking) == 1 and not product.tucker:
+            factor = lacking[0]
+            known = [
+                on_grid(values[f.scores.name], f.entry)
+                for f in product.factors
+                if f is not factor
+            ]
+            sums = np.zeros((len(factor.scores.weights) + 1, factor.scores.rank))
+            np.add.at(
+                sums,
+                np.broadcast_to(factor.entry, target.shape),
+                weighted[..., None] * math.prod(known),
+            )
+            found = [sums[:-1] / np.maximum(factor.scores.weights, 1e-300)[:, None]]
+        else:
+            columns = _decompose(spec, product, target, rng) if lacking else {}
+            found = [columns[factor.modes[0]] for factor in lacking]
+        for factor, scores in zip(lacking, found, strict=True):
+            weights, name = factor.scores.weights, factor.scores.name
+            scores = scores + 1e-9 * drawn[name]  # no column may be zero
+            values.setdefault(name, scores / np.sqrt(weights @ scores**2))
+        grids = [on_grid(values[f.scores.name], f.entry) for f in product.factors]
+        if product.tucker:
+            lambdas = np.einsum("ijk,ijkp,ijkq,ijkr", weighted, *grids, optimize=True)
+        else:
+            terms = math.prod(grids).reshape(target.size, -1)
+            root = np.sqrt(spec.grid_weights(product.term)).reshape(-1, 1)
+            lambdas = np.linalg.lstsq(
+                terms * root, target.ravel() * root[:, 0], rcond=1e-2
+            )[0]
+        values[product.name] = lambdas + 1e-3 * drawn[product.name]
+    return values
+
+
+def _log_ratios(spec: Specification) -> Array:
+    """Return log(observed / independent), both smoothed; 0 where a cell is no guide."""
+    counts, offset = spec.counts * spec.observed, spec.options.offset
+    expected = independence(counts / counts.sum()) * counts.sum()
+    if offset is not None:
+        expected = (
+            expected * np.exp(offset - offset[spec.observed].max()) * spec.observed
+        )
+        for mode in TRIPLE * 3:
+            have = expected.sum(others(mode), keepdims=True)
+            expected *= counts.sum(others(mode), keepdims=True) / np.maximum(
+                have, 1e-300
+            )
+    smooth = 0.5 * min(1.0, counts[counts > 0].min())
+    guide = spec.observed.copy()
+    for term in spec.linear:
+        if not term.term:
+            guide &= term.entry < 0
+    return np.asarray(np.log((counts + smooth) / (expected + smooth)) * guide)
+
+
+def _decompose(
+    spec: Specification, product: Product, target: Array, rng: np.random.Generator
+) -> dict[int, Array]:
+    weights = [spec.weights[mode] for mode in product.term]
+    ranks = [factor.scores.rank for factor in product.factors]
+    if len(product.term) == 2:
+        left, _, right = gsvd(target.reshape(len(weights[0]), -1), *weights)
+        found = [left[:, : ranks[0]], right[:, : ranks[0]]]
+    else:
+        residuals = DenseResiduals(target * np.sqrt(spec.grid_weights(TRIPLE)))
+        rough = Settings(rng, n_init=1, max_iter=8, tol=1e-2)
+        fit = (
+            tucker(residuals, ranks, rough)
+            if product.tucker
+            else parafac(residuals, ranks[0], rough)
+        )
+        found = [
+            f / np.sqrt(w)[:, None] for f, w in zip(fit.factors, weights, strict=True)
+        ]
+    return dict(zip(product.term, found, strict=True))
+
+
+def complete(problem: Problem, values: Values) -> Array:
+    """Return a feasible vector whose linear terms nearly match their margins."""
+    predictor, layout = problem.predictor, problem.layout
+    x = problem.constraints.enforce(layout.pack(values))
+    eta = predictor.predict(predictor.factors(x))[: predictor.cells]
+    terms = predictor.groups[0][0, : len(problem.spec.linear), : predictor.cells]
+    level = eta.max()
+    x[np.unique(terms[0])] -= level
+    fitted = np.exp(np.maximum(eta - level, -300))
+    # Under a ridge an empty margin has a finite parameter.
+    floor = 0.1 * min(1.0, predictor.counts[predictor.counts > 0].min())
+    targets = [
+        np.maximum(np.bincount(t, predictor.counts, layout.size + 1), floor)
+        for t in terms
+    ]
+    for _ in range(2):
+        for term, target in zip(terms, targets, strict=True):
+            have = np.bincount(term, fitted, layout.size + 1)
+            have[-1] = 0
+            ratio = np.divide(target, have, out=np.ones(len(have)), where=have > 0)
+            x += np.log(ratio[:-1])
+            fitted *= ratio[term]
+    return x
