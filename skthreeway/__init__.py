@@ -1,0 +1,21 @@
+"""Three-way contingency tables for scikit-learn."""
+
+from skthreeway.association import LogTrilinearAssociation
+from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.partition import (
+    OrderedChiSquarePartition,
+    all_partitions,
+    simple_effects,
+)
+from skthreeway.table import ContingencyTable, as_table
+
+__all__ = [
+    "ContingencyTable",
+    "LogTrilinearAssociation",
+    "OrderedChiSquarePartition",
+    "ThreeWayCorrespondenceAnalysis",
+    "all_partitions",
+    "as_table",
+    "simple_effects",
+]
+__version__ = "0.1.0"

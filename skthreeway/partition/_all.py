@@ -1,0 +1,75 @@
+"""Every order of a partition, side by side."""
+
+from itertools import permutations
+from typing import Any
+
+import pandas as pd
+
+from skthreeway._common import (
+    TRIPLE,
+    check_choice,
+    check_integer,
+    make_generator,
+    others,
+)
+from skthreeway.partition._layout import Order
+from skthreeway.partition._rows import partition_frame
+from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
+from skthreeway.table._build import as_table
+
+
+def all_partitions(
+    X: Any,
+    statistic: str = "pearson",
+    *,
+    n_resamples: int = 0,
+    random_state: Any = 0,
+    **table_options: Any,
+) -> pd.DataFrame:
+    """List every ordered partition of a table's statistic.
+
+    Parameters
+    ----------
+    X : frame, array, Series, dict or ContingencyTable
+        Anything that :func:`~skthreeway.as_table` takes.
+    statistic : {"pearson", "likelihood_ratio", "lancaster", "catanova"}, \
+default="pearson"
+        Pearson's and CATANOVA's have six partitions, the likelihood ratio three,
+        and Lancaster's one.
+    n_resamples : int, default=0
+        Above 0, adds ``resampled_pvalue``.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the resamples.
+    **table_options
+        Passed to :func:`~skthreeway.as_table`.
+
+    Returns
+    -------
+    DataFrame
+        Each order's ``partition_``, indexed by ``response``, ``first`` and ``term``.
+
+    Examples
+    --------
+    >>> from skthreeway import all_partitions
+    >>> from skthreeway.datasets import load_snedecor
+    >>> frame = all_partitions(load_snedecor())
+    >>> frame.xs("A:B:C", level="term")["statistic"].round(2).tolist()
+    [7.06, 7.06, 6.35, 6.35, 6.63, 6.63]
+    """
+    check_choice("statistic", statistic, STATISTICS)
+    check_integer("n_resamples", n_resamples, 0)
+    table = as_table(X, **table_options)
+    partitioner = Partitioner(table, statistic)
+    orders = [Order(*modes) for modes in permutations(TRIPLE, 2)]
+    if statistic not in PROJECTED:
+        orders = [order for order in orders if order.first == others(order.response)[0]]
+    frames = {}
+    for order in orders[:1] if statistic == "lancaster" else orders:
+        resampled = None
+        if n_resamples:
+            resampled = partitioner.resampled(
+                order, n_resamples, make_generator(random_state)
+            )
+        key = table.variables[order.response], table.variables[order.first]
+        frames[key] = partition_frame(partitioner.rows(order), resampled)
+    return pd.concat(frames, names=["response", "first"])

@@ -1,0 +1,121 @@
+"""Components of one degree of freedom."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from skthreeway._common import TERMS, TRIPLE, Array, check_choice
+from skthreeway.partition._layout import Layout
+from skthreeway.stats._additive import statistic_scale
+from skthreeway.stats._bases import degree_name, helmert, polynomials
+from skthreeway.table._table import ContingencyTable
+from skthreeway.tensor._gsvd import expand
+
+Basis = tuple[Array, list[str]]
+Component = tuple[str, str, float, float]
+
+
+def variable_bases(
+    table: ContingencyTable, basis: Any, weights: list[Array]
+) -> list[Basis]:
+    """Return each variable's orthonormal contrasts, and their names."""
+    kinds = [basis] * 3
+    if isinstance(basis, Mapping):
+        chosen = {
+            table._mode(variable, "basis"): kind for variable, kind in basis.items()
+        }
+        kinds = [chosen.get(mode, "helmert") for mode in TRIPLE]
+    bases = []
+    for axis, kind, weight in zip(table._axes, kinds, weights, strict=True):
+        check_choice("basis", kind, ("helmert", "polynomial"))
+        if kind == "helmert":
+            columns = helmert(weight[axis.order])[axis.position]
+            names = [f"{axis.labels[code]} vs earlier" for code in axis.order[1:]]
+        else:
+            # Two categories have one contrast, so their order does not matter.
+            values = axis.position * 1.0 if len(axis) == 2 else axis.scale()
+            columns = polynomials(values, weight, len(axis))[:, 1:]
+            names = [degree_name(degree) for degree in range(1, len(axis))]
+        bases.append((columns, [f"{axis.name}[{name}]" for name in names]))
+    return bases
+
+
+def lancaster_components(
+    table: ContingencyTable, bases: list[Basis]
+) -> list[Component]:
+    """Split each of Lancaster's terms by the products of the contrasts."""
+    shares = table._dense("components()", "Use partition_", 10**7) / table.total
+    full = [np.vstack([np.ones(len(columns)), columns.T]) for columns, _ in bases]
+    statistics = table.total * expand(shares, full) ** 2
+    rows = []
+    for term in TERMS:
+        block = statistics[tuple(slice(1, None) if m in term else 0 for m in TRIPLE)]
+        names = product(*(bases[mode][1] for mode in term))
+        for name, value in zip(names, block.ravel(), strict=True):
+            rows.append(
+                (table._term_name(term), " x ".join(name), value, chdtrc(1, value))
+            )
+    return rows
+
+
+def ordered_components(
+    layout: Layout, bases: list[Basis], catanova: bool
+) -> list[Component]:
+    """Split each term with the response; every contrast is taken after the earlier."""
+    table, order = layout.table, layout.order
+    count, margin = len(layout.mass), layout.margin
+    needed = count * max(layout.sizes[0] * layout.sizes[1], len(margin))
+    table._check_size(needed, "components()", "Use partition_", 3 * 10**7)
+    columns, response_names = bases[order.response]
+    scale = float(statistic_scale(table.total, margin if catanova else None))
+    variances = (
+        scale
+        / (table.total - catanova)
+        * (margin @ columns**2 - (margin @ columns) ** 2)
+    )
+    root = np.sqrt(layout.mass)
+    basis, filled = np.empty((count, count)), 1
+    basis[0] = root
+    rows = []
+    for term, rank, contrasts in zip(
+        layout.names, layout.ranks, _row_contrasts(layout, bases), strict=False
+    ):
+        stop = filled + rank
+        for name, contrast in contrasts:
+            if filled == stop:
+                break
+            vector = contrast * root
+            size = np.linalg.norm(vector)
+            for _ in range(2):
+                vector = vector - (basis[:filled] @ vector) @ basis[:filled]
+            if np.linalg.norm(vector) > 1e-9 * size:  # or it repeats the earlier ones
+                basis[filled] = vector / np.linalg.norm(vector)
+                values = scale * ((basis[filled] / root) @ layout.matrix @ columns) ** 2
+                filled += 1
+                tested = zip(
+                    response_names, values, chdtrc(1, values / variances), strict=True
+                )
+                rows += [
+                    (term, f"{own} x {name}", value, p) for own, value, p in tested
+                ]
+    return rows
+
+
+def _row_contrasts(layout: Layout, bases: list[Basis]) -> list[Any]:
+    """List, per term, named contrasts over the non-empty combined categories."""
+    order = layout.order
+    single = {
+        mode: list(zip(bases[mode][1], bases[mode][0][codes].T, strict=True))
+        for mode, codes in zip(order.predictors, layout.pairs, strict=True)
+    }
+    crossed = ((f"{a} x {b}", x * y) for (a, x), (b, y) in product(*single.values()))
+    if order.contrasts is None:
+        return [single[order.first], single[order.second], crossed]
+    own = [
+        [(f"{name}[{i}]", column) for i, column in enumerate(columns[layout.flat].T)]
+        for name, columns in order.contrasts.items()
+    ]
+    return [*own, [*single[order.first], *single[order.second], *crossed]]

@@ -1,0 +1,112 @@
+"""The table as two-way: combined categories by response, and its terms in order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from skthreeway._common import TRIPLE, Array, flat_index, others
+from skthreeway.partition._spaces import Additive, Grouping, Space, Span
+from skthreeway.stats._cells import Cells
+from skthreeway.table._table import ContingencyTable
+
+REMAINDER = "remainder"
+
+
+@dataclass(frozen=True)
+class Order:
+    """Which partition: the response, the first predictor, and any contrasts.
+
+    Each contrast matrix has a row for every pair of the predictors, in C order.
+    """
+
+    response: int
+    first: int
+    contrasts: dict[str, Array] | None = None
+
+    @property
+    def predictors(self) -> tuple[int, ...]:
+        """The other two variables, in table order."""
+        return others(self.response)
+
+    @property
+    def second(self) -> int:
+        """The predictor that comes second."""
+        return others(self.response, self.first)[0]
+
+
+class Layout:
+    """The non-empty combined categories against the response (Table 1)."""
+
+    def __init__(self, table: ContingencyTable, cells: Cells, order: Order) -> None:
+        self.table, self.cells, self.order = table, cells, order
+        self.pairs, row = cells.groups(order.predictors)
+        shares = table._counts / table.total
+        self.matrix = sparse.csr_array((shares, (row, cells.codes[order.response])))
+        self.mass = np.bincount(row, shares)
+        self.margin = np.bincount(cells.codes[order.response], shares)
+        self.sizes = [table.shape[mode] for mode in order.predictors]
+        self.flat = flat_index(list(self.pairs), self.sizes)
+        #: The constants, and then each term's space with all before it.
+        self.spaces: list[Space] = [
+            Grouping(np.zeros(len(self.mass), dtype=int), self.mass)
+        ]
+        self.names: list[str] = []
+        whole = Grouping(np.arange(len(self.mass)), self.mass)
+        if order.contrasts is None:
+            self._add_factorial(whole)
+        else:
+            for name, design in zip(order.contrasts, self.designs()[1:], strict=False):
+                self.names.append(name)
+                self.spaces.append(Span(design[self.flat], self.mass))
+            if self.spaces[-1].rank < whole.rank:
+                self.names.append(REMAINDER)
+                self.spaces.append(whole)
+
+    def _add_factorial(self, whole: Space) -> None:
+        order, table = self.order, self.table
+        by = {
+            m: Grouping(c, self.mass)
+            for m, c in zip(order.predictors, self.pairs, strict=True)
+        }
+        needed = min(self.sizes) * len(self.margin)
+        table._check_size(needed, "The partition", "Use ThreeWayCorrespondenceAnalysis")
+        both = Additive(by[order.first], by[order.second], self.mass)
+        self.spaces += [by[order.first], both, whole]
+        terms = [(order.response, order.first), (order.response, order.second), TRIPLE]
+        self.names = [table._term_name(term) for term in terms]
+
+    @property
+    def ranks(self) -> Array:
+        """The number of dimensions that each term adds."""
+        return np.diff([space.rank for space in self.spaces])
+
+    def designs(self) -> list[Array]:
+        """Return dense columns over all pairs for each space short of the whole."""
+        order, count = self.order, self.sizes[0] * self.sizes[1]
+        if order.contrasts is None:
+            codes = dict(
+                zip(
+                    order.predictors,
+                    np.divmod(np.arange(count), self.sizes[1]),
+                    strict=True,
+                )
+            )
+            blocks = [
+                np.eye(self.table.shape[m])[codes[m]]
+                for m in (order.first, order.second)
+            ]
+        else:
+            blocks = list(order.contrasts.values())
+        return [
+            np.hstack([np.ones((count, 1)), *blocks[:n]])
+            for n in range(len(blocks) + 1)
+        ]
+
+    def inertias(self, weights: Array) -> Array:
+        """Return each term's inertia, with these weights for the response."""
+        explained = np.array(
+            [space.explained(self.matrix) @ (1 / weights) for space in self.spaces]
+        )
+        parts = np.diff(explained)
+        return np.where((parts > 1e-14 * explained[-1]) & (self.ranks > 0), parts, 0.0)

@@ -1,0 +1,129 @@
+"""The ordered partitions of Pearson's statistic (eqs. 16 to 41) and of CATANOVA's."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from skthreeway._common import TRIPLE, Array, divide
+from skthreeway.partition._layout import Layout
+from skthreeway.partition._rows import Row
+from skthreeway.partition._spaces import Space, independent
+from skthreeway.stats._additive import (
+    additive_df,
+    response_spectrum,
+    statistic_scale,
+    term_inertia,
+)
+from skthreeway.stats._cells import Cells
+from skthreeway.stats._resampling import nearest_table, resampled_pvalue
+from skthreeway.stats._tails import weighted_chi2_sf
+
+
+def _terms(layout: Layout, statistics: Array) -> list[Row]:
+    df = layout.ranks * (len(layout.margin) - 1)
+    return [
+        Row.tested(name, layout.names[:i], statistics[i], df[i])
+        for i, name in enumerate(layout.names)
+    ]
+
+
+def pearson_rows(layout: Layout) -> list[Row]:
+    """Partition Pearson's statistic for mutual independence."""
+    table = layout.table
+    rows = _terms(layout, table.total * layout.inertias(layout.margin))
+    inertia = term_inertia(layout.cells, table._counts / table.total, TRIPLE)
+    total, df = table.total * float(inertia), additive_df(table.shape)[-1]
+    # Eq. 12: a difference between two statistics, and not a sum of squares.
+    rest = total - sum(row.statistic for row in rows)
+    rest *= abs(rest) > 1e-13 * (table.total + total)
+    name = table._term_name(layout.order.predictors)
+    last = Row.tested(name, layout.names, rest, df - sum(row.df for row in rows))
+    return [*rows, last, Row.tested("total", [], total, df)]
+
+
+def catanova_rows(layout: Layout) -> list[Row]:
+    """Partition Light and Margolin's C, which has no term for the predictors alone."""
+    margin = layout.margin
+    statistics = layout.inertias(np.ones(len(margin))) * statistic_scale(
+        layout.table.total, margin
+    )
+    rows = _terms(layout, statistics)
+    rows.append(Row("total", [], statistics.sum(), sum(row.df for row in rows), np.nan))
+    values, copies = response_spectrum(margin, margin)
+    values = values * (len(margin) - 1) / (margin @ (1 - margin))
+    return [
+        row._replace(
+            pvalue=weighted_chi2_sf(
+                row.statistic, values, copies * row.df / (len(margin) - 1)
+            )
+        )
+        for row in rows
+    ]
+
+
+def _explained(design: Array | None, tables: Array) -> Array:
+    """Do ``Space.explained`` for dense tables of shape (tables, pairs, response)."""
+    mass = tables.sum(axis=2)
+    if design is None:
+        return np.asarray(divide(tables**2, mass[..., None]).sum(axis=1))
+    values, vectors = np.linalg.eigh((design.T * mass[:, None]) @ design)
+    parts = vectors.swapaxes(1, 2) @ (design.T @ tables)
+    values = values * (values > 1e-12 * values[:, -1:])
+    return np.asarray(divide(parts**2, values[..., None]).sum(axis=1))
+
+
+def ordered_resampled(
+    layout: Layout,
+    counts: Array,
+    catanova: bool,
+    n_resamples: int,
+    rng: np.random.Generator,
+) -> list[float]:
+    """Resample each term from the table in which it is zero and the earlier as fitted."""
+    order, total = layout.order, float(counts.sum())
+    counts = counts.transpose(*order.predictors, order.response)
+    cells, size = Cells.grid(counts.shape), len(layout.margin)
+    dense = [independent(design) for design in layout.designs()]
+    designs = [*dense, None][: len(layout.spaces)]
+    cost = len(dense[-1]) * dense[-1].shape[1]
+    layout.table._check_size(cost, "Resampling", "Set n_resamples=0")
+
+    def between(before: Array | None, after: Array | None, flat: Array) -> Array:
+        tables = flat.reshape(len(flat), -1, size)
+        margin = tables.sum(axis=1)
+        gain = _explained(after, tables) - _explained(before, tables)
+        if catanova:
+            return np.asarray(gain.sum(axis=1) * statistic_scale(total, margin) / total)
+        return np.asarray(divide(gain, margin).sum(axis=1))
+
+    def on_grid(rows: Array) -> Array:
+        full = np.zeros((len(dense[0]), size))
+        full[layout.flat] = rows
+        return full
+
+    def as_fitted(space: Space) -> Array:
+        def project(shares: Array) -> Array:
+            return layout.mass[:, None] * space.project(shares)
+
+        return on_grid(nearest_table(project, layout.matrix.toarray()))
+
+    tests: list[tuple[Callable[[Array], Array], Array]] = [
+        (partial(between, designs[i], designs[i + 1]), as_fitted(layout.spaces[i]))
+        for i in range(len(layout.names))
+    ]
+    joint = partial(between, designs[0], None)
+    if catanova:
+        tests.append((joint, tests[0][1]))
+    else:
+        whole = partial(term_inertia, cells, modes=TRIPLE)
+        apart = np.outer(*(layout.table._margin(m) for m in order.predictors)).reshape(
+            -1, 1
+        )
+        profiles = np.tile(layout.margin, (len(apart), 1))
+        profiles[layout.flat] = layout.matrix.toarray() / layout.mass[:, None]
+        tests.append((lambda flat: whole(flat) - joint(flat), apart * profiles))
+        tests.append((whole, apart * layout.margin))
+    return [
+        resampled_pvalue(f, counts, null, n_resamples, rng, cost) for f, null in tests
+    ]

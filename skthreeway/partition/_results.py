@@ -1,0 +1,191 @@
+"""The labelled results of a partition."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skthreeway._common import TRIPLE, divide
+from skthreeway.base._estimator import ThreeWayEstimator
+from skthreeway.base._report import (
+    Summary,
+    count_notes,
+    independence_notes,
+    table_facts,
+)
+from skthreeway.partition._components import (
+    lancaster_components,
+    ordered_components,
+    variable_bases,
+)
+from skthreeway.partition._layout import Order
+from skthreeway.partition._rows import Row, partition_frame
+from skthreeway.partition._statistics import Partitioner
+
+
+class PartitionResults(ThreeWayEstimator):
+    """The attributes and the report, all read from the fitted state."""
+
+    @property
+    def _order(self) -> Order:
+        return Order(**self._fitted["order"])
+
+    @property
+    def _rows(self) -> list[Row]:
+        return [Row(*row) for row in self._fitted["rows"]]
+
+    @property
+    def partition_(self) -> pd.DataFrame:
+        """The terms in order, and then the total."""
+        return partition_frame(self._rows, self._fitted["resampled"])
+
+    @property
+    def conditional_dependence_(self) -> pd.DataFrame:
+        """The predictors' dependence given the response, and its two parts."""
+        if self._fitted["statistic"] != "likelihood_ratio":
+            raise AttributeError(
+                "conditional_dependence_ needs statistic='likelihood_ratio'."
+            )
+        uniform, varying = self._rows[2:4]
+        both = uniform.statistic + varying.statistic, uniform.df + varying.df
+        rows = [
+            uniform._replace(term="uniform"),
+            varying._replace(term="non-uniform"),
+            Row.tested("total", uniform.given, *both),
+        ]
+        return partition_frame(rows)
+
+    @property
+    def n_components_(self) -> int:
+        """The dimensions of the constrained correspondence analysis."""
+        return len(self._fitted["values"])
+
+    @property
+    def constrained_inertia_(self) -> float:
+        """The inertia of the kept terms."""
+        return float(self._fitted["kept_inertia"])
+
+    @property
+    def explained_inertia_(self) -> float:
+        """The inertia of the dimensions used."""
+        return float(np.sum(self._fitted["values"] ** 2))
+
+    @property
+    def component_inertia_(self) -> pd.Series:
+        """Each dimension's share of the kept terms' inertia."""
+        shares = divide(self._fitted["values"] ** 2, self.constrained_inertia_)
+        return pd.Series(
+            shares, pd.RangeIndex(len(shares), name="dimension"), name="share"
+        )
+
+    @property
+    def pair_coordinates_(self) -> pd.DataFrame:
+        """Principal coordinates of the non-empty combined categories."""
+        state, table, modes = self._fitted, self.table_, self._order.predictors
+        places = [
+            table._axes[m].position[c]
+            for m, c in zip(modes, state["pairs"], strict=True)
+        ]
+        shown = np.lexsort(places[::-1])
+        return pd.DataFrame(
+            state["pair_scores"][shown],
+            index=table._index(state["pairs"][:, shown], modes),
+            columns=pd.RangeIndex(self.n_components_, name="dimension"),
+        )
+
+    def components(self, basis: Any = "helmert") -> pd.DataFrame:
+        """Split the terms into parts of one degree of freedom.
+
+        Pearson's last term is left out: it is a difference, and has no such parts.
+
+        Parameters
+        ----------
+        basis : {"helmert", "polynomial"} or dict, default="helmert"
+            Helmert contrasts set each category against the earlier ones, weighted
+            by their frequencies. Polynomials need numbers or an ordered
+            categorical. A dict chooses by variable, and the rest get Helmert's.
+
+        Returns
+        -------
+        DataFrame
+            ``term``, ``contrast``, ``statistic`` and ``pvalue``. A term's parts add
+            to its statistic.
+        """
+        state, table, order = self._fitted, self.table_, self._order
+        if state["statistic"] == "likelihood_ratio":
+            raise ValueError(
+                "The likelihood ratio is no sum of squares, so contrasts do not split "
+                "it. Use statistic='pearson'."
+            )
+        table._check_size(
+            max(table.shape) ** 2, "components()", "Use partition_", 3 * 10**7
+        )
+        weights = [table._margin(mode) for mode in TRIPLE]
+        weights[order.response] = state["weights"]
+        bases = variable_bases(table, basis, weights)
+        if state["statistic"] == "lancaster":
+            rows = lancaster_components(table, bases)
+        else:
+            layout = Partitioner(table, state["statistic"]).layout(order)
+            rows = ordered_components(layout, bases, state["statistic"] == "catanova")
+        return pd.DataFrame(rows, columns=["term", "contrast", "statistic", "pvalue"])
+
+    def _notes(self) -> list[str]:
+        state, rows, notes = self._fitted, self._rows, []
+        cure = (
+            "Read resampled_pvalue"
+            if state["resampled"]
+            else "Set n_resamples= for one that holds"
+        )
+        if state["statistic"] == "pearson" and rows[-2].statistic < 0:
+            notes.append(
+                f"The term {rows[-2].term} is negative, and has no pvalue. It is the "
+                "total less the earlier terms, which weigh the pairs differently, and "
+                "not a sum of squares."
+            )
+        strong = [i for i, row in enumerate(rows[:-2]) if row.pvalue < 0.05]
+        if state["statistic"] != "likelihood_ratio" and strong:
+            later = (
+                rows[-2:-1]
+                if state["statistic"] == "lancaster"
+                else rows[strong[0] + 1 : -1]
+            )
+            notes.append(
+                f"The pvalue of {', '.join(row.term for row in later)} is not to be "
+                f"trusted: it assumes that the earlier terms are zero, and "
+                f"{rows[strong[0]].term} is not. {cure}."
+            )
+        return notes
+
+    def summary(self) -> Summary:
+        """Report the partition, and say which p-values not to trust.
+
+        Returns
+        -------
+        Summary
+            A report for a terminal or a notebook.
+        """
+        state, table = self._fitted, self.table_
+        facts = {
+            **table_facts(table),
+            "Statistic": state["statistic"],
+            "Response": table.variables[self._order.response],
+            "Analysed terms": ", ".join(state["kept"]),
+            "Dimensions": f"{self.n_components_}, with {self.component_inertia_.sum():.2%} of their inertia",
+        }
+        tables = {"Partition": self.partition_}
+        if state["statistic"] == "likelihood_ratio":
+            tables["Dependence of the predictors given the response"] = (
+                self.conditional_dependence_
+            )
+        notes = [*self._notes(), *count_notes(table), *independence_notes(table)]
+        return Summary("Ordered chi-square partition", facts, tables, notes)
+
+    def _figures(self) -> dict[str, dict[Any, float]]:
+        state, total = self._fitted, self.table_.total
+        inertia = {row.term: row.statistic / total for row in self._rows}
+        inertia["explained"] = self.explained_inertia_
+        inertia.update(
+            (f"dimension_{d}", value**2) for d, value in enumerate(state["values"])
+        )
+        return {"inertia": inertia}

@@ -1,0 +1,74 @@
+"""The four statistics, behind one pair of functions."""
+
+from functools import cached_property
+
+import numpy as np
+
+from skthreeway._common import TERMS
+from skthreeway.partition._layout import Layout, Order
+from skthreeway.partition._likelihood import (
+    likelihood_resampled,
+    likelihood_rows,
+    three_way_term,
+)
+from skthreeway.partition._ordered import catanova_rows, ordered_resampled, pearson_rows
+from skthreeway.partition._rows import Row
+from skthreeway.stats._additive import additive_df, additive_inertias
+from skthreeway.stats._cells import Cells
+from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
+from skthreeway.table._table import ContingencyTable
+
+STATISTICS = ("pearson", "likelihood_ratio", "lancaster", "catanova")
+#: These project on nested spaces, and so take contrasts.
+PROJECTED = ("pearson", "catanova")
+
+
+class Partitioner:
+    """Partitions one statistic of one table, in any order."""
+
+    def __init__(self, table: ContingencyTable, statistic: str) -> None:
+        self.table, self.statistic = table, statistic
+        self.cells = Cells(table._codes, table.shape)
+        self._last: Layout | None = None
+
+    def layout(self, order: Order) -> Layout:
+        """Return the table as two-way, for this order."""
+        if self._last is None or self._last.order is not order:
+            self._last = Layout(self.table, self.cells, order)
+        return self._last
+
+    @cached_property
+    def _three_way(self) -> tuple[float, int]:
+        return three_way_term(self.table, self.cells)
+
+    def rows(self, order: Order) -> list[Row]:
+        """Return the terms in order, and then the total."""
+        table = self.table
+        if self.statistic == "pearson":
+            return pearson_rows(self.layout(order))
+        if self.statistic == "catanova":
+            return catanova_rows(self.layout(order))
+        if self.statistic == "likelihood_ratio":
+            return likelihood_rows(table, self.cells, order, self._three_way)
+        names = [*map(table._term_name, TERMS), "total"]
+        statistics = table.total * additive_inertias(
+            self.cells, table._counts / table.total
+        )
+        return [
+            Row.tested(name, names[:3] if i == 3 else [], statistics[i], df)
+            for i, (name, df) in enumerate(
+                zip(names, additive_df(table.shape), strict=True)
+            )
+        ]
+
+    def resampled(
+        self, order: Order, n_resamples: int, rng: np.random.Generator
+    ) -> list[float]:
+        """Return a resampled p-value for each row."""
+        counts = self.table._dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
+        if self.statistic == "lancaster":
+            return additive_resampled_pvalues(counts, None, n_resamples, rng)
+        if self.statistic == "likelihood_ratio":
+            return likelihood_resampled(counts, order, n_resamples, rng)
+        catanova = self.statistic == "catanova"
+        return ordered_resampled(self.layout(order), counts, catanova, n_resamples, rng)
