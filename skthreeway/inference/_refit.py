@@ -1,0 +1,131 @@
+"""Refitting to many tables, each from the full fit and aligned to it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from skthreeway._common import TRIPLE, Array, check_choice, quietly, warn
+from skthreeway.base._estimator import ThreeWayEstimator
+from skthreeway.table._table import ContingencyTable
+
+# Resamples per task. It is fixed, so that results cannot depend on n_jobs.
+_CHUNK = 20
+
+
+def _flat(model: ThreeWayEstimator) -> Array:
+    axes = model.table_._axes
+    parts = [model._coordinates(mode)[0][axes[mode].order].ravel() for mode in TRIPLE]
+    return np.concatenate(
+        [*parts, *(list(f.values()) for f in model._figures().values())]
+    )
+
+
+def labelled_estimates(model: ThreeWayEstimator) -> dict[str, pd.Series]:
+    """Return the results that resampling reports, in the order of ``refit_all``."""
+    frames = model.coordinates_
+    labels = [
+        (variable, category, dimension)
+        for variable, frame in frames.items()
+        for category in frame.index
+        for dimension in frame.columns
+    ]
+    values = np.concatenate([frame.to_numpy().ravel() for frame in frames.values()])
+    figures = {
+        "coordinates": dict(zip(labels, values, strict=True)),
+        **model._figures(),
+    }
+    levels = {
+        "coordinates": ["variable", "category", "dimension"],
+        "association": ["term", "dimension"],
+        "layer_effects": ["layer", "dimension"],
+    }
+    result = {}
+    for name, figure in figures.items():
+        if name in levels:
+            index = _index(list(figure), levels[name])
+        else:
+            index = pd.Index(list(figure), name="part")
+        result[name] = pd.Series(
+            list(figure.values()), index, dtype=float, name="estimate"
+        )
+    return result
+
+
+def _index(labels: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
+    """Build an index whose levels keep the order of appearance, and mixed types."""
+    found = [
+        pd.factorize(pd.Series([x[i] for x in labels], dtype=object))
+        for i in range(len(names))
+    ]
+    return pd.MultiIndex(
+        [level for _, level in found], [codes for codes, _ in found], names=names
+    )
+
+
+def _refit(model: ThreeWayEstimator, counts: Array, gap: float) -> Array | None:
+    table, filled = model.table_, counts > 1e-12 * model.table_._counts
+    codes = table._codes[:, filled]
+    if not all(
+        np.bincount(c, minlength=n).all()
+        for c, n in zip(codes, table.shape, strict=True)
+    ):
+        return None
+    try:
+        other = model._refit(ContingencyTable._make(table._axes, codes, counts[filled]))
+        other._state = other._aligned(model._state, gap)
+    except ValueError:  # the model does not exist for this table
+        return None
+    return _flat(other) if other._state.get("converged", True) else None
+
+
+def _refit_chunk(
+    model: ThreeWayEstimator,
+    make: Callable[[Any], Array],
+    items: Sequence[Any],
+    gap: float,
+) -> list[Array | None]:
+    with quietly():
+        return [_refit(model, make(item), gap) for item in items]
+
+
+def refit_all(
+    model: ThreeWayEstimator,
+    make: Callable[[Any], Array],
+    items: Sequence[Any],
+    rotate: Any,
+    n_jobs: int | None,
+    verbose: int,
+) -> tuple[Array, Array]:
+    """Fit the counts that ``make`` gives for each item.
+
+    Returns the results of the fits that did not fail, and which those are.
+    """
+    check_choice("rotate", rotate, ("auto", True, False))
+    # A singular value's standard error is near 1 / sqrt(N).
+    gap = {"auto": 3 / model.table_.total**0.5, True: np.inf, False: 0.0}[rotate]
+    chunks = [items[start : start + _CHUNK] for start in range(0, len(items), _CHUNK)]
+    tasks = (delayed(_refit_chunk)(model, make, chunk, gap) for chunk in chunks)
+    results: list[Array | None] = []
+    progress = tqdm(total=len(items), unit="resample") if verbose else None
+    for part in Parallel(n_jobs, return_as="generator")(tasks):
+        results += part
+        if progress is not None:
+            progress.update(len(part))
+    if progress is not None:
+        progress.close()
+    size = len(_flat(model))
+    good = np.array([result is not None and len(result) == size for result in results])
+    if not good.all():
+        message = (
+            f"{(~good).sum()} of {len(good)} resamples failed: they lost a category, or "
+            "their fit reached no optimum. Pool rare categories with min_frequency=, "
+            "lower the ranks, or set alpha above 0."
+        )
+        if good.sum() < 2:
+            raise ValueError(message)
+        warn(f"{message} They are left out, so the standard errors may be too small.")
+    return np.array([r for r, ok in zip(results, good, strict=True) if ok]), good

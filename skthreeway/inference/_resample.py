@@ -1,0 +1,225 @@
+"""The bootstrap and the jackknife."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skthreeway._common import Array, check_integer, is_number, make_generator
+from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
+from skthreeway.inference._refit import labelled_estimates, refit_all
+from skthreeway.inference._result import ResamplingResult
+from skthreeway.table._units import Units, cell_of_row, read_units
+
+
+def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[ThreeWayEstimator, Units]:
+    check_estimator_type(estimator)
+    units = read_units(
+        X, estimator.variables, estimator.count, sample_weight, estimator._cleaning()
+    )
+    return clone(estimator)._fit_counted(units.table, units.rows), units
+
+
+def _without_rows(units: Units) -> Units:
+    """Check that there is a sample to resample, and drop what workers do not need."""
+    if not units.whole and units.table._scale is None:
+        raise ValueError(
+            "The cells hold fractional counts, so the number of observations is not "
+            "known. Set sample_size= on the estimator, or give a row per respondent "
+            "with sample_weight=."
+        )
+    return replace(units, rows=None)
+
+
+def _draw(units: Units, seed: int) -> Array:
+    total = units.number.sum()
+    return units.counts(
+        np.random.default_rng(seed).multinomial(round(total), units.number / total)
+    )
+
+
+def _take_out(units: Units, amounts: Array, group: int) -> Array:
+    counts = units.table._counts.copy()
+    counts[units.cell[group]] -= amounts[group] * units.weight[group]
+    return counts
+
+
+def _replicate_counts(units: Units, replicate_weights: Any) -> list[Array]:
+    rows, table = units.rows, units.table
+    if rows is None or rows.merged is not None or rows.kind == "table":
+        raise ValueError(
+            "replicate_weights need X in memory, with a row per respondent."
+        )
+    weights = np.asarray(replicate_weights, dtype=float)
+    if weights.ndim != 2 or len(weights) != len(rows) or weights.shape[1] < 2:
+        raise ValueError(
+            f"replicate_weights must have a row for each of the {len(rows)} rows of X, "
+            f"and a column per replicate; got the shape {weights.shape}."
+        )
+    cell = cell_of_row(rows, table)
+    keep = cell >= 0
+    if not ((weights[keep] >= 0) & (weights[keep] < np.inf)).all():
+        raise ValueError("replicate_weights must be finite, and 0 or above.")
+    # Fractional counts are the full-sample weights, which the replicates replace.
+    counted = rows.counts is not None and (
+        rows.weights is not None or (units.whole and units.table._scale is None)
+    )
+    number = rows.counts[keep] if counted and rows.counts is not None else 1
+    scale = (table._scale or 1) * number
+    return [
+        np.bincount(cell[keep], w * scale, len(table._counts)) for w in weights[keep].T
+    ]
+
+
+def bootstrap(
+    estimator: Any,
+    X: Any,
+    n_resamples: int = 1000,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    *,
+    sample_weight: Any = None,
+    replicate_weights: Any = None,
+    replicate_scale: float | None = None,
+    rotate: Any = "auto",
+    verbose: int = 0,
+) -> ResamplingResult:
+    """Refit to tables drawn from the observations with replacement.
+
+    Each fit starts from the fit to all the data, and takes its signs and order.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of the three, fitted or not. It is cloned.
+    X : frame, array, Series, dict or ContingencyTable
+        The data. Weighted observations are drawn by row.
+    n_resamples : int, default=1000
+        The number of tables to draw.
+    n_jobs : int, default=None
+        The number of parallel fits. The result does not depend on it.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the draws.
+    sample_weight : array-like of shape (n_rows,), default=None
+        Multiplies each row's count.
+    replicate_weights : array-like of shape (n_rows, n_replicates), default=None
+        A survey's replicate weights. Each column stands in for the full-sample
+        weights, and nothing is drawn.
+    replicate_scale : float, default=None
+        The survey's factor on the replicates' summed squared deviations from the
+        estimate. None is 1 / n_replicates, for bootstrap and half-sample
+        replicates; a delete-one jackknife has (n_replicates - 1) / n_replicates.
+    rotate : "auto" or bool, default="auto"
+        Which principal axes are rotated towards those of the full fit. ``"auto"``
+        rotates those whose singular values are within ``3 / sqrt(N)``, as only
+        their span is stable. Rotating the others would hide real uncertainty.
+    verbose : int, default=0
+        Above 0, shows a progress bar.
+
+    Returns
+    -------
+    ResamplingResult
+        Standard errors, intervals and covariances.
+
+    Examples
+    --------
+    >>> from skthreeway import ThreeWayCorrespondenceAnalysis
+    >>> from skthreeway.datasets import load_education
+    >>> from skthreeway.inference import bootstrap
+    >>> result = bootstrap(ThreeWayCorrespondenceAnalysis(), load_education(), 50)
+    >>> bool(0.004 < result.standard_error.inertia["total"] < 0.009)
+    True
+    """
+    check_integer("n_resamples", n_resamples, 2)
+    if replicate_scale is not None and (
+        replicate_weights is None
+        or not is_number(replicate_scale)
+        or not replicate_scale > 0
+    ):
+        raise ValueError(
+            "replicate_scale must be a positive number, and needs replicate_weights; "
+            f"got {replicate_scale!r}."
+        )
+    model, units = _fit(estimator, X, sample_weight)
+    estimate = labelled_estimates(model)
+    if replicate_weights is None:
+        seeds = make_generator(random_state).integers(2**63, size=n_resamples).tolist()
+        values, good = refit_all(
+            model, partial(_draw, _without_rows(units)), seeds, rotate, n_jobs, verbose
+        )
+        method, deviations = (
+            "bootstrap",
+            (values - values.mean(axis=0)) / np.sqrt(len(values) - 1),
+        )
+    else:
+        tables = _replicate_counts(units, replicate_weights)
+        values, good = refit_all(model, np.asarray, tables, rotate, n_jobs, verbose)
+        scale = (replicate_scale or 1 / len(good)) / good.mean()
+        centre = np.concatenate([x.to_numpy() for x in estimate.values()])
+        method, deviations = "replicate_weights", (values - centre) * np.sqrt(scale)
+    return ResamplingResult(method, model, estimate, values, deviations, len(good))
+
+
+def jackknife(
+    estimator: Any,
+    X: Any,
+    *,
+    n_jobs: int | None = None,
+    sample_weight: Any = None,
+    rotate: Any = "auto",
+    verbose: int = 0,
+) -> ResamplingResult:
+    """Refit without each observation in turn.
+
+    Observations in one cell are alike, so there is one fit per non-empty cell; for
+    weighted observations, one per cell and weight.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of the three, fitted or not. It is cloned.
+    X : frame, array, Series, dict or ContingencyTable
+        The data.
+    n_jobs : int, default=None
+        The number of parallel fits. The result does not depend on it.
+    sample_weight : array-like of shape (n_rows,), default=None
+        Multiplies each row's count.
+    rotate : "auto" or bool, default="auto"
+        As in :func:`bootstrap`.
+    verbose : int, default=0
+        Above 0, shows a progress bar.
+
+    Returns
+    -------
+    ResamplingResult
+        Standard errors, intervals and covariances.
+
+    Examples
+    --------
+    >>> from skthreeway import LogTrilinearAssociation
+    >>> from skthreeway.datasets import load_education
+    >>> from skthreeway.inference import jackknife
+    >>> model = LogTrilinearAssociation(shared=("intelligence", "education"))
+    >>> result = jackknife(model, load_education())
+    >>> result.standard_error.layer_effects.round(4).tolist()
+    [0.0142, 0.0153]
+    """
+    model, units = _fit(estimator, X, sample_weight)
+    units, estimate = _without_rows(units), labelled_estimates(model)
+    number, total = units.number, units.number.sum()
+    # One observation in many millions moves the fit by less than the solvers'
+    # tolerance. There a few more are taken out, and the move is scaled back.
+    amounts = np.maximum(np.minimum(1, number), np.minimum(1e-5 * total, 0.01 * number))
+    make = partial(_take_out, units, amounts)
+    values, good = refit_all(model, make, range(len(number)), rotate, n_jobs, verbose)
+    centre = np.concatenate([x.to_numpy() for x in estimate.values()])
+    moves = (values - centre) / amounts[good, None]
+    spread = moves - np.average(moves, axis=0, weights=number[good])
+    deviations = (
+        spread * np.sqrt(number[good] * (total - 1) / number[good].sum())[:, None]
+    )
+    return ResamplingResult(
+        "jackknife", model, estimate, centre + moves, deviations, len(good)
+    )
