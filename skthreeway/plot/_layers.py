@@ -1,0 +1,183 @@
+"""The strength of an association in each layer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from skthreeway._common import Array, check_choice
+from skthreeway.association import LogTrilinearAssociation
+from skthreeway.inference import ResamplingResult
+from skthreeway.plot._checks import check_estimator, check_level, check_resampling
+from skthreeway.plot._style import (
+    category_ticks,
+    color,
+    describe,
+    legend_above,
+    marker,
+    name_of,
+    one_axes,
+    rule,
+    variable_of,
+)
+
+_ERRORS = {"standard": "standard_error", "quasi": "quasi_standard_error"}
+
+
+class LayerEffectsDisplay:
+    """Each layer's strength of association, with an interval.
+
+    Parameters
+    ----------
+    effects : DataFrame
+        As the model's ``layer_effects`` returns it.
+    reference : label, default=None
+        The layer that the strengths are ratios to, if any.
+
+    Attributes
+    ----------
+    errorbars_ : dict of ErrorbarContainer
+        The points and intervals, by dimension.
+    legend_ : Legend or None
+        The legend, with several dimensions.
+    ax_ : Axes
+        The axes.
+    figure_ : Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from skthreeway import LogTrilinearAssociation
+    >>> from skthreeway.datasets import load_education
+    >>> from skthreeway.plot import LayerEffectsDisplay
+    >>> model = LogTrilinearAssociation(model="unidiff", layer="sex")
+    >>> display = LayerEffectsDisplay.from_estimator(
+    ...     model.fit(load_education()), reference="boys", errors="quasi"
+    ... )
+    >>> display.effects["strength"].round(2).tolist()
+    [1.0, 1.19]
+    """
+
+    def __init__(self, effects: pd.DataFrame, *, reference: Any = None) -> None:
+        self.effects = effects
+        self.reference = reference
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: LogTrilinearAssociation,
+        *,
+        reference: Any = None,
+        resampling: ResamplingResult | None = None,
+        errors: str = "standard",
+        level: float = 0.95,
+        ax: Any = None,
+    ) -> "LayerEffectsDisplay":
+        """Draw a model's ``layer_effects``.
+
+        Parameters
+        ----------
+        estimator : LogTrilinearAssociation
+            Fitted with ``shared`` or as UNIDIFF.
+        reference : label, default=None
+            A layer. The strengths are then ratios to its strength.
+        resampling : ResamplingResult, default=None
+            A bootstrap or jackknife of this fit. Its standard errors replace those
+            from the information matrix, as they should for weighted data.
+        errors, level, ax
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        LayerEffectsDisplay
+            The display, drawn.
+        """
+        check_estimator(estimator, cls, LogTrilinearAssociation)
+        effects = estimator.layer_effects(reference)
+        if resampling is not None:
+            check_resampling(resampling, estimator)
+            effects = effects.drop(columns=_ERRORS["quasi"]).assign(
+                standard_error=_resampled_errors(estimator, resampling, reference)
+            )
+        return cls(effects, reference=reference).plot(ax, errors=errors, level=level)
+
+    def plot(
+        self, ax: Any = None, *, errors: str = "standard", level: float = 0.95
+    ) -> "LayerEffectsDisplay":
+        """Draw the strengths.
+
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None makes a figure.
+        errors : {"standard", "quasi"}, default="standard"
+            Standard errors give confidence intervals. Firth's quasi-standard errors
+            give comparison intervals, which serve for any two layers.
+        level : float, default=0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        LayerEffectsDisplay
+            The display, drawn.
+        """
+        check_choice("errors", errors, list(_ERRORS))
+        check_level(level)
+        if _ERRORS[errors] not in self.effects:
+            raise ValueError(
+                f"There is no {_ERRORS[errors]} to draw: resampling gives standard "
+                "errors only. Use errors='standard', or leave resampling= out."
+            )
+        groups = list(self.effects.groupby("dimension"))
+        layers = groups[0][1].index
+        ax = one_axes(ax, (float(np.clip(3 + 0.4 * len(layers), 4.8, 9)), 4))
+        self.ax_, self.figure_, self.errorbars_ = ax, ax.figure, {}
+        for position, (dimension, frame) in enumerate(groups):
+            shift = 0.4 * ((position + 0.5) / len(groups) - 0.5)
+            self.errorbars_[dimension] = ax.errorbar(
+                np.arange(len(frame)) + shift,
+                frame["strength"].to_numpy(),
+                stats.norm.ppf((1 + level) / 2) * frame[_ERRORS[errors]].to_numpy(),
+                linestyle="none",
+                marker=marker(position),
+                color=color(position),
+                capsize=3,
+            )
+        name = "Strength"
+        if self.reference is not None:
+            name += f" relative to {name_of(self.reference)}"
+            rule(ax, y=1)
+        elif ax.get_ylim()[0] < 0:
+            rule(ax, y=0)
+        kind = "comparison" if errors == "quasi" else "confidence"
+        describe(
+            ax, variable_of(self.effects), f"{name}\n({100 * level:g}% {kind} interval)"
+        )
+        category_ticks(ax.xaxis, layers)
+        ax.set_xlim(-0.6, len(layers) - 0.4)
+        entries = [(bars, f"dimension {d}") for d, bars in self.errorbars_.items()]
+        self.legend_ = legend_above(ax, entries) if len(entries) > 1 else None
+        return self
+
+
+def _resampled_errors(
+    model: LogTrilinearAssociation, resampling: ResamplingResult, reference: Any
+) -> Array:
+    """Return the strengths' standard errors; their ratios' by the delta method."""
+    if reference is None:
+        return np.asarray(resampling.standard_error.layer_effects)
+    axis = model.table_._axes[model._options.layer or 0]
+    strengths = resampling.estimate.layer_effects.to_numpy()
+    covariance = resampling.covariance("layer_effects").to_numpy()
+    rows = np.arange(len(strengths))
+    base = (
+        rows - rows % len(axis) + axis.position[axis.find([reference], "reference")[0]]
+    )
+    ratios = strengths / strengths[base]
+    variances = (
+        covariance[rows, rows]
+        - 2 * ratios * covariance[rows, base]
+        + ratios**2 * covariance[base, base]
+    )
+    return np.asarray(np.sqrt(np.maximum(variances, 0)) / np.abs(strengths[base]))

@@ -1,0 +1,199 @@
+"""Partitions of a statistic as stacked bars."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Patch
+
+from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.partition import OrderedChiSquarePartition, all_partitions
+from skthreeway.plot._checks import check_estimator
+from skthreeway.plot._labels import settle
+from skthreeway.plot._style import (
+    COLORS,
+    FONT_SIZE,
+    INK,
+    category_ticks,
+    color,
+    describe,
+    legend,
+    one_axes,
+)
+
+_STATISTICS = {
+    "pearson": "Pearson's chi-square",
+    "lancaster": "Pearson's chi-square",
+    "likelihood_ratio": "Likelihood-ratio chi-square",
+    "catanova": "CATANOVA's C",
+}
+_HATCHES = ("", "///", "...", "xxx")
+
+
+class PartitionDisplay:
+    """A bar for each order of a partition, with its terms as they are taken out.
+
+    A term whose length differs between the bars overlaps with others, as
+    correlated predictors do. A negative term runs left from zero, and a tick then
+    marks the total.
+
+    Parameters
+    ----------
+    partitions : DataFrame
+        As :func:`~skthreeway.all_partitions` returns it, or one ``partition_``.
+    statistic_name : str, default="Statistic"
+        The label of the axis.
+
+    Attributes
+    ----------
+    bars_ : dict of str to list of Rectangle
+        Each term's segments, from the top bar down.
+    texts_ : list of Text
+        The values of the segments that have room for one.
+    totals_ : list of Line2D
+        The marks of the totals, where a term is negative.
+    legend_ : Legend
+        The legend.
+    ax_ : Axes
+        The axes.
+    figure_ : Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from skthreeway import OrderedChiSquarePartition
+    >>> from skthreeway.datasets import load_snedecor
+    >>> from skthreeway.plot import PartitionDisplay
+    >>> model = OrderedChiSquarePartition().fit(load_snedecor())
+    >>> len(PartitionDisplay.from_estimator(model).bars_["A:B:C"])
+    6
+    """
+
+    def __init__(
+        self, partitions: pd.DataFrame, *, statistic_name: str = "Statistic"
+    ) -> None:
+        self.partitions = partitions
+        self.statistic_name = statistic_name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, all_orders: bool = True, ax: Any = None
+    ) -> "PartitionDisplay":
+        """Draw the partitions of an estimator's table.
+
+        Parameters
+        ----------
+        estimator : OrderedChiSquarePartition or ThreeWayCorrespondenceAnalysis
+            Fitted.
+        all_orders : bool, default=True
+            Whether to draw every order of the statistic, or the fitted one only.
+            Contrasts and a correspondence analysis have one order.
+        ax : Axes, default=None
+            Where to draw. None makes a figure.
+
+        Returns
+        -------
+        PartitionDisplay
+            The display, drawn.
+        """
+        check_estimator(
+            estimator, cls, OrderedChiSquarePartition, ThreeWayCorrespondenceAnalysis
+        )
+        frame = estimator.partition_
+        if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
+            name = additive_statistic_name(estimator)
+            return cls(frame.drop("main effects"), statistic_name=name).plot(ax)
+        statistic = estimator._state["statistic"]
+        if (
+            all_orders
+            and statistic != "lancaster"
+            and estimator._order.contrasts is None
+        ):
+            frame = all_partitions(estimator.table_, statistic)
+        return cls(frame, statistic_name=_STATISTICS[statistic]).plot(ax)
+
+    def plot(self, ax: Any = None) -> "PartitionDisplay":
+        """Draw the bars.
+
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None makes a figure.
+
+        Returns
+        -------
+        PartitionDisplay
+            The display, drawn.
+        """
+        values = self.partitions["statistic"]
+        values = values[values.index.get_level_values(-1) != "total"]
+        orders = {"": values}
+        if values.index.nlevels == 3:
+            orders = {
+                f"response {response}, first {first}": part.droplevel([0, 1])
+                for (response, first), part in values.groupby(level=[0, 1], sort=False)
+            }
+        looks: dict[str, dict[str, Any]] = {
+            term: {
+                "facecolor": color(i),
+                "hatch": _HATCHES[i // len(COLORS) % len(_HATCHES)],
+                "edgecolor": "white",
+            }
+            for i, term in enumerate(values.index.unique(-1))
+        }
+        headroom = 0.3 + 0.45 * np.ceil(len(looks) / 2)  # for the legend, in bars
+        ax = one_axes(ax, (7.5, 0.8 + 0.5 * (len(orders) + headroom)))
+        self.ax_, self.figure_ = ax, ax.figure
+        self.bars_: dict[str, list[Any]] = {term: [] for term in looks}
+        self.totals_: list[Any] = []
+        for row, part in enumerate(orders.values()):
+            ends = {False: 0.0, True: 0.0}  # to the right of zero, and to the left
+            for term, value in part.items():
+                self.bars_[term] += ax.barh(
+                    row, value, 0.72, ends[value < 0], **looks[term]
+                )
+                ends[value < 0] += value
+            if ends[True]:
+                y = row - 0.44, row + 0.44
+                self.totals_ += ax.plot([part.sum()] * 2, y, color=INK, linewidth=1.5)
+        entries: list[Any] = [(Patch(**look), term) for term, look in looks.items()]
+        if self.totals_:
+            entries.append((self.totals_[0], "total"))
+            ax.vlines(0, -0.5, len(orders) - 0.5, color=INK, linewidth=0.8)
+            headroom += 0.45
+        describe(ax, self.statistic_name)
+        category_ticks(ax.yaxis, list(orders))
+        ax.set_ylim(len(orders) - 0.5, -0.5 - headroom)
+        ax.spines["left"].set_visible(False)
+        ax.tick_params(axis="y", length=0)
+        self.legend_ = legend(ax, entries, loc="upper left", ncols=2, frameon=False)
+        self._write_values()
+        return self
+
+    def _write_values(self) -> None:
+        settle(self.ax_)
+        self.texts_ = []
+        for position, bars in enumerate(self.bars_.values()):
+            for bar in bars:
+                value = bar.get_width()
+                text = self.ax_.text(
+                    *bar.get_center(),
+                    f"{value:,.{0 if abs(value) >= 100 else 1}f}".replace(
+                        "-", "\N{MINUS SIGN}"
+                    ),
+                    ha="center",
+                    va="center",
+                    fontsize=FONT_SIZE - 1,
+                    color="white" if position % len(COLORS) < 3 else "black",
+                )
+                if text.get_window_extent().width < abs(bar.get_window_extent().width):
+                    self.texts_.append(text)
+                else:
+                    text.remove()
+
+
+def additive_statistic_name(estimator: ThreeWayCorrespondenceAnalysis) -> str:
+    """Name the statistic that a correspondence analysis splits."""
+    if estimator._state["response"] is None:
+        return _STATISTICS["pearson"]
+    return "Marcotorchino's statistic"

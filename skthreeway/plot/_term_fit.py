@@ -1,0 +1,117 @@
+"""How much of each interaction a correspondence analysis leaves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.plot._checks import check_estimator
+from skthreeway.plot._partition import additive_statistic_name
+from skthreeway.plot._style import (
+    COLORS,
+    FONT_SIZE,
+    category_ticks,
+    describe,
+    legend,
+    one_axes,
+)
+
+
+class TermFitDisplay:
+    """Each term's statistic, split into what the model fits and its error.
+
+    A model can explain most of the inertia and still miss a small term. Do not
+    read such a term from its biplots.
+
+    Parameters
+    ----------
+    partition : DataFrame
+        A row per term, with the columns ``statistic`` and ``error``.
+    statistic_name : str, default="Statistic"
+        The label of the axis.
+
+    Attributes
+    ----------
+    fit_bars_, error_bars_ : BarContainer
+        The statistic less the error (at least 0), and the error.
+    texts_ : list of Text
+        Each error as a share of its term.
+    legend_ : Legend
+        The legend.
+    ax_ : Axes
+        The axes.
+    figure_ : Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from skthreeway import ThreeWayCorrespondenceAnalysis
+    >>> from skthreeway.datasets import load_education
+    >>> from skthreeway.plot import TermFitDisplay
+    >>> ca = ThreeWayCorrespondenceAnalysis(2, 3, 3).fit(load_education())
+    >>> TermFitDisplay.from_estimator(ca).texts_[3].get_text()
+    '26% error'
+    """
+
+    def __init__(
+        self, partition: pd.DataFrame, *, statistic_name: str = "Statistic"
+    ) -> None:
+        self.partition = partition
+        self.statistic_name = statistic_name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: ThreeWayCorrespondenceAnalysis, *, ax: Any = None
+    ) -> "TermFitDisplay":
+        """Draw the four interactions of ``partition_``.
+
+        Parameters
+        ----------
+        estimator : ThreeWayCorrespondenceAnalysis
+            Fitted.
+        ax : Axes, default=None
+            Where to draw. None makes a figure.
+
+        Returns
+        -------
+        TermFitDisplay
+            The display, drawn.
+        """
+        check_estimator(estimator, cls, ThreeWayCorrespondenceAnalysis)
+        name = additive_statistic_name(estimator)
+        return cls(estimator.partition_.iloc[:4], statistic_name=name).plot(ax)
+
+    def plot(self, ax: Any = None) -> "TermFitDisplay":
+        """Draw the bars.
+
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None makes a figure.
+
+        Returns
+        -------
+        TermFitDisplay
+            The display, drawn.
+        """
+        statistics, errors = self.partition[["statistic", "error"]].to_numpy().T
+        fits, rows = np.maximum(statistics - errors, 0), np.arange(len(errors))
+        ax = one_axes(ax, (7, 3))
+        self.ax_, self.figure_ = ax, ax.figure
+        self.fit_bars_ = ax.barh(rows, fits, 0.65, color=COLORS[0])
+        self.error_bars_ = ax.barh(rows, errors, 0.65, fits, color=COLORS[4])
+        shares = [
+            f"{error / statistic:.0%} error" if statistic > 1e-9 else ""
+            for error, statistic in zip(errors, statistics, strict=True)
+        ]
+        self.texts_ = ax.bar_label(
+            self.error_bars_, shares, padding=4, fontsize=FONT_SIZE
+        )
+        describe(ax, self.statistic_name)
+        category_ticks(ax.yaxis, self.partition.index)
+        ax.set(xlim=(0, 1.2 * (fits + errors).max() or 1), ylim=(len(rows) - 0.5, -1.1))
+        ax.spines["left"].set_bounds(-0.5, len(rows) - 0.5)
+        entries = [(self.fit_bars_, "fit"), (self.error_bars_, "error")]
+        self.legend_ = legend(ax, entries, loc="upper left", ncols=2, frameon=False)
+        return self
