@@ -40,7 +40,7 @@ CELL_LIMIT, PARAMETER_LIMIT, JACOBIAN_LIMIT = 2 * 10**6, 6000, 5 * 10**7
 
 @with_shared_docs
 class LogTrilinearAssociation(AssociationUncertainty):
-    """Log-trilinear association models: which low-rank model explains the table?
+    """Log-trilinear association models, to find which low-rank model explains a table.
 
     The logarithm of a cell's expected count is the sum of main effects, three
     two-way terms of ranks P, Q and R, and a three-way term of rank S. The fit is
@@ -232,8 +232,9 @@ class LogTrilinearAssociation(AssociationUncertainty):
         for mode in TRIPLE:
             empty = np.flatnonzero(counts.sum(others(mode)) == 0)
             if len(empty):
+                name = table._cell_name(empty[:1], (mode,))
                 raise ValueError(
-                    f"exclude= leaves no count for {table._cell_name(empty[:1], (mode,))}. "
+                    f"exclude= leaves no count for {name}. "
                     "Drop that category from X, or exclude fewer cells."
                 )
         layout = Layout(Specification(counts, options))

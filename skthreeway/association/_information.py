@@ -63,7 +63,7 @@ def covariance_root(
 
 
 def quasi_variances(covariance: Array) -> Array:
-    """Return Firth's q, for which ``q_i + q_j`` is near the variance of each difference.
+    """Return Firth's q: ``q_i + q_j`` is near the variance of each difference.
 
     They minimise the squared errors of the logarithms. Two layers have one
     difference, which is shared in proportion to their variances.

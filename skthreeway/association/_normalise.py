@@ -232,6 +232,10 @@ def align(
         if product.rotatable and gap > 0:
             turned = [s for s in sets if len(s.weights) > 2]
             if turned:
-                turn = match_axes(sum(map(agreement, turned)), like[product.name], gap)
+                turn = match_axes(
+                    np.sum([agreement(s) for s in turned], axis=0),
+                    like[product.name],
+                    gap,
+                )
                 values.update({s.name: values[s.name] @ turn for s in turned})
     return values

@@ -123,7 +123,7 @@ def _layer(
     if layer is None and params["model"] == "unidiff":
         raise ValueError(
             "model='unidiff' needs layer=, the variable across whose categories the "
-            f"association of the other two is scaled: one of {listing(table.variables)}."
+            f"association of the other two is scaled: {listing(table.variables)}."
         )
     if layer is None and (params["diagonal"] or params["symmetric"]):
         keys = [axis.keys for axis in table._axes]
@@ -209,9 +209,9 @@ def _offset(offset: Any, excluded: Array, table: ContingencyTable) -> Array | No
         return None
     if isinstance(offset, pd.DataFrame) and set(table.variables) < set(offset.columns):
         offset = offset.set_index(list(table.variables)).squeeze(axis="columns")
-    if isinstance(offset, np.ndarray) and offset.ndim == 3:
-        if all(axis.name == f"x{m}" for m, axis in enumerate(table._axes)):
-            offset = dict(np.ndenumerate(offset))  # the labels are the positions
+    unnamed = table.variables == ("x0", "x1", "x2")
+    if isinstance(offset, np.ndarray) and offset.ndim == 3 and unnamed:
+        offset = dict(np.ndenumerate(offset))  # the labels are the positions
     if isinstance(offset, pd.Series):
         cells, values = offset.index, offset.to_numpy()
     elif isinstance(offset, Mapping):

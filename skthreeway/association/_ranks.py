@@ -26,7 +26,7 @@ def resolve_ranks(
     """Fill in the ranks, and return the reductions that the table forces."""
     cuts: list[str] = []
 
-    def at_most(name: str, rank: int, limit: int, modes: Modes) -> int:
+    def at_most(name: str, rank: Any, limit: int, modes: Modes) -> int:
         if rank > limit:
             cuts.append(f"{name}={rank} to {limit}")
         rank = min(int(rank), limit)
@@ -34,9 +34,9 @@ def resolve_ranks(
             if options.fixed[mode].shape[1] < rank:
                 raise ValueError(
                     f"{name}={rank} needs {rank} columns of fixed_scores for "
-                    f"{table.variables[mode]!r}. Give a frame with more, or lower {name}."
+                    f"{table.variables[mode]!r}. Give more, or lower {name}."
                 )
-        return rank
+        return int(rank)
 
     for name in "PQR":
         check_integer(name, params[name], 0, "auto", FULL)
@@ -143,7 +143,8 @@ def warn_of_unused(options: Options, table: ContingencyTable) -> None:
     low = [pair for pair, rank in options.ranks.items() if rank not in (0, FULL)]
     used = {mode for pair in low for mode in pair}
     if options.three_way != FULL and options.three_way[0]:
-        used |= {options.layer} if options.model == "unidiff" else set(TRIPLE)
+        unidiff = options.model == "unidiff"
+        used |= {mode for mode in TRIPLE if mode == options.layer or not unidiff}
     unused = [table.variables[mode] for mode in options.fixed if mode not in used]
     if unused:
         warn(

@@ -145,8 +145,8 @@ class Specification:
         if self.options.weighting == "uniform":
             weights = [np.full(size, 1 / size) for size in self.shape]
         if self.options.symmetric:
-            first, second = self.pair
-            weights[first] = weights[second] = (weights[first] + weights[second]) / 2
+            mean = np.mean([weights[mode] for mode in self.pair], axis=0)
+            weights = [mean if m in self.pair else w for m, w in enumerate(weights)]
         return weights
 
     def _entry(self, modes: Modes) -> Array:
@@ -157,7 +157,7 @@ class Specification:
         entry = self._entry(pair)
         if pair == self.pair:
             if self.options.symmetric:
-                entry = np.minimum(entry, entry.swapaxes(*pair))
+                entry = np.minimum(entry, entry.swapaxes(min(pair), max(pair)))
             if skip_diagonal:  # its own parameters leave nothing to fit there
                 np.moveaxis(entry, pair, (0, 1))[
                     tuple(self.options.diagonal_pairs)
@@ -306,7 +306,7 @@ class Specification:
         self.products.append(Product("lambda 012", TRIPLE, factors, tucker, rotatable))
 
     def _add_unidiff(self) -> None:
-        """Write ``phi_k psi_ij`` as ``lambda psi_ij + lambda' x_k psi_ij``, x centred."""
+        """Write ``phi_k psi_ij`` as ``(lambda + lambda' x_k) psi_ij``, x centred."""
         assert self.options.layer is not None
         entry = self._pattern_entry()
         mass = self.grid_weights(self.pair) * on_grid(self._live(entry), entry)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, others
+from skthreeway._common import TRIPLE, Array, divide, others
 from skthreeway.association._solver import Problem
 from skthreeway.association._specification import (
     Product,
@@ -64,7 +64,7 @@ def decomposed_values(spec: Specification, rng: np.random.Generator) -> Values:
                 np.broadcast_to(factor.entry, target.shape),
                 weighted[..., None] * math.prod(known),
             )
-            found = [sums[:-1] / np.maximum(factor.scores.weights, 1e-300)[:, None]]
+            found = [divide(sums[:-1], factor.scores.weights[:, None])]
         else:
             columns = _decompose(spec, product, target, rng) if lacking else {}
             found = [columns[factor.modes[0]] for factor in lacking]
@@ -76,7 +76,7 @@ def decomposed_values(spec: Specification, rng: np.random.Generator) -> Values:
         if product.tucker:
             lambdas = np.einsum("ijk,ijkp,ijkq,ijkr", weighted, *grids, optimize=True)
         else:
-            terms = math.prod(grids).reshape(target.size, -1)
+            terms = np.reshape(math.prod(grids), (target.size, -1))
             root = np.sqrt(spec.grid_weights(product.term)).reshape(-1, 1)
             lambdas = np.linalg.lstsq(
                 terms * root, target.ravel() * root[:, 0], rcond=1e-2

@@ -29,7 +29,8 @@ class System:
         self.raw_gradient = jacobian.T @ residuals
         self.gradient = self.raw_gradient * self.scale
         self.dense, self._informed = dense, diagonal[dense:] > 0
-        self._coupling = self._schur = None
+        self._coupling: Any = None
+        self._schur: Array | None = None
         if sparse.issparse(gram):
             gram = gram.tocsr()
             if dense < len(diagonal):
@@ -95,7 +96,7 @@ class System:
         return step * self.scale, 0.5 * float(step @ (self.gradient - damping * step))
 
     def rank(self) -> int:
-        """Return the number of directions along the constraints that the rows inform."""
+        """Count the directions along the constraints that the rows inform."""
         matrix = self._reduced(0.0)
         rank = lapack.dpstrf(matrix.T, tol=NULL, overwrite_a=True)[2]
         return int(rank * (matrix.size > 0) + self._informed.sum())

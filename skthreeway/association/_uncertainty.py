@@ -135,8 +135,8 @@ class AssociationUncertainty(AssociationResults):
             )
         axis = table._axes[spec.options.layer]
         root = self._covariance_root(
-            spec, lambda point: np.ravel(layer_strengths(spec, point))
-        )  # type: ignore[arg-type]
+            spec, lambda point: np.asarray(layer_strengths(spec, point)).ravel()
+        )
         root = root.reshape(*strengths.shape, -1)
         quasi = np.sqrt([quasi_variances(r @ r.T) for r in root.swapaxes(0, 1)]).T
         if reference is not None:

@@ -132,7 +132,8 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         self._table, self._layout = table, layout_of(rows)
         features = rows.features if rows is not None else None
         self.n_features_in_ = 3 if features is None else len(features)
-        vars(self).pop("feature_names_in_", None)
+        if hasattr(self, "feature_names_in_"):
+            delattr(self, "feature_names_in_")
         if features is not None and all(isinstance(name, str) for name in features):
             self.feature_names_in_ = np.array(features, dtype=object)
         return self
@@ -155,7 +156,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
     def _fitted(self) -> dict[str, Any]:
         if "_state" not in vars(self):
             raise NotFittedError(
-                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
+                f"This {type(self).__name__} instance is not fitted yet. Call fit."
             )
         return self._state
 
@@ -299,7 +300,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
 
     def _score_codes(self, codes: Array) -> Array:
         known = (codes >= 0).all(axis=0)
-        scores = np.full(len(known), np.nan)
+        scores = np.full(codes.shape[1], np.nan)
         scores[known] = self._score_cells(codes[:, known])
         return scores
 

@@ -39,7 +39,7 @@ from skthreeway.tensor._residuals import standardised_residuals
 
 @with_shared_docs
 class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
-    """Three-way correspondence analysis: what do the interactions look like?
+    """Three-way correspondence analysis, to show what the interactions look like.
 
     With p the proportions and a, b, c their margins, a low-rank model is fitted to
     the dependence ``p / (a b c) - 1`` by least squares with weights ``a b c``.
@@ -208,8 +208,8 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         asked = [int(getattr(self, name)) for name in names]
         if asked == [2] * 3 and any(getattr(self, name) != 2 for name in unused):
             warn(
-                f"model={model.name!r} takes its ranks from {', '.join(dict.fromkeys(names))}"
-                f", and ignores {', '.join(unused)}."
+                f"model={model.name!r} ignores {', '.join(unused)}. Set its ranks with "
+                f"{', '.join(dict.fromkeys(names))}."
             )
         ranks = list(map(min, asked, model.limits(table.shape)))
         cut = {

@@ -30,8 +30,8 @@ class Model:
     def __post_init__(self) -> None:
         if self.orthogonal and self.name != "parafac":
             raise ValueError(
-                f"orthogonal= has no meaning with model={self.name!r}, whose components "
-                "are always orthonormal. Leave it out, or use model='parafac'."
+                f"orthogonal= has no meaning with model={self.name!r}, whose "
+                "components are orthonormal. Leave it out, or use model='parafac'."
             )
         if self.ordered and self.name in WITH_ONE_RANK:
             raise ValueError(
@@ -54,7 +54,7 @@ class Model:
         return [min(sizes)] * 3 if self.name == "choulakian" else sizes
 
     def simplify(self, ranks: Sequence[int]) -> tuple[int, ...]:
-        """Lower a Tucker3 rank above the product of the others: the model is the same."""
+        """Lower a Tucker3 rank to the product of the others: it is the same model."""
         if self.name != "tucker" or self.ordered:
             return tuple(ranks)
         return tuple(min(ranks[m], ranks[m - 1] * ranks[m - 2]) for m in TRIPLE)
@@ -102,13 +102,13 @@ class Model:
             # Tucker3's components, centred, span its improved fit (eq. 23). From
             # that start this model cannot end up worse.
             plain = Model("tucker").simplify(ranks)
-            found = tucker(residuals, plain, settings).factors
+            plain_factors = tucker(residuals, plain, settings).factors
             guesses = [
                 [
                     np.hstack(
                         [held, f, settings.rng.normal(size=(len(f), r - f.shape[1]))]
                     )
-                    for held, f, r in zip(fixed, found, ranks, strict=True)
+                    for held, f, r in zip(fixed, plain_factors, ranks, strict=True)
                 ]
             ]
         mask = choulakian_mask(ranks[0]) if self.name == "choulakian" else None

@@ -51,7 +51,8 @@ def transition(
     if centred:
         centre = weights @ fitted / weights.sum()
         new, fitted = new - centre, fitted - centre
-    return np.asarray(new @ np.linalg.pinv((factor.T * weights) @ fitted, rcond=1e-13))
+    dual = factor.T * weights
+    return np.asarray(new @ np.linalg.pinv(dual @ fitted, rcond=1e-13) @ dual @ factor)
 
 
 def squared_distances(

@@ -230,7 +230,7 @@ class CorrespondenceResults(ThreeWayEstimator):
 
     @property
     def fit_partition_(self) -> pd.DataFrame:
-        """The data, the fit and the error, each split into the eight terms of eq. 18."""
+        """The data, the fit and the error, each in the eight terms of eq. 18."""
         state, table = self._fitted, self.table_
         names = [table._term_name(term) or "constant" for term in ALL_TERMS]
         parts = np.column_stack(
@@ -319,7 +319,9 @@ class CorrespondenceResults(ThreeWayEstimator):
         facts["Converged"] = self.converged_
         tables = {
             "Partition, and the model's error": self.partition_,
-            "Share of the inertia per dimension": pd.DataFrame(self.component_inertia_),
+            "Share of the inertia per dimension": pd.concat(
+                self.component_inertia_, axis=1, sort=False
+            ),
         }
         if state["ordered"]:
             tables["Polynomial partition"] = self.polynomial_partition_

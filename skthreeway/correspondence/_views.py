@@ -86,7 +86,7 @@ class CorrespondenceViews(CorrespondenceResults):
         name = table.variables[isometric] if isometric in range(-3, 3) else isometric
         if not isinstance(name, str) or name not in sides:
             raise ValueError(
-                f"isometric must be None, or one of {listing(sides)}; got {isometric!r}."
+                f"isometric must be None or one of {listing(sides)}; got {isometric!r}."
             )
         return sides[name]
 
@@ -223,9 +223,9 @@ class CorrespondenceViews(CorrespondenceResults):
         mode = table._mode(variable, "variable")
         if mode in state["ordered"]:
             raise ValueError(
-                f"{table.variables[mode]!r} is ordered: its coordinates are polynomials "
-                "of its order and not of the counts, so nothing can be projected. Fit "
-                "it without ordered=."
+                f"{table.variables[mode]!r} is ordered: its coordinates come from its "
+                "order and not from the counts, so nothing can be projected. Fit it "
+                "without ordered=."
             )
         rows = add_up(self._read(X, self.count, free=mode))
         column, handling = (

@@ -70,7 +70,7 @@ def compare_models(models: Any) -> pd.DataFrame:
                 )
                 if gain < -1e-6 * (1 + model.deviance_):
                     warn(
-                        f"{name!r} contains {other_name!r} and yet fits worse, so it is "
+                        f"{name!r} contains {other_name!r} but fits worse, so it is "
                         "at a local maximum. Refit it with a higher n_init."
                     )
                 row.update(

@@ -121,9 +121,9 @@ def refit_all(
     good = np.array([result is not None and len(result) == size for result in results])
     if not good.all():
         message = (
-            f"{(~good).sum()} of {len(good)} resamples failed: they lost a category, or "
-            "their fit reached no optimum. Pool rare categories with min_frequency=, "
-            "lower the ranks, or set alpha above 0."
+            f"{(~good).sum()} of {len(good)} resamples failed: they lost a category or "
+            "reached no optimum. Pool rare categories with min_frequency=, or fit a "
+            "model that converges: lower ranks, orthogonal=, or alpha above 0."
         )
         if good.sum() < 2:
             raise ValueError(message)

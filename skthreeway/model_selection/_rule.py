@@ -54,7 +54,7 @@ def one_standard_error(cv_results: Mapping[str, Any]) -> int:
 
 
 def paired_errors(cv_results: Mapping[str, Any]) -> tuple[Array, Array]:
-    """Return each candidate's mean score, and the standard error of its gap to the best."""
+    """Return each mean score, and the standard error of its gap to the best."""
     keys = [key for key in cv_results if re.fullmatch(r"split\d+_test_score", key)]
     if len(keys) < 2:
         raise ValueError("one_standard_error needs at least two folds, and one metric.")

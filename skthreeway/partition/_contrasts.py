@@ -41,20 +41,18 @@ def _columns(
 ) -> Array:
     axes = [table._axes[mode] for mode in predictors]
     names = [axis.name for axis in axes]
-    if isinstance(given, Mapping) and given:
-        if all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
-            given = pd.Series(
-                list(given.values()), pd.MultiIndex.from_tuples(list(given))
-            )
+    keys = list(given) if isinstance(given, Mapping) else []
+    if keys and all(isinstance(pair, tuple) and len(pair) == 2 for pair in keys):
+        given = pd.Series(list(given.values()), pd.MultiIndex.from_tuples(list(given)))
     if not isinstance(given, pd.Series | pd.DataFrame) or given.index.nlevels != 2:
         raise ValueError(
-            f"{name} must be keyed by pairs of labels of {listing(names)}: a dict, or a "
+            f"{name} must be keyed by pairs of labels of {listing(names)}: a dict, a "
             "Series or frame with a two-level index, or a list of those."
         )
     levels = list(given.index.names)
     if table.variables[others(*predictors)[0]] in levels:
         raise ValueError(
-            f"{name} is over {listing(levels)}, but the predictors are {listing(names)}. "
+            f"{name} is over {listing(levels)}, not the predictors {listing(names)}. "
             "Set response= to the remaining variable."
         )
     if levels == names[::-1]:
@@ -130,7 +128,8 @@ def simple_effects(
         )
     }
     for code in levels.order:
-        name = f"{table._term_name((response, inner))} within {levels.name}={levels.labels[code]}"
+        term = table._term_name((response, inner))
+        name = f"{term} within {levels.name}={levels.labels[code]}"
         here = grid[outer] == code
         result[name] = pd.DataFrame(
             np.eye(sizes[0])[grid[inner][here], 1:], index[here]

@@ -30,7 +30,7 @@ from skthreeway.tensor._align import match_axes
 
 @with_shared_docs
 class OrderedChiSquarePartition(PartitionResults):
-    """Ordered partitions of chi-square: which interactions are there, and how large?
+    """Ordered partitions of chi-square, to find the interactions and their sizes.
 
     The statistic for mutual independence is split into terms that are taken out
     one after another, as in a sequential analysis of variance. The terms with the
@@ -192,8 +192,8 @@ default="pearson"
         kept = [i for i in range(len(names)) if (i in chosen) != bool(self.complement)]
         if not kept:
             raise ValueError(
-                f"terms={self.terms!r} with complement={self.complement} leaves none of "
-                f"{listing(names)} to analyse."
+                f"terms={self.terms!r} with complement={self.complement} leaves none "
+                f"of {listing(names)} to analyse."
             )
         return kept
 

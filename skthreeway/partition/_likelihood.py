@@ -38,7 +38,7 @@ def _divergence(shares: Array, fitted: Array) -> Array:
 
 
 def three_way_term(table: ContingencyTable, cells: Cells) -> tuple[float, int]:
-    """Return G² and the df of the model with no three-way term, common to all orders."""
+    """Return G² and the df of the three-way term, which all orders share."""
     what, cure = "The likelihood-ratio partition", "Use statistic='pearson'"
     table._check_size(6 * support_size(cells), what, cure)
     if not cells.is_complete(TRIPLE):

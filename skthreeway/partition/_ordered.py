@@ -80,7 +80,7 @@ def ordered_resampled(
     n_resamples: int,
     rng: np.random.Generator,
 ) -> list[float]:
-    """Resample each term from the table in which it is zero and the earlier as fitted."""
+    """Resample each term from a table in which it is zero, the earlier as fitted."""
     order, total = layout.order, float(counts.sum())
     counts = counts.transpose(*order.predictors, order.response)
     cells, size = Cells.grid(counts.shape), len(layout.margin)

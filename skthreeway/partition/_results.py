@@ -171,7 +171,8 @@ class PartitionResults(ThreeWayEstimator):
             "Statistic": state["statistic"],
             "Response": table.variables[self._order.response],
             "Analysed terms": ", ".join(state["kept"]),
-            "Dimensions": f"{self.n_components_}, with {self.component_inertia_.sum():.2%} of their inertia",
+            "Dimensions": self.n_components_,
+            "Explained": f"{self.component_inertia_.sum():.2%} of those terms",
         }
         tables = {"Partition": self.partition_}
         if state["statistic"] == "likelihood_ratio":

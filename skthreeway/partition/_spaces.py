@@ -66,7 +66,10 @@ class Additive(Space):
         self._joint = sparse.csr_array((mass, (self._long.group, self._short.group)))
         self._profiles = sparse.csr_array(self._joint / self._long.totals[:, None])
         graph = sparse.block_array([[None, self._joint], [self._joint.T, None]])
-        self.rank = first.rank + second.rank - connected_components(graph)[0]
+        count, component = connected_components(graph)
+        self.rank = first.rank + second.rank - count
+        #: One category of each connected block; pinning it fixes the block's level.
+        self._pinned = np.unique(component[self._long.rank :], return_index=True)[1]
         self._inverse = None
         if self._short.rank <= _DIRECT_LIMIT:
             links = (self._joint.T @ self._profiles).toarray()
@@ -86,7 +89,8 @@ class Additive(Space):
         left = left.toarray() if sparse.issparse(left) else left
         if self._inverse is not None:
             return left, self._inverse @ left
-        totals, size = self._short.totals, self._short.rank
+        totals, size = self._short.totals.copy(), self._short.rank
+        totals[self._pinned] *= 2
         matrix = LinearOperator(
             (size, size), lambda x: totals * x - self._joint.T @ (self._profiles @ x)
         )

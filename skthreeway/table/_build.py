@@ -149,6 +149,8 @@ def read_table(
 
 def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
     """Add the rows up, and apply the rules for input."""
+    if rows.kind != "observations" and cleaning.handle_missing != "category":
+        _check_blocks(rows)
     cells = add_up(rows)
     assert cells.counts is not None
     assert cells.merged is not None
@@ -192,6 +194,19 @@ def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
     return ContingencyTable._make(axes, distinct, counts * (scale or 1), scale)
 
 
+def _check_blocks(rows: Rows) -> None:
+    """Refuse a sheet in which each label heads a block of rows that lack it."""
+    for name, column in zip(rows.names, rows.columns, strict=True):
+        if len(rows) and column.codes.min() < 0 <= column.codes[0]:
+            times = np.bincount(column.codes[rows.mass() > 0] + 1, minlength=2)
+            if times[1:].max() == 1 and times[0] >= times[1:].sum() > 1:
+                raise ValueError(
+                    f"Each label of {name!r} is written once, and {times[0]} rows have "
+                    "none, as under merged cells. Fill the labels down with .ffill(), "
+                    "or drop those rows with .dropna()."
+                )
+
+
 def _handle_missing(cells: Rows, keep: Array, how: str) -> Array:
     """Return which cells stay."""
     missing = np.array([column.codes < 0 for column in cells.columns]) & keep
@@ -205,14 +220,9 @@ def _handle_missing(cells: Rows, keep: Array, how: str) -> Array:
         f"{cells.mass()[lacking].sum():.10g}, have a missing label (NaN) in "
         f"{listing(names)}"
     )
-    hint = ""
-    if cells.kind != "observations" and 2 * cells.merged[lacking].sum() >= (
-        cells.merged[keep].sum()
-    ):
-        hint = " If a label is written only once per block, fill it down with .ffill()."
     if how == "error":
-        raise ValueError(f"{found}. Use handle_missing='drop' or 'category'.{hint}")
-    warn(f"{found} and are dropped. handle_missing='category' keeps them.{hint}")
+        raise ValueError(f"{found}. Use handle_missing='drop' or 'category'.")
+    warn(f"{found} and are dropped. handle_missing='category' keeps them.")
     return keep & ~lacking
 
 

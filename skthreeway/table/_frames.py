@@ -62,6 +62,9 @@ def _to_pandas(series: Any) -> pd.Series:
 def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int], Any]:
     """Return the positions of the three variables, and of the count or None."""
     names = frame.names
+    if len(names) < 3 and variables is not None:
+        _check_header(frame, list(range(len(names))))
+        _check_three(frame, list(range(len(names))), None)
     chosen = None if variables is None else find_variables(names, variables)
     rest = [
         i
@@ -141,6 +144,12 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
             f"X has {len(names)} feature(s) (shape={frame.data.shape}) while a minimum "
             f"of 3 is required: one column of labels per variable. Found: {names}."
             + (" Use .reset_index() if the index holds labels." if named else "")
+        )
+    if len(names) == 4 and isinstance(names[3], str) and names[3].strip().isdigit():
+        raise ValueError(
+            f"X has 4 candidate columns, {listing(names)}, which look like a row of "
+            "data. If the file has no header, read it with header=None and names=. "
+            "Otherwise say which to use with variables= and count=."
         )
     if len(names) > 3:
         numeric = [frame.names[i] for i in candidates if frame.holds_numbers(i)]

@@ -105,7 +105,8 @@ def _is_float(values: Any) -> bool:
 def merge_labels(codes: Array, distinct: Any) -> Column:
     """Clean the distinct labels, and join those that name one category."""
     position: dict[Any, int] = {}
-    labels, recode = [], []
+    labels: list[Any] = []
+    recode = []
     for value in distinct:
         key = label_key(value)
         if key is not None and key not in position:

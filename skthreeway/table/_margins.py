@@ -20,7 +20,7 @@ def find_margins(cells: Rows) -> list[Label]:
         for mode, column in enumerate(cells.columns)
         for code, key in enumerate(column.keys)
         if isinstance(key, str)
-        and key.lower() in _MARGIN_LABELS
+        and key.lower().rstrip(" :") in _MARGIN_LABELS
         and counts[column.codes == code].any()
     ]
     # "All" may be an answer in one variable and a margin in another.

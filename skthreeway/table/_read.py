@@ -32,15 +32,15 @@ def recognise(X: Any, variables: Any = None) -> Frame | Rows:
             return _grids.read_crosstab(X)
         in_index = X.index.nlevels == 3 and X.shape[1] == 1
         return _grids.read_series(X.iloc[:, 0]) if in_index else Frame(X)
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not sparse.issparse(X):
         return _grids.read_layers(X)
     if hasattr(X, "get_index") and getattr(X, "ndim", 0) == 3:
         return _grids.read_data_array(X)
     if sparse.issparse(X):
         if X.ndim != 3:
             raise TypeError(
-                "A sparse input must be the table itself, a 3-D scipy.sparse.coo_array; "
-                f"this one has {X.ndim} dimensions. Pass rows of labels as a frame."
+                "A sparse input must be the table itself, a 3-D coo_array; this one "
+                f"has {X.ndim} dimensions. Pass rows of labels as a frame."
             )
         summed = sparse.coo_array(X, copy=True)
         summed.sum_duplicates()

@@ -104,8 +104,8 @@ def _refuse_text(value: Any, cell: str) -> None:
             "thousands or decimals. Read the file with thousands= or decimal=."
         )
     raise ValueError(
-        f"The count {value!r} of {cell} is not a number. Replace it, or drop the row "
-        "if it is a heading."
+        f"The count {value!r} of {cell} is not a number. Replace it. If that row is "
+        "a heading, drop it; if a title row stands above it, read with skiprows=."
     )
 
 

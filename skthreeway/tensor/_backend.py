@@ -43,7 +43,7 @@ def to_backend(array: Any) -> Any:
     """Hand a numpy array to the backend; under numpy, without a copy."""
     if tl.get_backend() == "numpy":
         return np.asarray(array, dtype=float)
-    return tl.tensor(np.ascontiguousarray(array, dtype=float), dtype=tl.float64)
+    return tl.tensor(np.ascontiguousarray(array, dtype=float), dtype=tl.backend.float64)
 
 
 def from_backend(tensor: Any) -> Array:

@@ -61,8 +61,8 @@ def parafac(
     factors, n_iter, converged = search(sweep, residuals, starts, settings)
     inner = np.einsum("sss->s", residuals.core(factors)) * (residuals.inertia > 0)
     weights = np.linalg.lstsq(congruence(factors), inner, rcond=1e-14)[0]
-    # Terms that have grown this far are halted by rounding, not by an optimum.
-    converged &= bool(np.abs(weights).max() <= 100 * residuals.inertia**0.5)
+    # Terms that cancel this fully diverge, too slowly for the test to see it.
+    converged &= worst_congruence(factors, weights)[0] > -0.999
     order = np.argsort(-np.abs(weights), kind="stable")
     signs = [column_signs(factor) for factor in factors[:2]]
     signs.append(signs[0] * signs[1] * np.where(weights < 0, -1, 1))
