@@ -574,6 +574,8 @@ def test_what_cannot_be_drawn(ca, cells, shared, flights):
         LayerEffectsDisplay.from_estimator(
             shared.estimator, resampling=shared, errors="quasi"
         )
+    with pytest.raises(ValueError, match="Lower max_labels"):
+        interactive(flights, "month", max_labels=None)
     with pytest.raises(ValueError, match="105 panels"):
         ResidualDisplay.from_estimator(flights, "dest")
 

@@ -53,6 +53,9 @@ class Heatmaps:
         shades = colormaps["RdBu_r" if signed else "Blues"].with_extremes(bad=FAINT)
         size = np.clip(np.array(values.shape[:0:-1]) * (0.45, 0.3) + 1.1, 2.7, 4.2)
         size *= 0.8 if len(values) > 4 else 1
+        # Long names take room of their own, beside and below.
+        longest = [max(len(name_of(x)) for x in level) for level in labels[1:]]
+        size += np.maximum(np.array(longest) - 6, 0) * (0.07, 0.05)
         self.axes_ = panels(ax, len(values), (size[0], size[1]))
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
         self.images_, self.texts_ = [], []
@@ -90,7 +93,10 @@ class Heatmaps:
                     if np.isfinite(value)
                 ]
         self.colorbar_ = self.figure_.colorbar(
-            self.images_[0], ax=self.axes_, label=name
+            self.images_[0],
+            ax=self.axes_,
+            label=name,
+            aspect=20 if len(values) <= 4 else 45,
         )
         self.colorbar_.ax.tick_params(labelsize=FONT_SIZE)
         self.colorbar_.outline.set_visible(False)

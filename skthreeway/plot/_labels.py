@@ -18,6 +18,8 @@ _DPI = 144
 _MARKER_RADIUS, _LEADER_ABOVE = 8, 24
 # The most unlabelled markers that labels keep clear of: the cost is quadratic.
 _OBSTACLES = 60
+# Of more labels than the first, adjustText's steps are slow; the second is the most.
+_MANY_LABELS, _MOST_LABELS = 60, 300
 
 
 class Label(NamedTuple):
@@ -63,6 +65,11 @@ def place_labels(
     """
     if not labels:
         return []
+    if len(labels) > _MOST_LABELS:
+        raise ValueError(
+            f"{len(labels):,} labels cannot be kept apart in one plot; the most is "
+            f"{_MOST_LABELS}. Lower max_labels."
+        )
     scale, corner = _DPI / ax.figure.dpi, ax.bbox.p0
     targets, others = (
         (ax.transData.transform(points) - corner) * scale
@@ -142,7 +149,8 @@ def _lay_out(
         force_explode=(0, 0),
         force_pull=(0, 0),
         expand=(1.02, 1.02),
-        iter_lim=100,  # not its default, a time limit, which does not repeat
+        # Its default is a time limit, under which the result does not repeat.
+        iter_lim=100 if len(names) <= _MANY_LABELS else 5,
         ax=sheet,
     )
     return np.array([text.get_position() for text in texts]), halves
