@@ -1,0 +1,59 @@
+"""The manual's code runs, and prints what the manual says."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from matplotlib import pyplot as plt
+
+from skthreeway import LogTrilinearAssociation
+
+matplotlib.use("Agg")
+
+DOCS = Path(__file__).parents[1] / "docs"
+BLOCK = re.compile(r"(<!-- not run.*\n)? *```(python|pycon)\n((?s:.*?)) *```")
+PAGES = [p for p in sorted(DOCS.glob("*.md")) if BLOCK.search(p.read_text("utf-8"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks(page):
+    text, names, report = page.read_text("utf-8"), {}, []
+    runner = doctest.DocTestRunner(False, False, doctest.NORMALIZE_WHITESPACE)
+    with pd.option_context("display.width", 200, "display.max_columns", 20):
+        for block in BLOCK.finditer(text):
+            exempt, language, code = block.groups()
+            line = text.count("\n", 0, block.start(3))
+            if language == "pycon":
+                test = doctest.DocTestParser().get_doctest(
+                    code, names, page.name, str(page), line
+                )
+                runner.run(test, out=report.append, clear_globs=False)
+                names = test.globs
+            else:
+                program = compile("\n" * line + code, page, "exec")
+                if not exempt:
+                    exec(program, names)
+    plt.close("all")
+    assert not report, "".join(report)
+
+
+def test_table_of_deviances(education):
+    text = (DOCS / "papers.md").read_text("utf-8")
+    rows = re.findall(r"^\| M\d.*? \| `(.*?)` \| (\S+) \| (\d+) \|", text, re.MULTILINE)
+    assert len(rows) == 8
+    for parameters, deviance, df in rows:
+        options = eval(f"dict({parameters})", {"pair": ("intelligence", "education")})
+        model = LogTrilinearAssociation(**options).fit(education)
+        assert (f"{model.deviance_:.2f}", model.df_resid_) == (deviance, int(df))
+
+
+@pytest.mark.parametrize(
+    "package", ["", ".datasets", ".inference", ".model_selection", ".plot"]
+)
+def test_api_page_lists_every_public_name(package):
+    listed = set((DOCS / "api.md").read_text("utf-8").split())
+    assert set(importlib.import_module(f"skthreeway{package}").__all__) <= listed
