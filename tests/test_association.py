@@ -11,7 +11,7 @@ from scipy import sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway import LogTrilinearAssociation as Model
-from skthreeway.association import _predictor
+from skthreeway.association import _gram, _layout
 from skthreeway.association._information import quasi_variances
 from tests.helpers import PAIR, observations, random_counts, reference
 
@@ -283,10 +283,15 @@ def test_unidiff_does_not_depend_on_category_order(education):
     [{"R": 2, "alpha": 2}, {"model": "unidiff", "layer": 0}, {"S": 2, "orthogonal": 1}],
     ids=str,
 )
-def test_the_large_table_path_equals_the_small(options, education, monkeypatch):
+@pytest.mark.parametrize(
+    "limit",
+    [(_layout, "_ELIMINATE_ABOVE"), (_gram, "_DENSE_JACOBIAN")],
+    ids=["sparse", "grid"],
+)
+def test_the_large_table_paths_equal_the_small(options, limit, education, monkeypatch):
     expected = Model(**options).fit(education)
     errors = pd.concat(expected.standard_errors().association)
-    monkeypatch.setattr(_predictor, "_ELIMINATE_ABOVE", 0)
+    monkeypatch.setattr(*limit, 0)
     model = Model(**options).fit(education)
     assert model.df_resid_ == expected.df_resid_
     np.testing.assert_allclose(model.expected_, expected.expected_, rtol=1e-5)

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from skthreeway._common import Array
-from skthreeway.association._predictor import Layout
+from skthreeway.association._layout import Layout
 
 
 class Constraints:

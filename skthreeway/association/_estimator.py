@@ -22,9 +22,9 @@ from skthreeway._common import (
 )
 from skthreeway.association._diagnosis import diagnose
 from skthreeway.association._information import count_parameters
+from skthreeway.association._layout import Layout
 from skthreeway.association._normalise import align, normalise
 from skthreeway.association._options import resolve
-from skthreeway.association._predictor import Layout
 from skthreeway.association._ranks import resolve_ranks, warn_of_unused
 from skthreeway.association._search import Outcome, search
 from skthreeway.association._solver import Climb, Problem

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import TRIPLE
+from skthreeway.association._layout import Layout
 from skthreeway.association._options import FULL, Options
-from skthreeway.association._predictor import Layout
 from skthreeway.association._search import is_log_linear, search
 from skthreeway.association._solver import Problem
 from skthreeway.association._specification import Specification

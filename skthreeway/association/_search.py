@@ -11,7 +11,7 @@ from skthreeway.association._starts import complete, decomposed_values, random_v
 
 # With n_init="auto": the starts made, and the most while one alone has the best.
 _STARTS, _MOST_STARTS = 10, 30
-# Every start gets this many steps; only the best few get more.
+# Every start gets this many steps; only the few nearest the best get more.
 _FIRST_STEPS, _FINALISTS = 60, 3
 
 
@@ -43,6 +43,20 @@ def is_log_linear(spec: Specification) -> bool:
     )
 
 
+def _finish(problem: Problem, climb: Climb, max_iter: int, tol: float) -> Climb:
+    """Go on climbing, unless only the fitted counts that run to zero still move."""
+    while climb.gradient > tol and climb.n_iter < max_iter:
+        before = climb
+        climb = problem.climb(before, min(max_iter, before.n_iter + _FIRST_STEPS), tol)
+        vanished = problem.fitted(climb.x).min() < 1e-30 * problem.total
+        flat = before.objective - climb.objective < 1e-2 * climb.objective
+        if climb.n_iter == before.n_iter or (
+            vanished and flat and not problem.spec.options.alpha
+        ):
+            break
+    return climb
+
+
 def search(
     problem: Problem,
     n_init: int | None,
@@ -61,9 +75,11 @@ def search(
             draw = random_values if climbs or not spec.products else decomposed_values
             start = Climb(complete(problem, draw(spec, rng)))
             climbs.append(problem.climb(start, min(max_iter, _FIRST_STEPS), tol))
-        for i in np.argsort([climb.objective for climb in climbs])[:_FINALISTS]:
-            if i not in finished and climbs[i].gradient > tol:
-                climbs[i] = problem.climb(climbs[i], max_iter, tol)
+        order = np.argsort([climb.objective for climb in climbs])
+        reach = 1.02 * climbs[order[0]].objective + 10
+        for i in order[:_FINALISTS]:
+            if i not in finished and climbs[i].objective < reach:
+                climbs[i] = _finish(problem, climbs[i], max_iter, tol)
                 finished.add(i)
         objectives = np.array([climb.objective for climb in climbs])
         margin = 1e-9 * problem.total + 1e-7 * objectives.min()

@@ -11,7 +11,8 @@ from scipy.special import kl_div
 
 from skthreeway._common import Array
 from skthreeway.association._constraints import Constraints
-from skthreeway.association._predictor import Layout, Predictor
+from skthreeway.association._layout import Layout
+from skthreeway.association._predictor import Predictor
 from skthreeway.association._system import System
 
 # Far from a maximum the expected information is the safer guide.
@@ -48,10 +49,9 @@ class Problem:
     def system(self, x: Array, weights: Array, penalised: bool = False) -> System:
         """Return the information at ``x`` when the cells have these weights."""
         predictor = self.predictor
-        root = np.sqrt(np.concatenate([weights, predictor.ridge * penalised]))
-        jacobian = predictor.jacobian(predictor.factors(x), root)
-        normals = self.constraints.jacobian(x)
-        return System(jacobian, np.zeros(len(root)), self.layout.dense, normals)
+        weights = np.concatenate([weights, predictor.ridge * penalised])
+        products = predictor.information(predictor.factors(x), weights, 0 * weights)
+        return System(*products, self.layout.dense, self.constraints.jacobian(x))
 
     def climb(self, start: Climb, max_iter: int, tol: float) -> Climb:
         """Step until the gradient test holds, or ``max_iter`` steps are made in all."""
@@ -64,9 +64,9 @@ class Problem:
         while True:
             fitted = np.exp(np.clip(eta[:cells], -700, 300))
             residuals = np.concatenate([fitted - counts, ridge * eta[cells:]])
-            root = np.sqrt(np.concatenate([np.maximum(fitted, 1e-12 * counts), ridge]))
-            jacobian = predictor.jacobian(factors, root)
-            system = System(jacobian, residuals / root, dense, constraints.jacobian(x))
+            weights = np.concatenate([np.maximum(fitted, 1e-12 * counts), ridge])
+            products = predictor.information(factors, weights, residuals)
+            system = System(*products, dense, constraints.jacobian(x))
             gradient = float(np.abs(system.gradient).max()) / self.total**0.5
             if gradient <= tol or n_iter >= max_iter:
                 break

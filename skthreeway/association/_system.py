@@ -20,13 +20,10 @@ class System:
     term, whose information is diagonal, and are eliminated.
     """
 
-    def __init__(
-        self, jacobian: Any, residuals: Array, dense: int, normals: Array
-    ) -> None:
-        gram = jacobian.T @ jacobian
+    def __init__(self, gram: Any, gradient: Array, dense: int, normals: Array) -> None:
         diagonal = gram.diagonal()
         self.scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
-        self.raw_gradient = jacobian.T @ residuals
+        self.raw_gradient = gradient
         self.gradient = self.raw_gradient * self.scale
         self.dense, self._informed = dense, diagonal[dense:] > 0
         self._coupling: Any = None
@@ -83,12 +80,12 @@ class System:
         head, tail = self.gradient[: self.dense], self.gradient[self.dense :]
         if self._coupling is not None:
             head = head - self._along(self._coupling @ tail) / (1 + damping)
-        _, step, failed = lapack.dposv(
-            self._reduced(damping).T, -head, overwrite_a=True
-        )
-        if failed:
+        # numpy factorises: scipy has its own BLAS, whose threads would fight numpy's.
+        try:
+            factor = np.linalg.cholesky(self._reduced(damping))
+        except np.linalg.LinAlgError:
             return None
-        step = self._along(step)
+        step = self._along(lapack.dpotrs(factor.T, -head)[0])
         if self._coupling is not None:
             step = np.concatenate(
                 [step, -(tail + step @ self._coupling) / (1 + damping)]

@@ -9,8 +9,8 @@ from sklearn.utils import Bunch
 
 from skthreeway._common import PAIRS, TERMS, TRIPLE, Array, warn
 from skthreeway.association._information import covariance_root, quasi_variances
+from skthreeway.association._layout import Layout
 from skthreeway.association._options import FULL
-from skthreeway.association._predictor import Layout
 from skthreeway.association._results import AssociationResults
 from skthreeway.association._solver import Problem
 from skthreeway.association._specification import Specification, Values

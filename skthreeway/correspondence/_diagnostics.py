@@ -13,7 +13,6 @@ from skthreeway.tensor._parafac import is_degenerate, worst_congruence
 
 def dominance(
     table: ContingencyTable,
-    cells: Cells,
     margins: Sequence[Array],
     weights: Sequence[Array],
     inertia: float,
@@ -23,9 +22,10 @@ def dominance(
         return []
     notes, total = [], table.total
     # A cell holds at most p^2 / w or q^2 / w, which rules most tables out at once.
-    rare = np.flatnonzero(table._counts < 0.005 * total)
     bound = min(0.005, table._counts.max() / total) ** 2
-    if len(rare) and bound > 0.25 * inertia * math.prod(w.min() for w in weights):
+    possible = bound > 0.25 * inertia * math.prod(w.min() for w in weights)
+    rare = np.flatnonzero(possible and table._counts < 0.005 * total)
+    if len(rare):
         codes = table._codes[:, rare]
         expected, weight = (
             math.prod(v[c] for v, c in zip(vectors, codes, strict=True))
@@ -41,16 +41,17 @@ def dominance(
                 "min_frequency=."
             )
     pull = [m**2 / w for m, w in zip(margins, weights, strict=True)]
+    cells = Cells(table._codes, table.shape)
     for pair in PAIRS:
         size = math.prod(table.shape[mode] for mode in pair)
-        if size > 2 * len(cells):
+        third = pull[others(*pair)[0]].sum() / inertia
+        most = math.prod(pull[mode].max() for mode in pair) * third
+        if most <= 0.1 or size > 2 * len(cells):
             continue
         filled = cells.groups(pair).codes
         if not 0 < size - filled.shape[1] <= max(1, size // 5):
             continue
-        held = (
-            np.outer(*(pull[m] for m in pair)) * pull[others(*pair)[0]].sum() / inertia
-        )
+        held = np.outer(*(pull[m] for m in pair)) * third
         held[tuple(filled)] = 0
         first, second = np.unravel_index(np.argmax(held), held.shape)
         count = total * margins[pair[0]][first] * margins[pair[1]][second]

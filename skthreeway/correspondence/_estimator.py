@@ -22,11 +22,9 @@ from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, Model
 from skthreeway.correspondence._terms import dependence_at, split_fit
 from skthreeway.correspondence._views import CorrespondenceViews
 from skthreeway.stats._additive import (
-    additive_inertias,
     statistic_scale,
     variable_weights,
 )
-from skthreeway.stats._cells import Cells
 from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
 from skthreeway.table._table import ContingencyTable
 from skthreeway.tensor._align import match_axes, match_order, match_signs
@@ -237,7 +235,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         statistic_scale(table.total, None if response is None else margins[response])
         weights = variable_weights(margins, response)
         roots = [np.sqrt(weight)[:, None] for weight in weights]
-        shares, cells = table._counts / table.total, Cells(table._codes, table.shape)
+        shares = table._counts / table.total
         rng, resampled = make_generator(self.random_state), None
         dense = None
         if self.n_resamples and not start:
@@ -270,7 +268,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
                 f"The fit did not converge in {found.n_iter} sweeps. Raise max_iter, "
                 "or lower the ranks."
             ]
-        notes = dominance(table, cells, margins, weights, residuals.inertia)
+        notes = dominance(table, margins, weights, residuals.inertia)
         for note in notes:
             warn(note)
         for note in trouble:
@@ -285,7 +283,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             "margins": margins,
             "factors": factors,
             "core": found.core,
-            "inertias": additive_inertias(cells, shares, response, residuals.inertia),
+            "inertia": residuals.inertia,
             "fitted": fitted,
             "shared": shared,
             "consistency": consistency,

@@ -22,6 +22,7 @@ from skthreeway.correspondence._profiles import profile_products, squared_distan
 from skthreeway.correspondence._terms import ALL_TERMS, degree_inertias
 from skthreeway.stats._additive import (
     additive_df,
+    additive_inertias,
     statistic_scale,
     term_pvalue,
     variable_weights,
@@ -119,7 +120,7 @@ class CorrespondenceResults(ThreeWayEstimator):
     @property
     def total_inertia_(self) -> float:
         """The weighted sum of squares of the dependence."""
-        return float(self._fitted["inertias"][-1])
+        return float(self._fitted["inertia"])
 
     @property
     def explained_inertia_(self) -> float:
@@ -189,9 +190,15 @@ class CorrespondenceResults(ThreeWayEstimator):
             result[axis.name] = axis.frame(np.minimum(cosines, 1))
         return result
 
-    def _errors(self) -> Array:
+    def _inertias(self) -> Array:
+        """Return the inertia of the four terms, and their total."""
+        table, response = self.table_, self._state["response"]
+        cells, shares = Cells(table._codes, table.shape), table._counts / table.total
+        return additive_inertias(cells, shares, response, self.total_inertia_)
+
+    def _errors(self, inertias: Array) -> Array:
         state = self._fitted
-        observed = np.r_[np.zeros(4), state["inertias"][:4]]
+        observed = np.r_[np.zeros(4), inertias[:4]]
         return np.asarray(
             np.maximum(observed - 2 * state["shared"] + state["fitted"], 0)
         )
@@ -200,7 +207,8 @@ class CorrespondenceResults(ThreeWayEstimator):
     def partition_(self) -> pd.DataFrame:
         """Each term's statistic, and what the model leaves of it (Tables 1 and 3)."""
         state, table, scale = self._fitted, self.table_, self._statistic_scale
-        statistics, errors = scale * state["inertias"], scale * self._errors()
+        inertias = self._inertias()
+        statistics, errors = scale * inertias, scale * self._errors(inertias)
         test = state["response"], self._response_margin
         pvalues = [
             term_pvalue(statistic, table.shape, terms, *test)
@@ -232,9 +240,10 @@ class CorrespondenceResults(ThreeWayEstimator):
     def fit_partition_(self) -> pd.DataFrame:
         """The data, the fit and the error, each in the eight terms of eq. 18."""
         state, table = self._fitted, self.table_
+        inertias = self._inertias()
         names = [table._term_name(term) or "constant" for term in ALL_TERMS]
         parts = np.column_stack(
-            [np.r_[np.zeros(4), state["inertias"][:4]], state["fitted"], self._errors()]
+            [np.r_[np.zeros(4), inertias[:4]], state["fitted"], self._errors(inertias)]
         )
         return pd.DataFrame(
             self._statistic_scale * np.vstack([parts, parts.sum(axis=0)]),
@@ -342,7 +351,7 @@ class CorrespondenceResults(ThreeWayEstimator):
             "explained_ratio": self.explained_inertia_ratio_,
         }
         inertia.update(
-            zip(map(table._term_name, TERMS), self._state["inertias"], strict=False)
+            zip(map(table._term_name, TERMS), self._inertias(), strict=False)
         )
         for mode, name in enumerate(table.variables):
             parts = shares.sum(others(mode))[self._constant :]

@@ -126,6 +126,9 @@ def read_table(
         plain = cleaning == Cleaning(handle_missing=cleaning.handle_missing)
         if same and plain and sample_weight is None:
             return X, None
+    plain = variables is None and sample_weight is None and cleaning == Cleaning()
+    if plain and type(X) is np.ndarray and (clean := _read_clean_array(X)):
+        return clean
     rows = read_rows(X, variables, count, sample_weight)
     table = build_table(rows, cleaning)
     for axis in table._axes:
@@ -145,6 +148,31 @@ def read_table(
             axis.empty += before.empty
             axis.margins += before.margins
     return table, rows
+
+
+def _read_clean_array(X: Array) -> tuple[ContingencyTable, Rows] | None:
+    """Take a shortcut for a well-filled array to which no rule applies."""
+    if X.ndim != 3 or X.dtype.kind not in "iuf" or min(X.shape) < 2 or not X.min() >= 0:
+        return None
+    counts = np.array(X, dtype=float, order="C")
+    face = counts.sum(axis=0)
+    totals = [counts.sum(axis=(1, 2)), face.sum(axis=1), face.sum(axis=0)]
+    filled = counts.ravel() > 0
+    if not (all(map(np.all, totals)) and 1e-100 < face.sum() < 1e100):
+        return None
+    if 4 * np.count_nonzero(filled) < X.size:
+        return None
+    codes, counts = np.indices(X.shape, dtype=np.int32).reshape(3, -1), counts.ravel()
+    if not filled.all():
+        codes, counts = codes.compress(filled, axis=1), counts[filled]
+    labels = [list(range(size)) for size in X.shape]
+    axes = [Axis(f"x{m}", x, x, np.arange(len(x))) for m, x in enumerate(labels)]
+    table = ContingencyTable._make(axes, codes, counts)
+    table._totals = totals
+    columns = [Column(c, x, x) for c, x in zip(codes, labels, strict=True)]
+    return table, Rows(
+        list(table.variables), columns, counts, "table", bare_shape=X.shape
+    )
 
 
 def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:

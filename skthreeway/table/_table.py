@@ -54,6 +54,8 @@ class ContingencyTable:
     _counts: Array
     #: What ``sample_size`` multiplied the counts by; None without it.
     _scale: float | None
+    #: The one-way margins, once asked for.
+    _totals: list[Array] | None = None
 
     def __init__(self) -> None:
         raise TypeError("Build a ContingencyTable with skthreeway.as_table(X).")
@@ -164,8 +166,12 @@ class ContingencyTable:
 
     def _margin(self, mode: int) -> Array:
         """Return one variable's proportions."""
-        margin = np.bincount(self._codes[mode], self._counts, len(self._axes[mode]))
-        return margin / margin.sum()
+        if self._totals is None:
+            self._totals = [
+                np.bincount(codes, self._counts, len(axis))
+                for codes, axis in zip(self._codes, self._axes, strict=True)
+            ]
+        return self._totals[mode] / self._totals[mode].sum()
 
     def _holds(self, codes: Array) -> Array:
         """Tell which of these cells are non-empty."""

@@ -19,7 +19,7 @@ Sweep = Callable[[list[Any]], tuple[list[Any], Any, Any]]
 #: point, and holds still the components that the data leave undetermined.
 ANCHOR = 1e-7
 
-_MEMORY = 6
+_MEMORY = 10
 # A sweep over fewer numbers than this takes as long for one start as for many.
 _SMALL = 50_000
 
@@ -167,6 +167,8 @@ class _History:
         mix = -np.linalg.solve(gram + ridge[:, None] * np.eye(past), target)
         shifts = tl.stack(self.images[1:], axis=1) - self.images[0][:, None]
         leap = (to_backend(mix.transpose(0, 2, 1)) @ shifts)[:, 0]
-        # A leap against the sweep's direction heads for a saddle point.
-        self.extrapolated &= from_backend(tl.sum(leap * move[:, 0], axis=1)) > 0
+        # A leap against the sweep's direction heads for a saddle point. To get
+        # away from that, repeat the last step instead.
+        forward = from_backend(tl.sum(leap * move[:, 0], axis=1)) > 0
+        leap = leap * _column(forward) - shifts[:, 0] * _column(~forward)
         return leap * _column(self.extrapolated)

@@ -109,7 +109,7 @@ class DenseResiduals(Residuals):
 
 
 def _outer(first: Array, second: Array) -> Array:
-    product = first[..., :, None] * second[..., None, :]
+    product = np.einsum("...p,...q->...pq", first, second)
     return product.reshape(*product.shape[:-2], -1)
 
 

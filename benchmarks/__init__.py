@@ -1,0 +1,1 @@
+"""Speed, memory and error rates, measured. Run from the root with python -m."""
