@@ -151,7 +151,7 @@ def pvalues():
 
 
 def truth_of(model, probabilities):
-    return jackknife(model, probabilities * 10**6).estimate
+    return jackknife(model, np.round(probabilities * 10**9)).estimate
 
 
 def covered(seed, model, probabilities, truth):

@@ -43,7 +43,7 @@ def test_missing_labels_empty_partitions_and_ordered_categories(education):
     rows.loc[9000:9004, "sex"] = None
     frame = dd.from_pandas(rows, 9)
     with pytest.warns(UserWarning, match="^5 row"):
-        found = as_table(frame[frame.index > 5000])
+        found = as_table(frame.map_partitions(lambda part: part[part.index > 5000]))
     assert_same_table(found, as_table(rows[5001:].dropna()))
 
 
@@ -54,12 +54,11 @@ def test_bad_input(education):
         as_table(dd.from_pandas(education, 2), sample_weight=np.ones(84))
 
 
-@pytest.mark.parametrize("output", ["default", "pandas"])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_transform_stays_lazy(estimator, output, education):
+def test_transform_stays_lazy(estimator, education):
     reads = []
     frame = dd.from_pandas(education, 4)
-    model = estimator().set_output(transform=output).fit(frame)
+    model = estimator().fit(frame)
     watched = frame.map_partitions(
         lambda part: reads.append(1) or part, meta=frame._meta
     )
@@ -69,6 +68,8 @@ def test_transform_stays_lazy(estimator, output, education):
         lazy.compute(scheduler="sync"), model.transform(education)
     )
     assert model.score(frame) == pytest.approx(model.score(education))
+    model.set_output(transform="pandas")
+    pd.testing.assert_frame_equal(model.transform(frame), model.transform(education))
 
 
 class DieOnce(WorkerPlugin):

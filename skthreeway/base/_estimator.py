@@ -206,7 +206,8 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         -------
         ndarray of shape (n_rows, n_coordinates)
             One row per row of ``X``. Unseen and missing labels, and margins, sit
-            at the origin. A Dask frame gives a Dask frame, lazily.
+            at the origin. A Dask frame gives a Dask frame, lazily, unless
+            ``set_output`` asks for another container.
         """
         names = self.get_feature_names_out()
         if is_dask_frame(X):

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
@@ -145,10 +146,10 @@ def select_ranks(
     >>> from skthreeway import ThreeWayCorrespondenceAnalysis
     >>> from skthreeway.datasets import make_table
     >>> from skthreeway.model_selection import select_ranks
-    >>> X = make_table((6, 5, 4), ranks=2, model="parafac", random_state=0)
-    >>> model = ThreeWayCorrespondenceAnalysis(model="choulakian")
-    >>> select_ranks(model, X).best_params_
-    {'S': 2}
+    >>> X = make_table((6, 5, 4), ranks=(2, 2, 1), random_state=0)
+    >>> grid = {"P": [1, 2, 3], "Q": [2, 3], "R": [1, 2]}
+    >>> select_ranks(ThreeWayCorrespondenceAnalysis(), X, grid).best_params_
+    {'P': 2, 'Q': 2, 'R': 1}
     """
     check_estimator_type(estimator)
     if param_grid is not None:
@@ -165,7 +166,15 @@ def select_ranks(
     search = GridSearchCV(in_folds, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        search.fit(folds)
+        for attempts_left in (2, 1, 0):
+            try:
+                search.fit(folds)
+                break
+            except CancelledError:
+                # joblib scatters the folds over Dask's workers, and Dask cannot
+                # recompute scattered data when one of them dies.
+                if not attempts_left:
+                    raise
 
     results = search.cv_results_
     results["n_parameters"] = np.full(len(results["params"]), np.nan)
