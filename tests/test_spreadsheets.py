@@ -41,6 +41,7 @@ def assert_clean(X, **options):
         TEXT.replace("\n", ",,\n"),
         TEXT.replace("boys", "gar\u00e7ons", 9).replace("boys", "garc\u0327ons"),
         TEXT.replace("boys,2", "boys\u00a0,2.0"),
+        TEXT.replace("boys,2", "\uff42oys\u200b,\uff12"),
         TEXT + ",,,\nSource: Meester and De Leeuw,,,\n",
     ],
     ids=[
@@ -50,6 +51,7 @@ def assert_clean(X, **options):
         "empty columns",
         "accents",
         "hard space",
+        "full width",
         "footnote",
     ],
 )
@@ -81,6 +83,7 @@ def test_total_rows_are_dropped(row):
         ("Pupils in 1981,,,\n" + TEXT, "title row"),
         ("Pupils in 1981\n" + TEXT, "title row"),
         ("Pupils in 1981\n" + TEXT.replace(",", ";"), "sep=';'.*skiprows"),
+        ("sep=,\n" + TEXT, "skiprows=1"),
         (CELLS.to_csv(), "saved index"),
         (TEXT + TEXT, "heading"),
         (TEXT.replace(",216", ',"1,216"'), "thousands="),

@@ -45,9 +45,10 @@ def test_labels_that_are_one_category():
     assert list(categories["b"]) == [1, "01"]
 
 
-def test_letter_case_is_kept_with_a_warning(education):
-    education.loc[0, "sex"] = "Boys"
-    with pytest.warns(UserWarning, match="'Boys', 'boys' of 'sex'"):
+@pytest.mark.parametrize("label", ["Boys", "boys.", "bo ys", "#DIV/0!"])
+def test_likely_typos_are_kept_with_a_warning(education, label):
+    education.loc[0, "sex"] = label
+    with pytest.warns(UserWarning, match=f"'{label}'.* of 'sex'"):
         assert as_table(education).shape[0] == 3
 
 

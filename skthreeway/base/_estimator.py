@@ -211,7 +211,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         """
         names = self.get_feature_names_out()
         if is_dask_frame(X):
-            meta = pd.DataFrame(columns=names, dtype=float, index=X.index._meta)
+            meta = dict.fromkeys(names, float)
             return X.map_partitions(_transform_partition, deepcopy(self), meta=meta)
         if isinstance(X, pd.DataFrame) and self._is_crosstab(X):
             raise ValueError(

@@ -28,7 +28,7 @@ from skthreeway.correspondence._terms import (
     term_factors,
     without_terms,
 )
-from skthreeway.table._build import Cleaning, make_axis
+from skthreeway.table._categories import make_axis
 from skthreeway.table._encode import encode_column
 from skthreeway.table._rows import add_up
 from skthreeway.tensor._gsvd import expand
@@ -243,7 +243,7 @@ class CorrespondenceViews(CorrespondenceResults):
                 f"{listing(table.variables[m] for m in others(mode))}."
             )
         column, counts = replace(column, codes=column.codes[keep]), rows.mass()[keep]
-        axis = make_axis(table.variables[mode], column, counts, rows.kind, Cleaning())
+        axis = make_axis(table.variables[mode], column, counts, rows.kind)
         codes = codes[:, keep]
         codes[mode] = axis.encode(column.keys)[column.codes]
         if not isinstance(X, type(table)) or X._scale is None:

@@ -73,6 +73,19 @@ def _explained(design: Array | None, tables: Array) -> Array:
     return np.asarray(divide(parts**2, values[..., None]).sum(axis=1))
 
 
+def _profiles(layout: Layout) -> Array:
+    """Return p(a | b, c), shrunk so that its association is not overstated.
+
+    Sampling noise adds its df to the joint statistic. Left in, it widens the last
+    term's null distribution, and in a small table halves the test's level.
+    """
+    statistic = layout.table.total * layout.inertias(layout.margin).sum()
+    df = layout.ranks.sum() * (len(layout.margin) - 1)
+    kept = np.sqrt(1 - df / max(statistic, df))
+    observed = layout.matrix.toarray() / layout.mass[:, None]
+    return np.asarray(layout.margin + kept * (observed - layout.margin))
+
+
 def ordered_resampled(
     layout: Layout,
     counts: Array,
@@ -121,7 +134,7 @@ def ordered_resampled(
             -1, 1
         )
         profiles = np.tile(layout.margin, (len(apart), 1))
-        profiles[layout.flat] = layout.matrix.toarray() / layout.mass[:, None]
+        profiles[layout.flat] = _profiles(layout)
         tests.append((lambda flat: whole(flat) - joint(flat), apart * profiles))
         tests.append((whole, apart * layout.margin))
     return [

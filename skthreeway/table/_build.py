@@ -1,7 +1,5 @@
 """From rows to a table: missing labels, margins, order, pooling and sample size."""
 
-import datetime
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +17,11 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.table._axis import Axis
-from skthreeway.table._labels import INFREQUENT, MISSING, Column, key_order
+from skthreeway.table._categories import make_axis
+from skthreeway.table._labels import (
+    MISSING,
+    Column,
+)
 from skthreeway.table._margins import find_margins, in_margin
 from skthreeway.table._read import read_rows
 from skthreeway.table._rows import Rows, add_up
@@ -202,7 +204,14 @@ def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
         column = _name_missing(replace(column, codes=column.codes[keep]))
-        axis = make_axis(name, column, counts, rows.kind, cleaning)
+        axis = make_axis(
+            name,
+            column,
+            counts,
+            rows.kind,
+            cleaning.min_frequency,
+            cleaning.max_categories,
+        )
         axis.margins = [column.keys[code] for m, code in margins if m == mode]
         axis.empty = [key for key in axis.empty if key not in axis.margins]
         axes.append(axis)
@@ -263,62 +272,3 @@ def _name_missing(column: Column) -> Column:
         column = replace(column, labels=labels, keys=keys)
     codes = np.where(column.codes < 0, column.keys.index(MISSING), column.codes)
     return replace(column, codes=codes)
-
-
-def make_axis(
-    name: str, column: Column, counts: Array, kind: str, cleaning: Cleaning
-) -> Axis:
-    """Collect the categories that have a count, pool the rare ones, and order them."""
-    totals = np.bincount(column.codes, counts, len(column.keys))
-    keys = column.keys
-    seen = sorted(np.flatnonzero(totals).tolist(), key=lambda c: key_order(keys[c]))
-    rare = _rare(totals[seen], cleaning)
-    labels = {keys[c]: column.labels[c] for c in sorted(np.array(seen)[~rare].tolist())}
-    _warn_of_case(name, labels)
-
-    real = [key for key in labels if key not in (MISSING, INFREQUENT)]
-    dated = all(
-        isinstance(labels[key], datetime.date | datetime.timedelta) for key in real
-    )
-    numeric = not any(isinstance(key, str) for key in real)
-    if dated and not column.arranged:
-        real.sort(key=labels.__getitem__)
-    elif not column.arranged and (numeric or kind == "observations"):
-        real.sort(key=key_order)
-    if rare.any():
-        labels[INFREQUENT] = INFREQUENT
-    shown = real + [key for key in (INFREQUENT, MISSING) if key in labels]
-    ordered = sorted(labels, key=key_order)
-    code = {key: position for position, key in enumerate(ordered)}
-    return Axis(
-        name,
-        [labels[key] for key in ordered],
-        ordered,
-        np.array([code[key] for key in shown]),
-        ranked=column.ranked or dated,
-        pooled=[keys[c] for c in np.array(seen)[rare]],
-        empty=[keys[c] for c in np.flatnonzero(totals == 0)],
-    )
-
-
-def _rare(totals: Array, cleaning: Cleaning) -> Array:
-    """Mark the categories to pool, as ``OneHotEncoder`` does."""
-    least = cleaning.min_frequency or 0
-    rare = totals < (least if is_integer(least) else least * totals.sum())
-    most = cleaning.max_categories
-    if most is not None and (~rare).sum() + 1 > most:
-        rare[np.argsort(totals, kind="stable")[: 1 - most]] = True
-    return rare
-
-
-def _warn_of_case(name: str, labels: dict[Any, Any]) -> None:
-    spellings = defaultdict(list)
-    for key in labels:
-        if isinstance(key, str):
-            spellings[key.casefold()].append(key)
-    alike = [key for group in spellings.values() if len(group) > 1 for key in group]
-    if alike:
-        warn(
-            f"The labels {listing(alike)} of {name!r} differ only in letter case, and "
-            "stay apart. To join them, use .str.lower() on the column."
-        )

@@ -109,6 +109,8 @@ def _guess_count(frame: Frame, rest: list[int], spare: bool) -> int | None:
 def _check_header(frame: Frame, candidates: list[int]) -> None:
     """Name the likely fault of a file that was read with the wrong options."""
     names = [str(frame.names[i]) for i in candidates]
+    if names and names[0].startswith("sep="):
+        raise ValueError("X starts with a 'sep=' line. Read the file with skiprows=1.")
     if len(candidates) == 1:
         text = [names[0], *map(str, frame.column(candidates[0]).iloc[:20].dropna())]
         for separator in (";", "\t", ",", "|"):

@@ -3,19 +3,24 @@
 import datetime
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, is_number
+from skthreeway._common import Array, is_number, listing, warn
 
 MISSING = "(missing)"
 INFREQUENT = "(infrequent)"
 
 # Text that a number prints as. "01" and "1.10" are codes, and stay text.
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.0|\.[0-9]*[1-9])?")
+# Space at either end, with the kinds that cannot be seen.
+_PADDING = re.compile(r"^[\s\u200b\u2060\ufeff]+|[\s\u200b\u2060\ufeff]+$")
+_SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 
 
 def clean_label(value: Any) -> Any:
@@ -23,7 +28,7 @@ def clean_label(value: Any) -> Any:
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value).strip() or None
+        return _PADDING.sub("", unicodedata.normalize("NFC", value)) or None
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     elif isinstance(value, np.timedelta64):
@@ -41,6 +46,7 @@ def label_key(value: Any) -> Any:
     """Return what identifies a category: a number, a string or None for missing."""
     label = clean_label(value)
     if isinstance(label, str):
+        label = unicodedata.normalize("NFKC", label)
         if not _NUMBER.fullmatch(label):
             return label
         whole = label.removesuffix(".0")
@@ -55,6 +61,27 @@ def label_key(value: Any) -> Any:
 def key_order(key: Any) -> tuple[bool, Any]:
     """Sort numbers before text, each ascending."""
     return isinstance(key, str), key
+
+
+def warn_of_typos(name: str, keys: Iterable[Any]) -> None:
+    """Name the labels that are likely not meant as categories of their own."""
+    spellings, errors = defaultdict(list), []
+    for key in keys:
+        if isinstance(key, str):
+            spellings["".join(key.casefold().split()).rstrip(".")].append(key)
+            errors += [key] * bool(_SHEET_ERROR.fullmatch(key))
+    alike = [key for group in spellings.values() if len(group) > 1 for key in group]
+    if alike:
+        warn(
+            f"The labels {listing(alike)} of {name!r} differ only in letter case, "
+            "spacing or a full stop, and stay apart. To join them, use .str.lower() "
+            "or .replace() on the column."
+        )
+    if errors:
+        warn(
+            f"The label {listing(errors)} of {name!r} is a spreadsheet's error value, "
+            "and counts as a category. Correct it, or read it with na_values=."
+        )
 
 
 @dataclass

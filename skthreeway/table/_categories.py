@@ -1,0 +1,65 @@
+"""One variable's categories: which stay, which are pooled, and in what order."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import Array, is_integer
+from skthreeway.table._axis import Axis
+from skthreeway.table._labels import (
+    INFREQUENT,
+    MISSING,
+    Column,
+    key_order,
+    warn_of_typos,
+)
+
+
+def make_axis(
+    name: str,
+    column: Column,
+    counts: Array,
+    kind: str,
+    min_frequency: Any = None,
+    max_categories: int | None = None,
+) -> Axis:
+    """Collect the categories that have a count, pool the rare ones, and order them."""
+    totals = np.bincount(column.codes, counts, len(column.keys))
+    keys = column.keys
+    seen = sorted(np.flatnonzero(totals).tolist(), key=lambda c: key_order(keys[c]))
+    rare = _rare(totals[seen], min_frequency or 0, max_categories)
+    labels = {keys[c]: column.labels[c] for c in sorted(np.array(seen)[~rare].tolist())}
+    warn_of_typos(name, labels)
+
+    real = [key for key in labels if key not in (MISSING, INFREQUENT)]
+    dated = all(
+        isinstance(labels[key], datetime.date | datetime.timedelta) for key in real
+    )
+    numeric = not any(isinstance(key, str) for key in real)
+    if dated and not column.arranged:
+        real.sort(key=labels.__getitem__)
+    elif not column.arranged and (numeric or kind == "observations"):
+        real.sort(key=key_order)
+    if rare.any():
+        labels[INFREQUENT] = INFREQUENT
+    shown = real + [key for key in (INFREQUENT, MISSING) if key in labels]
+    ordered = sorted(labels, key=key_order)
+    code = {key: position for position, key in enumerate(ordered)}
+    return Axis(
+        name,
+        [labels[key] for key in ordered],
+        ordered,
+        np.array([code[key] for key in shown]),
+        ranked=column.ranked or dated,
+        pooled=[keys[c] for c in np.array(seen)[rare]],
+        empty=[keys[c] for c in np.flatnonzero(totals == 0)],
+    )
+
+
+def _rare(totals: Array, least: Any, most: int | None) -> Array:
+    """Mark the categories to pool, as ``OneHotEncoder`` does."""
+    rare = totals < (least if is_integer(least) else least * totals.sum())
+    if most is not None and (~rare).sum() + 1 > most:
+        rare[np.argsort(totals, kind="stable")[: 1 - most]] = True
+    return rare
