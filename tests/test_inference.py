@@ -142,6 +142,17 @@ def test_replicate_weights(snedecor):
         model, rows.assign(w=weights), replicate_weights=replicates, replicate_scale=0.5
     )
     assert result.standard_error.inertia["total"] == pytest.approx(np.sqrt(squares / 2))
+    whole = rows.assign(w=np.round(10 * weights))
+    factors = replicates / weights[:, None]
+    options = {"replicate_weights": factors * whole[["w"]].to_numpy()}
+    np.testing.assert_allclose(
+        bootstrap(CA(count="w"), whole, **options).standard_error.inertia,
+        bootstrap(
+            CA(), rows, sample_weight=whole["w"], **options
+        ).standard_error.inertia,
+    )
+    with pytest.warns(UserWarning, match="do not scatter about"):
+        bootstrap(CA(count="w"), whole, replicate_weights=factors)
     with pytest.raises(ValueError, match="each of the 836 rows"):
         bootstrap(CA(), rows, replicate_weights=replicates.T)
 

@@ -108,6 +108,10 @@ def test_sample_size(education):
         rows.assign(w=weights), count="w", sample_size="rows"
     ).total == pytest.approx(16236)
     assert as_table(education, sample_size=500).total == pytest.approx(500)
+    options = {"sample_weight": weights, "sample_size": "rows", "min_frequency": 1500}
+    assert as_table(rows, **options).shape == as_table(rows, min_frequency=1500).shape
+    with pytest.warns(UserWarning, match="N = 84.*look like cells"):
+        as_table(education, sample_size="rows")
     with pytest.raises(ValueError, match="row per respondent"):
         as_table(random_counts(0), sample_size="rows")
 

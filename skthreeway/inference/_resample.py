@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skthreeway._common import Array, check_integer, is_number, make_generator
+from skthreeway._common import Array, check_integer, is_number, make_generator, warn
 from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
 from skthreeway.inference._refit import labelled_estimates, refit_all
 from skthreeway.inference._result import ResamplingResult
@@ -62,15 +62,28 @@ def _replicate_counts(units: Units, replicate_weights: Any) -> list[Array]:
     keep = cell >= 0
     if not ((weights[keep] >= 0) & (weights[keep] < np.inf)).all():
         raise ValueError("replicate_weights must be finite, and 0 or above.")
-    # Fractional counts are the full-sample weights, which the replicates replace.
-    counted = rows.counts is not None and (
-        rows.weights is not None or (units.whole and units.table._scale is None)
-    )
-    number = rows.counts[keep] if counted and rows.counts is not None else 1
-    scale = (table._scale or 1) * number
+    # The full-sample weights are sample_weight or, without it, the count column.
+    full = (rows.mass() if rows.weights is None else rows.weights)[keep]
+    _check_replicates(weights[keep][full > 0] / full[full > 0, None])
+    scale = np.full(len(full), table._scale or 1.0)
+    if rows.weights is not None and rows.counts is not None:
+        scale *= rows.counts[keep]
     return [
-        np.bincount(cell[keep], w * scale, len(table._counts)) for w in weights[keep].T
+        np.bincount(cell[keep], column * scale, len(table._counts))
+        for column in weights[keep].T
     ]
+
+
+def _check_replicates(ratios: Array) -> None:
+    """Warn unless each row's replicates scatter about its full-sample weight."""
+    means = ratios.mean(axis=1)
+    chance = ratios.var(axis=1, ddof=1).mean() / ratios.shape[1]
+    if np.mean((means - 1) ** 2) > 10 * chance + 1e-4:
+        warn(
+            "replicate_weights do not scatter about the full-sample weights, so the "
+            "standard errors will be wrong. Give those as sample_weight, and multiply "
+            "replicate factors by them."
+        )
 
 
 def bootstrap(
@@ -105,8 +118,8 @@ def bootstrap(
     sample_weight : array-like of shape (n_rows,), default=None
         Multiplies each row's count.
     replicate_weights : array-like of shape (n_rows, n_replicates), default=None
-        A survey's replicate weights. Each column stands in for the full-sample
-        weights, and nothing is drawn.
+        A survey's replicate weights. Each column stands in for ``sample_weight``
+        or, without it, for the count column. Nothing is drawn.
     replicate_scale : float, default=None
         The survey's factor on the replicates' summed squared deviations from the
         estimate. None is 1 / n_replicates, for bootstrap and half-sample

@@ -88,8 +88,8 @@ def as_table(
         Rescales the counts to this total, or to the number of rows counted.
         Use it for survey weights and percentages.
     min_frequency : int or float, default=None
-        Pools the categories below this count, or this share of the total, as
-        ``"(infrequent)"``.
+        Pools the categories below this count (after ``sample_size``), or this share
+        of the total, as ``"(infrequent)"``.
     max_categories : int, default=None
         Pools the rarest categories until a variable has this many, the pool
         included.
@@ -201,6 +201,9 @@ def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
     if not 1e-100 < counts.sum() < 1e100:
         raise ValueError(f"The counts sum to {counts.sum():g}. Rescale them.")
 
+    scale = _scale(cells, keep, cleaning.sample_size)
+    counts = counts * (scale or 1)
+
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
         column = _name_missing(replace(column, codes=column.codes[keep]))
@@ -219,16 +222,25 @@ def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
     distinct, group = group_rows(codes, [len(axis) for axis in axes])
     counts = np.bincount(group, counts)
 
-    size = cleaning.sample_size
+    return ContingencyTable._make(axes, distinct, counts, scale)
+
+
+def _scale(cells: Rows, keep: Array, size: Any) -> float | None:
+    """Return what ``sample_size`` multiplies the counts by."""
     if is_word(size, "rows"):
-        if rows.kind == "table":
+        if cells.kind == "table":
             raise ValueError(
                 "sample_size='rows' needs a row per respondent, and X is a table. "
                 "Give the number of respondents instead."
             )
+        assert cells.merged is not None
         size = cells.merged[keep].sum()
-    scale = None if size is None else float(size / counts.sum())
-    return ContingencyTable._make(axes, distinct, counts * (scale or 1), scale)
+        if size == keep.sum() and (cells.mass()[keep] != 1).any():
+            warn(
+                f"sample_size='rows' makes N = {size:.0f}, but no row of X repeats, so "
+                "they look like cells. If they are, give the number of respondents."
+            )
+    return None if size is None else float(size / cells.mass()[keep].sum())
 
 
 def _check_blocks(rows: Rows) -> None:
