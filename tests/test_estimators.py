@@ -84,6 +84,18 @@ def test_unseen_labels_join_the_rare_pool(estimator, education):
     assert np.isfinite(model.score_samples(batch)).all()
 
 
+def test_a_margin_does_not_join_the_rare_pool(estimator, education):
+    model = estimator(max_categories=5).fit(education)
+    totals = (
+        education.groupby(["sex", "intelligence"], as_index=False)["count"]
+        .sum()
+        .assign(education="Total")
+    )
+    assert not model.transform(totals)[:, -1].any()
+    with pytest.warns(UserWarning, match="'Total' of 'education'"):
+        assert model.score(pd.concat([education, totals])) == model.score(education)
+
+
 def test_whole_tables_transform_as_their_frames(estimator, education):
     model = estimator().fit(education)
     series = education.set_index(["sex", "intelligence", "education"])["count"]
@@ -207,6 +219,7 @@ def test_summary(estimator, education):
     X = education.replace({"boys": "<b>"}).rename(columns={"sex": "<i>"})
     summary = estimator().fit(X).summary()
     assert "16236" in str(summary)
+    assert "the column 'count'" in str(summary)
     assert "<table" in summary._repr_html_()
     assert "<i>" not in summary._repr_html_()
     assert "fractional" not in str(summary)

@@ -214,3 +214,22 @@ def test_compare_models(education):
         )
     with pytest.raises(TypeError, match="LogTrilinearAssociation"):
         compare_models([CA().fit(education)])
+
+
+def test_forms_of_the_same_counts_resample_alike(education):
+    def errors(X, sample_weight=None, **options):
+        return jackknife(
+            Partition(**options), X, sample_weight=sample_weight
+        ).standard_error.inertia
+
+    labels, counts = education.iloc[:, :3], education["count"]
+    np.testing.assert_allclose(
+        errors(labels, counts, min_frequency=1500),
+        errors(education, min_frequency=1500),
+    )
+    np.testing.assert_allclose(
+        errors(observations(education), sample_size=4059),
+        errors(education, sample_size=4059),
+    )
+    with pytest.warns(UserWarning, match="counts or survey weights.*single rows"):
+        errors(labels.iloc[[0, *range(84)]], np.r_[1, counts])

@@ -229,3 +229,8 @@ def test_n_jobs_changes_nothing(education):
 def test_make_table_refuses_impossible_ranks(options, message):
     with pytest.raises(ValueError, match=message):
         make_table(**options)
+
+
+def test_an_effective_sample_size_can_be_split(education):
+    X, cv = split_counts(education, 4, 0, sample_size=500)
+    np.testing.assert_allclose(X.groupby(cv.test_fold)["count"].sum(), 125)

@@ -127,3 +127,58 @@ def test_a_sheet_per_layer_with_totals():
         as_table(
             pd.read_excel(workbook(sheets, startrow=2), sheet_name=None, index_col=0)
         )
+
+
+def test_pandas_own_margins_through_a_workbook():
+    pivot = CELLS.pivot_table(
+        "count", ["sex", "intelligence"], "education", "sum", margins=True, sort=False
+    )
+    with pytest.warns(UserWarning, match="Dropped the margin 'All' of 'sex', 'All' of"):
+        assert_clean(pd.read_excel(workbook({"pupils": pivot}), index_col=[0, 1]))
+
+
+@pytest.mark.parametrize("label", ["{} Total", "Subtotal {}"])
+@pytest.mark.parametrize("inner", [None, 7])
+def test_subtotals(label, inner):
+    sums = CELLS.groupby(["sex", "education"], as_index=False)["count"].sum()
+    sums = sums.assign(sex=sums["sex"].map(label.format), intelligence=inner)
+    grand = (
+        sums.groupby("education", as_index=False)["count"]
+        .sum()
+        .assign(sex="Grand Total")
+    )
+    with pytest.warns(UserWarning, match="Dropped the margin 'Grand Total'.*boys"):
+        assert_clean(pd.concat([CELLS, sums, grand]))
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        (WIDE.assign(Gesamt=WIDE.sum(axis=1)), "'Gesamt'.* sum of the rest throughout"),
+        (read(TEXT.replace(",216", ",1.216")), "thousands='.'"),
+        (
+            {
+                "boys": WIDE.loc["boys"],
+                "girls": WIDE.loc["girls"].rename(columns={"MAVO": "MAV0"}),
+            },
+            "where the others have 'MAV",
+        ),
+        (
+            CELLS.groupby(["sex", "education"], as_index=False)["count"].agg(n="sum"),
+            "counts of a two-way table",
+        ),
+    ],
+    ids=["foreign total", "dots for thousands", "misspelt", "two-way"],
+)
+def test_what_may_be_meant_is_kept_with_a_warning(X, message):
+    with pytest.warns(UserWarning, match=message):
+        as_table(X)
+
+
+def test_semicolons_with_decimal_commas():
+    with pytest.raises(ValueError, match="sep=';'"):
+        as_table(
+            read(
+                CELLS.astype({"count": float}).to_csv(sep=";", decimal=",", index=False)
+            )
+        )

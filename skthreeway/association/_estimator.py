@@ -80,7 +80,8 @@ class LogTrilinearAssociation(AssociationUncertainty):
         A parameter for each cell whose two labels are equal, as in a mobility
         table: one for all layers, or one for each.
     symmetric : bool, default=False
-        Whether those two variables have equal scores.
+        Whether those two variables have equal scores. A free term or UNIDIFF pattern
+        of the two is then symmetric, as in quasi-symmetry.
     offset : Series or dict, default=None
         The log exposure of each cell, keyed by label triples.
     alpha : float, default=0.0

@@ -171,7 +171,7 @@ class AssociationUncertainty(AssociationResults):
         state, table, spec = self._fitted, self.table_, self._spec
         options, association = spec.options, self.association_
         facts = {
-            **table_facts(table),
+            **table_facts(table, self._layout),
             "Model": options.model,
             "Deviance": self.deviance_,
             "Pearson": self.pearson_chi2_,

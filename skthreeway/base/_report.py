@@ -80,10 +80,13 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(_show)
 
 
-def table_facts(table: ContingencyTable) -> dict[str, Any]:
+def table_facts(table: ContingencyTable, layout: dict[str, Any]) -> dict[str, Any]:
     """Describe the table that was fitted."""
     sizes = " x ".join(f"{axis.name} ({len(axis)})" for axis in table._axes)
-    return {"Table": sizes, "N": round(table.total, 6)}
+    facts = {"Table": sizes, "N": round(table.total, 6)}
+    if layout["count_name"] is not None:
+        facts["Counts from"] = f"the column {layout['count_name']!r}"
+    return facts
 
 
 def count_notes(table: ContingencyTable) -> list[str]:

@@ -59,7 +59,8 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         ``p / (b c) - a`` with weights ``b c``, and Marcotorchino's partition.
     ordered : variables, default=()
         The variables whose components are orthogonal polynomials. They must be
-        numbers or ordered categoricals. In Tucker3 their rank counts degree 0.
+        numbers or ordered categoricals. For Tucker3, where their rank counts degree
+        0, and for Dequier's model.
     scaling : {"principal", "standard"}, default="principal"
         Principal coordinates are each component times the norm of its slice of
         the core; standard coordinates are the components.

@@ -315,7 +315,11 @@ class CorrespondenceResults(ThreeWayEstimator):
             A report for a terminal or a notebook.
         """
         state, table = self._fitted, self.table_
-        facts = {**table_facts(table), "Model": state["model"], "Ranks": self.ranks_}
+        facts = {
+            **table_facts(table, self._layout),
+            "Model": state["model"],
+            "Ranks": self.ranks_,
+        }
         for name in ("ordered", "orthogonal"):
             if state[name]:
                 facts[name.title()] = ", ".join(table.variables[m] for m in state[name])

@@ -202,7 +202,7 @@ class CorrespondenceViews(CorrespondenceResults):
             inertia=biplot.values**2,
         )
 
-    def project(self, X: Any, variable: Any) -> pd.DataFrame:
+    def project(self, X: Any, variable: Any, sample_weight: Any = None) -> pd.DataFrame:
         """Place new (supplementary) categories of one variable, without refitting.
 
         Parameters
@@ -211,7 +211,9 @@ class CorrespondenceViews(CorrespondenceResults):
             Counts or observations of the new categories, against the fitted
             categories of the other two variables.
         variable : str or int
-            The variable whose categories are new.
+            The variable whose categories are new. It cannot be ``ordered``.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Multiplies each row's count.
 
         Returns
         -------
@@ -227,7 +229,7 @@ class CorrespondenceViews(CorrespondenceResults):
                 "order and not from the counts, so nothing can be projected. Fit it "
                 "without ordered=."
             )
-        rows = add_up(self._read(X, self.count, free=mode))
+        rows = add_up(self._read(X, self.count, free=mode, sample_weight=sample_weight))
         column, handling = (
             rows.columns[mode],
             (self.handle_unknown, self.handle_missing),

@@ -1,5 +1,6 @@
 """Folds over the observations in a table."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.model_selection import PredefinedSplit
 
 from skthreeway._common import check_integer, make_generator
 from skthreeway.table._build import Cleaning
-from skthreeway.table._units import Units, read_units
+from skthreeway.table._units import Units, is_whole, read_units
 
 
 def split_counts(
@@ -73,10 +74,15 @@ def split_units(
 ) -> tuple[pd.DataFrame, PredefinedSplit]:
     """Deal the units into folds of equal size."""
     check_integer("n_splits", n_splits, 2)
+    scale = units.table._scale or 1
+    if not units.whole and scale < 1 and is_whole(units.number / scale):
+        # sample_size has only discounted observations that are there to split.
+        units = replace(units, number=units.number / scale, weight=units.weight * scale)
     if not units.whole:
         raise ValueError(
-            "The cells hold fractional counts, so their observations cannot be split. "
-            "Give a row per respondent with sample_weight=, or the counts unweighted."
+            "The cells hold fractional counts, as given or after sample_size, so their "
+            "observations cannot be split. Give the counts unweighted, or a row per "
+            "respondent with sample_weight= and sample_size='rows'."
         )
     if not n_splits <= units.number.sum() < 2**62:
         raise ValueError(

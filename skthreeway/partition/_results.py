@@ -167,7 +167,7 @@ class PartitionResults(ThreeWayEstimator):
         """
         state, table = self._fitted, self.table_
         facts = {
-            **table_facts(table),
+            **table_facts(table, self._layout),
             "Statistic": state["statistic"],
             "Response": table.variables[self._order.response],
             "Analysed terms": ", ".join(state["kept"]),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, is_integer, listing
-from skthreeway.table._labels import INFREQUENT, MISSING, label_key
+from skthreeway.table._labels import INFREQUENT, MISSING, is_margin_name, label_key
 
 #: Codes of labels that are no category: never seen, and missing or a margin.
 UNKNOWN, BLANK = -1, -2
@@ -76,6 +76,13 @@ class Axis:
         lookup.update((key, code) for code, key in enumerate(self.keys))
         rare = lookup.get(INFREQUENT, UNKNOWN) if pool else UNKNOWN
         lookup[None] = lookup.get(MISSING, rare if MISSING in self.pooled else BLANK)
+        keys = list(keys)
+        if rare >= 0:  # a margin is no rare category, unless it was one in the fit
+            unseen = {key for key in keys if is_margin_name(key)} - {
+                *lookup,
+                *self.pooled,
+            }
+            lookup.update(dict.fromkeys(unseen, UNKNOWN))
         return np.array([lookup.get(key, rare) for key in keys], dtype=np.intp)
 
     def find(self, labels: Iterable[Any], parameter: str) -> Array:

@@ -23,6 +23,7 @@ def layout_of(rows: Rows | None) -> dict[str, Any]:
     return {
         "n_columns": None if features is None else len(features),
         "positions": None if rows is None else rows.positions,
+        "count_name": None if rows is None else rows.count_name,
         "bare_shape": None if rows is None else rows.bare_shape,
     }
 

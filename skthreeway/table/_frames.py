@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import is_word, listing
+from skthreeway._common import Array, is_word, listing, warn
 from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._labels import clean_label, read_column
 from skthreeway.table._rows import Rows, read_counts
@@ -114,7 +114,8 @@ def _check_header(frame: Frame, candidates: list[int]) -> None:
     if len(candidates) == 1:
         text = [names[0], *map(str, frame.column(candidates[0]).iloc[:20].dropna())]
         for separator in (";", "\t", ",", "|"):
-            if 2 * sum(line.count(separator) >= 2 for line in text) >= len(text):
+            lines = [line.count(separator) >= 2 for line in text]
+            if 2 * sum(lines) >= len(text) or (lines[0] and separator in ";\t"):
                 raise ValueError(
                     f"X has one column, full of {separator!r}. Read the file with "
                     f"sep={separator!r}, and with skiprows= if it has a title row."
@@ -145,7 +146,11 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
         raise ValueError(
             f"X has {len(names)} feature(s) (shape={frame.data.shape}) while a minimum "
             f"of 3 is required: one column of labels per variable. Found: {names}."
-            + (" Use .reset_index() if the index holds labels." if named else "")
+            + (
+                " Use .reset_index() if the index holds labels."
+                if named
+                else " If it was read from a file, check sep= and skiprows=."
+            )
         )
     if len(names) == 4 and isinstance(names[3], str) and names[3].strip().isdigit():
         raise ValueError(
@@ -155,14 +160,47 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
         )
     if len(names) > 3:
         numeric = [frame.names[i] for i in candidates if frame.holds_numbers(i)]
+        if counted is None and len(names) > 4 and set(names[2:]) <= set(numeric):
+            raise ValueError(
+                f"X has {len(names)} candidate columns: {listing(names, 20)}. If the "
+                "numeric ones are the categories of a variable, move the other two to "
+                f"the index with .set_index({names[:2]}). Otherwise say which to use "
+                "with variables= and count=."
+            )
         guess = frame.names[counted] if counted is not None else [None, *numeric][-1]
         three = [name for name in names if name != guess][:3]
         raise ValueError(
             f"X has {len(names)} candidate columns: {listing(names, 20)}. Say which "
-            f"to use, as in variables={three}, count={guess!r}. If the columns are "
-            "the categories of a variable, move the other two to the index with "
-            ".set_index([first, second])."
+            f"to use, as in variables={three}, count={guess!r}. If the last columns "
+            "are the categories of a variable, use .set_index() on the first two."
         )
+
+
+def _check_two_way(frame: Frame, rows: Rows) -> None:
+    """Warn where the third variable looks like the counts of the other two."""
+    first, second, _ = rows.columns
+    counting = bare_name(rows.names[2]).lower() in _LIKELY_COUNTS
+    if counting and len(rows) <= len(first.keys) * len(second.keys):
+        once = len({*zip(first.codes, second.codes, strict=True)}) == len(rows)
+        if once and rows.positions and frame.holds_numbers(rows.positions[2]):
+            warn(
+                f"{rows.names[2]!r} is taken as the third variable, but looks like the "
+                "counts of a two-way table. If it is a variable, pass count=None."
+            )
+
+
+def _check_thousands(counts: Array, name: Any) -> None:
+    """Warn where whole counts stand beside a few like 1.234."""
+    broken = counts[counts != np.round(counts)]
+    if 0 < 2 * len(broken) <= len(counts) and counts.max() < 1000 and broken.min() > 1:
+        exact = [
+            np.allclose(broken, broken.round(n), rtol=0, atol=1e-9) for n in (2, 3)
+        ]
+        if exact == [False, True]:
+            warn(
+                f"Most of {name!r} is whole numbers, the rest like {broken[0]:g}. "
+                "If the dot marks thousands, read the file with thousands='.'."
+            )
 
 
 def variable_names(names: list[Any]) -> list[str]:
@@ -199,6 +237,10 @@ def read_frame(frame: Frame, variables: Any, count: Any) -> Rows:
             rows.blank &= read_column(frame.column(i)).codes < 0
     if counted is not None:
         rows.counts = read_counts(frame.column(counted), rows)
+        rows.count_name = frame.names[counted]
+        _check_thousands(rows.counts, rows.count_name)
     elif is_word(count, "auto"):
         rows.unused = tuple(frame.names[i] for i in rest if frame.holds_numbers(i))
+        if variables is None:
+            _check_two_way(frame, rows)
     return rows

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skthreeway._common import Array, listing
+from skthreeway._common import Array, listing, warn
 from skthreeway.table._frames import Frame, variable_names
-from skthreeway.table._labels import Column, merge_labels, read_column
+from skthreeway.table._labels import Column, label_key, merge_labels, read_column
 from skthreeway.table._rows import Rows, read_counts
 from skthreeway.table._table import ContingencyTable
 
@@ -130,6 +131,24 @@ def read_crosstab(X: pd.DataFrame) -> Rows:
     return _rows([*X.index.names, *X.columns.names], columns, X.to_numpy().ravel())
 
 
+def _check_spelling(layers: list[set[Any]]) -> None:
+    """Warn where a layer lacks a label of the others, and has its own much like it."""
+    for keys in layers:
+        rest = [other for other in layers if other is not keys] or [keys]
+        lacking = [
+            key for key in set.intersection(*rest) - keys if isinstance(key, str)
+        ]
+        for key in keys.difference(*rest):
+            if isinstance(key, str) and (
+                near := get_close_matches(key, lacking, 1, 0.75)
+            ):
+                warn(
+                    f"One layer has {key!r} where the others have {near[0]!r}. "
+                    "They stay apart: if they are one category, rename it."
+                )
+                return
+
+
 def read_layers(X: Mapping[Any, Any]) -> Rows:
     """Read a dict of two-way frames, aligned by label."""
     if not X or not all(isinstance(layer, pd.DataFrame) for layer in X.values()):
@@ -164,6 +183,8 @@ def read_layers(X: Mapping[Any, Any]) -> Rows:
             "another. Transpose the layers so that they agree."
         )
     rows, columns, values = zip(*parts, strict=True)
+    for indexes in (rows, columns):
+        _check_spelling([set(map(label_key, index.unique())) for index in indexes])
     keys = pd.Index(list(X), tupleize_cols=False).repeat([len(v) for v in values])
     labels = [
         rows[0].append(list(rows[1:])),

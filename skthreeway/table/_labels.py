@@ -21,6 +21,12 @@ _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.0|\.[0-9]*[1-9])?")
 # Space at either end, with the kinds that cannot be seen.
 _PADDING = re.compile(r"^[\s\u200b\u2060\ufeff]+|[\s\u200b\u2060\ufeff]+$")
 _SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+_MARGINS = {"all", "total", "totals", "subtotal", "grand total", "sum", "net"}
+
+
+def is_margin_name(key: Any) -> bool:
+    """Tell whether a label is what margins are usually called."""
+    return isinstance(key, str) and key.lower().rstrip(" :") in _MARGINS
 
 
 def clean_label(value: Any) -> Any:

@@ -26,6 +26,8 @@ class Rows:
     #: A frame's column names, and the variables' positions among them.
     features: list[Any] | None = None
     positions: list[int] | None = None
+    #: The column that the counts came from.
+    count_name: Any = None
     #: The shape of an array that has no labels.
     bare_shape: tuple[int, ...] | None = None
     #: Numeric columns that nothing reads.

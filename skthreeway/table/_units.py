@@ -1,11 +1,12 @@
 """The sampling units behind a table, for splitting and resampling."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, group_rows, is_number, is_word
+from skthreeway._common import Array, group_rows, is_word, warn
 from skthreeway.table._build import Cleaning, read_table
 from skthreeway.table._encode import encode_column
 from skthreeway.table._rows import Rows
@@ -26,14 +27,15 @@ class Units:
     @property
     def whole(self) -> bool:
         """Whether the numbers of units are integers."""
-        return _is_whole(self.number)
+        return is_whole(self.number)
 
     def counts(self, number: Array) -> Array:
         """Return the cells' counts for other numbers of units."""
         return np.bincount(self.cell, number * self.weight, len(self.table._counts))
 
 
-def _is_whole(values: Array) -> bool:
+def is_whole(values: Array) -> bool:
+    """Tell whether all values are integers, but for rounding."""
     return bool(np.allclose(values, np.round(values), rtol=1e-12, atol=1e-9))
 
 
@@ -51,6 +53,23 @@ def cell_of_row(rows: Rows, table: ContingencyTable) -> Array:
     return cell
 
 
+def _are_cells(rows: Rows, keep: Array, table: ContingencyTable) -> bool:
+    """Tell weights that count cells from those of respondents, and say if unsure."""
+    shape = [len(column.keys) + 1 for column in rows.columns]
+    codes = [column.codes[keep].astype(np.int64) + 1 for column in rows.columns]
+    distinct, count = group_rows(codes, shape)[0].shape[1], int(keep.sum())
+    weights, cells = rows.mass()[keep], distinct == count
+    clear = count >= 10 * distinct or (cells and 2 * count >= math.prod(table.shape))
+    if not clear and is_whole(weights) and weights.max() > 1:
+        warn(
+            "sample_weight holds whole numbers, which may be counts or survey weights. "
+            f"They are taken as {'counts' if cells else 'weights of single rows'}. To "
+            "be sure, put counts in a count= column, or set sample_size='rows' for a "
+            "row per respondent."
+        )
+    return cells
+
+
 def read_units(
     X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
 ) -> Units:
@@ -61,13 +80,12 @@ def read_units(
     if rows is None or rows.merged is not None or rows.kind == "table":
         return plain
     by_row = is_word(cleaning.sample_size, "rows")
-    rescaled = rows.kind == "observations" and is_number(cleaning.sample_size)
-    if rows.weights is None and not by_row and not rescaled:
+    if rows.weights is None and not by_row:
         return plain
     cell, mass = cell_of_row(rows, table), rows.mass()
     keep = (cell >= 0) & (mass > 0)
-    if rows.kind == "observations" and keep.sum() == len(cells) and not by_row:
-        return plain  # no triple repeats, so the weights are the counts of cells
+    if not by_row and rows.counts is None and _are_cells(rows, keep, table):
+        return plain
     number = np.ones(len(rows)) if by_row or rows.counts is None else rows.counts
     weights, kind = np.unique(mass[keep] / number[keep], return_inverse=True)
     distinct, group = group_rows([cell[keep], kind], [len(cells), len(weights)])
