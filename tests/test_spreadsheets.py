@@ -138,7 +138,7 @@ def test_pandas_own_margins_through_a_workbook():
 
 
 @pytest.mark.parametrize("label", ["{} Total", "Subtotal {}"])
-@pytest.mark.parametrize("inner", [None, 7])
+@pytest.mark.parametrize("inner", [np.nan, 7])
 def test_subtotals(label, inner):
     sums = CELLS.groupby(["sex", "education"], as_index=False)["count"].sum()
     sums = sums.assign(sex=sums["sex"].map(label.format), intelligence=inner)

@@ -157,7 +157,7 @@ class Specification:
         entry = self._entry(pair)
         if pair == self.pair:
             if self.options.symmetric:
-                entry = np.minimum(entry, entry.swapaxes(min(pair), max(pair)))
+                entry = np.minimum(entry, entry.swapaxes(pair[0], pair[1]))
             if skip_diagonal:  # its own parameters leave nothing to fit there
                 np.moveaxis(entry, pair, (0, 1))[
                     tuple(self.options.diagonal_pairs)
@@ -169,9 +169,8 @@ class Specification:
         by_layer = self.options.diagonal == "by_layer"
         entry = np.full(self._entry(TRIPLE if by_layer else self.pair).shape, -1)
         view = np.moveaxis(entry, self.pair, (0, 1))
-        view[rows, columns] = np.arange(len(rows) * view.shape[2]).reshape(
-            len(rows), -1
-        )
+        shape = view[rows, columns].shape
+        view[rows, columns] = np.arange(math.prod(shape)).reshape(shape)
         return entry
 
     def _pattern_entry(self) -> Array:

@@ -67,7 +67,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     n_resamples : int, default=0
         Above 0, adds ``resampled_pvalue`` to ``partition_``.
     n_init : int or "auto", default="auto"
-        The number of starts: 32 for a small table and 6 for a large one. All run
+        The number of starts: 32 for a small table and 9 for a large one. All run
         briefly, and the best is finished.
     max_iter : int, default=2000
         The most sweeps of a start.

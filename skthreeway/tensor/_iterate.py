@@ -37,7 +37,7 @@ class Settings:
 
     def starts(self, residuals: Residuals) -> int:
         """Return the number of starts for this table."""
-        return self.n_init or (32 if residuals.work <= _SMALL else 6)
+        return self.n_init or (32 if residuals.work <= _SMALL else 9)
 
 
 class Decomposition(NamedTuple):
@@ -68,7 +68,7 @@ def search(
     if residuals.inertia == 0:
         return [factor[0] for factor in starts], 1, True
     small = residuals.work <= _SMALL
-    stages = [(12, 1e-3), (60, 1e-5)] if small else [(4, 1e-2), (8, 1e-3)]
+    stages = [(12, 1e-3), (60, 1e-5)] if small else [(6, 1e-2), (16, 1e-3)]
     used = 0
     for sweeps, tol in stages:
         count = len(starts[0])
