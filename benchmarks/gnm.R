@@ -12,6 +12,6 @@ fit <- function() {
   if (inherits(model, "gnm")) deviance(model) else Inf
 }
 set.seed(0)
-invisible(gnm(n ~ Mult(a, b), family = poisson, data = cells[1:2, ], method = "model.frame"))
+invisible(fit()) # warms up
 seconds <- system.time(deviances <- replicate(starts, fit()))[["elapsed"]]
 cat(seconds / starts, format(min(deviances), digits = 12), "\n")

@@ -3,6 +3,7 @@
 Usage: python -m benchmarks.speed [WORD ...], where words pick rows by name.
 """
 
+import math
 import multiprocessing
 import resource
 import sys
@@ -26,9 +27,9 @@ def alone(work, *arguments):
 
 
 def row(name):
-    ours, baseline, least, most = WORK[name]
+    ours, baseline, least, most, better = WORK[name]
     seconds, fit, peak = alone(ours)
-    met = fit == fit and peak < (most or float("inf"))
+    met = math.isfinite(fit) and peak < (most or float("inf"))
     goals = ([f"{least:.2g}x"] if least else []) + ([f"{most} MB"] if most else [])
     other = ["none", "", ""]
     if baseline:
@@ -46,6 +47,7 @@ def row(name):
                 "",
             ]
         met &= found[0] / seconds >= least
+        met &= better * (fit - found[1]) >= -1e-7 * abs(fit)
         other = [f"{found[0]:.3g} s", f"{found[0] / seconds:.3g}x", f"{found[1]:.8g}"]
     return [
         name,

@@ -5,8 +5,10 @@ import shutil
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -229,6 +231,27 @@ def count_pandas(rows):
     return rows.groupby(list(rows.columns), observed=True).size().sum()
 
 
+def parquet():
+    """Count 200 million rows, 4.8 GB in memory, on two workers of 700 MB each."""
+    import dask.dataframe as dd
+    from distributed import Client, LocalCluster
+
+    rows = many_rows(2 * 10**6, (100, 50, 12))
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit="700MB",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=50,
+    )
+    with tempfile.TemporaryDirectory() as folder, cluster, Client(cluster):
+        rows.to_parquet(f"{folder}/0.parquet")
+        for number in range(1, 100):
+            shutil.copy(f"{folder}/0.parquet", f"{folder}/{number}.parquet")
+        return timed(lambda: as_table(dd.read_parquet(folder)).total, 1)
+
+
 def searching(plain, target=None):
     rows = many_rows(10**6, (10, 8, 6)).astype(str)
     grid = rank_grid(CA(), rows)[:26]
@@ -244,58 +267,59 @@ MEDIUM, LARGE = (
     partial(rank_two_cells, shape) for shape in ((20, 15, 10), (100, 80, 20))
 )
 
-#: Name -> ours, the baseline (which is told our fit), the least ratio, the most MB.
+
+class Work(NamedTuple):
+    """One row. The baseline is told our fit."""
+
+    ours: Callable
+    baseline: Callable | None = None
+    least_ratio: float | None = None
+    most_memory: int | None = None
+    #: 1 if a higher fit is better, -1 if a lower, and 0 if the two do not compare.
+    better: int = 1
+
+
+def against_gnm(load, options, formula, starts, gnm_starts, least_ratio):
+    ours = partial(per_start, load, options, starts)
+    return Work(ours, partial(gnm, load, formula, gnm_starts), least_ratio, better=-1)
+
+
 WORK = {
-    "Tucker, dense": (
+    "Tucker, dense": Work(
         partial(dense_ours, P=5, Q=5, R=4),
         partial(dense_tensorly, tucker, (5, 5, 4)),
         4,
-        None,
     ),
-    "PARAFAC, dense": (
+    "PARAFAC, dense": Work(
         partial(dense_ours, S=4, model="parafac"),
         partial(dense_tensorly, parafac, 4),
         3,
-        None,
     ),
-    "Tucker, flights": (flights_ours, flights_tensorly, 10, 500),
-    "Tucker, 10 billion cells": (huge_fit, None, None, 2000),
-    "A sweep of it, against a tenth": (
-        partial(huge_sweep, 3_010_000),
-        partial(huge_sweep, 301_000),
-        1 / 12,
-        2000,
+    "Tucker, flights": Work(flights_ours, flights_tensorly, 10, 500),
+    "Tucker, 10 billion cells": Work(huge_fit, most_memory=2000),
+    "A sweep of it, against a tenth": Work(
+        partial(huge_sweep, 3_010_000), partial(huge_sweep, 301_000), 1 / 12, better=0
     ),
     **{
-        f"{name}, per start": (
-            partial(per_start, load_education, options, 20),
-            partial(gnm, load_education, formula, 20),
-            5,
-            None,
-        )
+        f"{name}, per start": against_gnm(load_education, options, formula, 20, 20, 5)
         for name, (options, formula) in ASSOCIATION.items()
     },
-    "Ranks 2, 20 x 15 x 10, per start": (
-        partial(per_start, MEDIUM, RANK_TWO, 10, 1),
-        partial(gnm, MEDIUM, RANK_TWO_FORMULA, 4),
-        30,
-        None,
+    "Ranks 2, 20 x 15 x 10, per start": against_gnm(
+        MEDIUM, RANK_TWO, RANK_TWO_FORMULA, 10, 10, 30
     ),
-    "Ranks 2, 100 x 80 x 20, per start": (
+    "Ranks 2, 100 x 80 x 20, per start": Work(
         partial(per_start, LARGE, {**RANK_TWO, "centered": True}, 3, 1),
-        None,
-        None,
-        1000,
+        most_memory=1000,
     ),
-    "All partitions, flights": (partitions, one_tucker, 1, None),
+    "All partitions, flights": Work(partitions, one_tucker, 1),
     **{
-        f"Counting {kind}": (
+        f"Counting {kind}": Work(
             partial(counting, kind, count_ours),
             partial(counting, kind, count_pandas),
             1,
-            None,
         )
         for kind in ("integers", "categoricals", "text")
     },
-    "select_ranks": (partial(searching, False), partial(searching, True), 5, None),
+    "Counting Parquet with Dask": Work(parquet),
+    "select_ranks": Work(partial(searching, False), partial(searching, True), 5),
 }

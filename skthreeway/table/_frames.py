@@ -29,13 +29,15 @@ class Frame:
         if isinstance(self.data, np.ndarray):
             return pd.Series(self.data[:, position])
         if isinstance(self.data, pd.DataFrame):
-            return self.data.iloc[:, position]
+            name = self.names[position]
+            single = isinstance(name, str) and self.data.columns.is_unique
+            return self.data[name] if single else self.data.iloc[:, position]
         return _to_pandas(self.data[self.names[position]])
 
     def is_empty(self, position: int) -> bool:
         """Tell whether a column holds nothing at all."""
-        column = self.column(position)
-        return bool(column.iloc[:1].isna().all() and column.isna().all())
+        column = self.column(position).array
+        return bool(pd.isna(column[:1]).all() and pd.isna(column).all())
 
     def holds_numbers(self, position: int) -> bool:
         """Tell whether a column holds numbers, or mostly text that looks like them."""

@@ -85,6 +85,8 @@ def search(
         if settings.verbose:
             print(f"{count} starts explain {fit.min():.6f} to {fit.max():.6f}")
         best = np.argsort(-fit.round(12), kind="stable")[: -(-count // 3)]
+        if np.ptp(fit[best]) < 1e-7 and max(run.step.max() for run in runs) < 1e-2:
+            best = best[:1]  # they have all found the same optimum
         starts = [np.concatenate([r.factors[m] for r in runs])[best] for m in range(3)]
     run = iterate(
         sweep, [f[:1] for f in starts], settings.max_iter - used, settings.tol

@@ -110,6 +110,9 @@ def leading_vectors(
 
 def _left_vectors(stack: Any, rank: int) -> Any:
     """Return the leading left singular vectors of each matrix of a stack."""
+    if len(stack) > 1 and stack.shape[1] <= 16:
+        # Twice as fast and half as precise, which will do to compare starts.
+        return tl.eigh(-stack @ flip(stack))[1][:, :, :rank]
     return tl.svd(stack, full_matrices=False)[0][:, :, :rank]
 
 
