@@ -12,7 +12,7 @@ from skthreeway.association._specification import (
     Values,
     on_grid,
 )
-from skthreeway.stats._resampling import independence
+from skthreeway.stats._cells import independence
 from skthreeway.tensor._gsvd import gsvd
 from skthreeway.tensor._iterate import Settings
 from skthreeway.tensor._parafac import parafac

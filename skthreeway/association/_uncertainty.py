@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import PAIRS, TERMS, TRIPLE, Array, warn
+from skthreeway._common import PAIRS, TERMS, Array, warn
 from skthreeway.association._information import covariance_root, quasi_variances
 from skthreeway.association._layout import Layout
 from skthreeway.association._options import FULL
@@ -233,8 +233,8 @@ class AssociationUncertainty(AssociationResults):
                 lambdas[table._term_name(term), dimension] = value
         figures: dict[str, dict[Any, float]] = {"association": lambdas}
         strengths = layer_strengths(spec, values)
-        if strengths is not None and spec.options.layer in TRIPLE:
-            axis = table._axes[spec.options.layer or 0]
+        if strengths is not None and spec.options.layer is not None:
+            axis = table._axes[spec.options.layer]
             figures["layer_effects"] = {
                 (axis.labels[code], dimension): strengths[code, dimension]
                 for dimension in range(strengths.shape[1])

@@ -10,14 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from skthreeway._common import TRIPLE, Array, Modes, divide, others, warn
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import Row
-from skthreeway.stats._cells import Cells, nominal_df
+from skthreeway.stats._cells import Cells, independence, nominal_df
 from skthreeway.stats._proportional import (
     fit_margins,
     no_three_way,
     no_three_way_df,
     support_size,
 )
-from skthreeway.stats._resampling import independence, resampled_pvalue
+from skthreeway.stats._resampling import resampled_pvalue
 from skthreeway.table._table import ContingencyTable
 
 

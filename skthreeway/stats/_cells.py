@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from skthreeway._common import Array, Modes, group_rows
+from skthreeway._common import TRIPLE, Array, Modes, group_rows, others
 
 
 class Groups(NamedTuple):
@@ -75,3 +75,9 @@ class Cells:
 def nominal_df(shape: Sequence[int], modes: Modes) -> int:
     """Return the degrees of freedom of an interaction in a complete table."""
     return math.prod(shape[mode] - 1 for mode in modes)
+
+
+def independence(shares: Array) -> Array:
+    """Return the product of a dense table's three margins."""
+    a, b, c = (shares.sum(others(mode), keepdims=True) for mode in TRIPLE)
+    return np.asarray(a * b * c)

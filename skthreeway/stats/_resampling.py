@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, others
+from skthreeway._common import Array
 from skthreeway.stats._additive import (
     additive_inertias,
     statistic_scale,
     without_three_way,
 )
-from skthreeway.stats._cells import Cells
+from skthreeway.stats._cells import Cells, independence
 
 #: The most cells that a table may have to be resampled whole.
 RESAMPLING_LIMIT = 10**7
@@ -57,12 +57,6 @@ def nearest_table(project: Callable[[Array], Array], shares: Array) -> Array:
         if fitted.min() > -1e-9:
             break
     return shares
-
-
-def independence(shares: Array) -> Array:
-    """Return the product of a dense table's three margins."""
-    a, b, c = (shares.sum(others(mode), keepdims=True) for mode in TRIPLE)
-    return np.asarray(a * b * c)
 
 
 def additive_resampled_pvalues(

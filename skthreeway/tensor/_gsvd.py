@@ -52,8 +52,8 @@ def expand(core: Array, factors: list[Array]) -> Array:
     return core
 
 
-def superdiagonal(weights: Array, order: int = 3) -> Array:
+def superdiagonal(weights: Array) -> Array:
     """Return the core that has ``weights`` where all indices are equal."""
-    core = np.zeros((len(weights),) * order)
-    core[(np.arange(len(weights)),) * order] = weights
+    core = np.zeros((len(weights),) * 3)
+    np.fill_diagonal(core, weights)
     return core
