@@ -202,7 +202,8 @@ def intervals():
     cases = [
         ("Partition", Partition(), two),
         ("Tucker (2, 2, 2)", CA(), two),
-        ("Orthogonal PARAFAC, S = 2", CA(model="parafac", orthogonal=0), two),
+        ("PARAFAC, B orthogonal", CA(model="parafac", orthogonal=1), two),
+        ("PARAFAC, A orthogonal: two optima", CA(model="parafac", orthogonal=0), two),
         ("Log-trilinear, shared", Association(Q=1, R=1, shared=(0, 1)), one),
     ]
 

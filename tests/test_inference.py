@@ -233,3 +233,12 @@ def test_forms_of_the_same_counts_resample_alike(education):
     )
     with pytest.warns(UserWarning, match="counts or survey weights.*single rows"):
         errors(labels.iloc[[0, *range(84)]], np.r_[1, counts])
+
+
+@pytest.mark.parametrize("resample", [lambda *given: bootstrap(*given, 10), jackknife])
+def test_a_rival_optimum_warns(resample):
+    counts = np.zeros((4, 4, 2)) + 1000
+    counts[:2, :2] += np.array([[300, -300], [-300, 300]])[..., None]
+    counts[2:, 2:] += np.einsum("i,j,k", [1, -1], [1, -1], [301, -301])
+    with pytest.warns(UserWarning, match="different solution fits some resamples"):
+        resample(CA(1, 1, 1), counts)

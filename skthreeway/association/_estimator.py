@@ -26,7 +26,7 @@ from skthreeway.association._layout import Layout
 from skthreeway.association._normalise import align, normalise
 from skthreeway.association._options import resolve
 from skthreeway.association._ranks import resolve_ranks, warn_of_unused
-from skthreeway.association._search import Outcome, search
+from skthreeway.association._search import Outcome, is_log_linear, search
 from skthreeway.association._solver import Climb, Problem
 from skthreeway.association._specification import Specification
 from skthreeway.association._uncertainty import AssociationUncertainty
@@ -334,6 +334,11 @@ class LogTrilinearAssociation(AssociationUncertainty):
         return np.asarray(
             np.log((expected[tuple(codes)] + share) / (self._counts.sum() + 1))
         )
+
+    def _loss(self) -> float | None:
+        if is_log_linear(self._spec):
+            return None
+        return float(self._state["objectives"][0]) / self.table_.total
 
     def _null_score(self) -> float:
         return -math.log(math.prod(self.table_.shape))

@@ -146,11 +146,16 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
             self.handle_missing,
         )
 
-    def _refit(self: Self, table: ContingencyTable) -> Self:
-        """Fit a copy to a table with the same categories, starting from this fit."""
+    def _refit(self: Self, table: ContingencyTable, afresh: bool = False) -> Self:
+        """Fit a copy to a table with the same categories, by default from this fit."""
         other = copy(self)
-        other._state, other._table = self._fit_table(table, self._state), table
+        other._state = self._fit_table(table, None if afresh else self._state)
+        other._table = table
         return other
+
+    def _loss(self) -> float | None:
+        """Return what the fit minimised, per observation; None if it has one minimum."""
+        return None
 
     @property
     def _fitted(self) -> dict[str, Any]:

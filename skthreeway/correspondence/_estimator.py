@@ -317,6 +317,9 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         level = 2 * expand(core, means).item() + self.explained_inertia_
         return np.asarray(2 * dependence_at(factors, core, codes) - level)
 
+    def _loss(self) -> float | None:
+        return self.total_inertia_ - self.explained_inertia_
+
     def _null_score(self) -> float:
         return 0.0
 

@@ -1,6 +1,7 @@
 """Refitting to many tables, each from the full fit and aligned to it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -66,20 +67,55 @@ def _index(labels: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
     )
 
 
-def _refit(model: ThreeWayEstimator, counts: Array, gap: float) -> Array | None:
+def _fit(model: ThreeWayEstimator, counts: Array, afresh: bool = False) -> Any:
+    """Fit other counts of the same cells; None if that fails."""
     table, filled = model.table_, counts > 1e-12 * model.table_._counts
     codes = table._codes[:, filled]
-    if not all(
-        np.bincount(c, minlength=n).all()
-        for c, n in zip(codes, table.shape, strict=True)
-    ):
+    sizes = zip(codes, table.shape, strict=True)
+    if not all(np.bincount(c, minlength=n).all() for c, n in sizes):
         return None
     try:
-        other = model._refit(ContingencyTable._make(table._axes, codes, counts[filled]))
-        other._state = other._aligned(model._state, gap)
+        other = model._refit(
+            ContingencyTable._make(table._axes, codes, counts[filled]), afresh
+        )
     except ValueError:  # the model does not exist for this table
         return None
-    return _flat(other) if other._state.get("converged", True) else None
+    return other if other._state.get("converged", True) else None
+
+
+def _refit(model: ThreeWayEstimator, counts: Array, gap: float) -> Array | None:
+    other = _fit(model, counts)
+    if other is None:
+        return None
+    try:
+        other._state = other._aligned(model._state, gap)
+    except ValueError:  # it has other dimensions
+        return None
+    return _flat(other)
+
+
+def warn_of_rival(model: ThreeWayEstimator, tables: Iterable[Array]) -> None:
+    """Warn if a fit from fresh starts beats the warm start on one of these tables.
+
+    Warm starts stay near the full fit. They cannot show that another sample would
+    have led to a quite different solution.
+    """
+    if model._loss() is None:
+        return
+    model = copy(model)
+    unneeded = {"verbose", "n_resamples"} & set(model.get_params())
+    model.set_params(**dict.fromkeys(unneeded, 0))
+    for counts in tables:
+        with quietly():
+            warm = _fit(model, counts)
+            fresh = warm and _fit(model, counts, afresh=True)
+        if fresh and fresh._loss() < warm._loss() * (1 - 1e-6) - 1e-12:
+            warn(
+                "A different solution fits some resamples better, so the data do not "
+                "settle which optimum is right. The standard errors describe this one "
+                "only, and are too small. Choose other ranks or constraints."
+            )
+            return
 
 
 def _refit_chunk(

@@ -9,9 +9,12 @@ from sklearn.base import clone
 
 from skthreeway._common import Array, check_integer, is_number, make_generator, warn
 from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
-from skthreeway.inference._refit import labelled_estimates, refit_all
+from skthreeway.inference._refit import labelled_estimates, refit_all, warn_of_rival
 from skthreeway.inference._result import ResamplingResult
 from skthreeway.table._units import Units, cell_of_row, read_units
+
+# The resamples that are also fitted from fresh starts.
+_PROBES = 8
 
 
 def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[ThreeWayEstimator, Units]:
@@ -162,6 +165,7 @@ def bootstrap(
         values, good = refit_all(
             model, partial(_draw, _without_rows(units)), seeds, rotate, n_jobs, verbose
         )
+        warn_of_rival(model, (_draw(units, seed) for seed in seeds[:_PROBES]))
         method, deviations = (
             "bootstrap",
             (values - values.mean(axis=0)) / np.sqrt(len(values) - 1),
@@ -169,6 +173,7 @@ def bootstrap(
     else:
         tables = _replicate_counts(units, replicate_weights)
         values, good = refit_all(model, np.asarray, tables, rotate, n_jobs, verbose)
+        warn_of_rival(model, tables[:_PROBES])
         scale = (replicate_scale or 1 / len(good)) / good.mean()
         centre = np.concatenate([x.to_numpy() for x in estimate.values()])
         method, deviations = "replicate_weights", (values - centre) * np.sqrt(scale)
@@ -227,6 +232,7 @@ def jackknife(
     amounts = np.maximum(np.minimum(1, number), np.minimum(1e-5 * total, 0.01 * number))
     make = partial(_take_out, units, amounts)
     values, good = refit_all(model, make, range(len(number)), rotate, n_jobs, verbose)
+    warn_of_rival(model, (_draw(units, seed) for seed in range(_PROBES)))
     centre = np.concatenate([x.to_numpy() for x in estimate.values()])
     moves = (values - centre) / amounts[good, None]
     spread = moves - np.average(moves, axis=0, weights=number[good])
