@@ -154,7 +154,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         return other
 
     def _loss(self) -> float | None:
-        """Return what the fit minimised, per observation; None if it has one minimum."""
+        """Return what the fit minimised; None if that has only one minimum."""
         return None
 
     @property
