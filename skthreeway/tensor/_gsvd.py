@@ -41,7 +41,7 @@ def unfold(core: Array, mode: int) -> Array:
 def multiply(core: Array, matrix: Array, mode: int) -> Array:
     """Multiply one mode of a three-way array by a matrix."""
     if mode == 0:
-        return (matrix @ core.reshape(len(core), -1)).reshape(-1, *core.shape[1:])
+        return (matrix @ core.swapaxes(0, 1)).swapaxes(0, 1)
     return matrix @ core if mode == 1 else core @ matrix.T
 
 
