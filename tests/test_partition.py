@@ -44,28 +44,30 @@ def test_snedecors_six_partitions(order, snedecor):
     pd.testing.assert_frame_equal(found, partition)
 
 
+# The paper prints 32.01 as 32.02 and 32.04, and 57.53 as 57.54.
 @pytest.mark.parametrize(
     ("response", "expected"),
     [
         ("A", [24.23, 69.54, 20.00]),
-        ("C", [69.54, 32.02, 12.22]),
-        ("B", [24.23, 32.02, 57.54]),
+        ("C", [69.54, 32.01, 12.22]),
+        ("B", [24.23, 32.01, 57.53]),
     ],
 )
 def test_snedecors_likelihood_ratios(response, expected, snedecor):
     model = Partition(response, statistic="likelihood_ratio").fit(snedecor)
     found = model.partition_["statistic"].to_numpy()
-    np.testing.assert_allclose(
-        found[:3], expected, atol=0.0101
-    )  # the paper truncates some
+    assert found[:3].round(2).tolist() == expected
+    counts = np.moveaxis(model.table_.to_numpy(), "ABC".index(response), 0)
+    for value, margin in zip(found, (counts.sum(2), counts.sum(1)), strict=False):
+        test = stats.chi2_contingency(margin, False, "log-likelihood")
+        assert value == pytest.approx(test.statistic)
     assert (round(found[:3].sum(), 2), round(found[3], 4), round(found[4], 3)) == (
         113.77,
         6.8187,
         120.592,
     )
-    layers = np.moveaxis(model.table_.to_numpy(), "ABC".index(response), 0)
     within = sum(
-        stats.chi2_contingency(x, False, "log-likelihood").statistic for x in layers
+        stats.chi2_contingency(x, False, "log-likelihood").statistic for x in counts
     )
     np.testing.assert_allclose(
         model.conditional_dependence_["statistic"], [found[2], found[3], within]
