@@ -16,7 +16,6 @@ from skthreeway.association._specification import (
     Product,
     Specification,
     Values,
-    on_grid,
 )
 from skthreeway.base._estimator import ThreeWayEstimator
 
@@ -217,12 +216,9 @@ class AssociationResults(ThreeWayEstimator):
         """The diagonal parameters; minus infinity for an empty diagonal cell."""
         if not self._options.diagonal:
             raise AttributeError("diagonal_ needs a fit with diagonal=.")
-        term = next(term for term in self._spec.linear if not term.term)
-        filled = on_grid(np.ones(len(term.live)), term.entry) * self._spec.observed
-        seen = np.bincount(
-            np.broadcast_to(term.entry, filled.shape).ravel() + 1, filled.ravel()
-        )[1:]
-        absent = np.where(seen > 0, -np.inf, np.nan)
+        spec = self._spec
+        term = next(term for term in spec.linear if not term.term)
+        absent = np.where(spec.totals(term.entry, spec.observed) > 0, -np.inf, np.nan)
         return self._label_diagonal(
             np.where(term.live, self._values["diagonal"], absent)
         )

@@ -176,12 +176,13 @@ class Specification:
     def _pattern_entry(self) -> Array:
         return self._pair_entry(self.pair, self.options.diagonal == "by_layer")
 
-    def _totals(self, entry: Array, values: Array) -> Array:
+    def totals(self, entry: Array, values: Array) -> Array:
+        """Sum a value per cell over each entry's cells."""
         entries = np.broadcast_to(entry, self.shape).ravel() + 1
         return np.bincount(entries, values.ravel(), entry.max() + 2)[1:]
 
     def _live(self, entry: Array) -> Array:
-        return self._totals(entry, self.included) > 0
+        return self.totals(entry, self.included) > 0
 
     def _without_empty_margins(self) -> Array:
         """Drop the cells whose free parameter would run to minus infinity."""
@@ -191,7 +192,7 @@ class Specification:
             entries.append(self._pattern_entry())
         included = self.observed.copy()
         for entry in entries:
-            totals = self._totals(entry, self.counts * self.observed)
+            totals = self.totals(entry, self.counts * self.observed)
             included &= np.append(totals > 0, True)[entry]
         return included
 

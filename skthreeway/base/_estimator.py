@@ -332,7 +332,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         self._warn_of_unknown(rows, codes, "the score")
         scores = self._score_codes(codes)
         scored = ~np.isnan(scores) & (counts > 0)
-        if not scored.any() or not self._table._holds(codes[:, scored]).any():
+        if not scored.any() or (self._table._find(codes[:, scored]) < 0).all():
             warn(
                 "No scored cell was seen in training, as happens when the folds split "
                 "a table's cells, so the score cannot compare models. Split the "

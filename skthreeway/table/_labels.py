@@ -75,7 +75,8 @@ def warn_of_typos(name: str, keys: Iterable[Any]) -> None:
     for key in keys:
         if isinstance(key, str):
             spellings["".join(key.casefold().split()).rstrip(".")].append(key)
-            errors += [key] * bool(_SHEET_ERROR.fullmatch(key))
+            if _SHEET_ERROR.fullmatch(key):
+                errors.append(key)
     alike = [key for group in spellings.values() if len(group) > 1 for key in group]
     if alike:
         warn(

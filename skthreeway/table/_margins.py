@@ -68,7 +68,8 @@ def find_margins(cells: Rows) -> list[Label]:
 
 def _subtotals(cells: Rows) -> tuple[list[Label], list[Label]]:
     """Find labels like "boys Total": those that equal that category, and the others."""
-    found: tuple[list[Label], list[Label]] = [], []
+    equal: list[Label] = []
+    unequal: list[Label] = []
     for mode, column in enumerate(cells.columns):
         for code, key in enumerate(column.keys):
             match = _SUBTOTAL.match(key) if isinstance(key, str) else None
@@ -77,10 +78,9 @@ def _subtotals(cells: Rows) -> tuple[list[Label], list[Label]]:
                     cells.mass()[column.codes == c].sum()
                     for c in (code, column.keys.index(part))
                 )
-                found[not np.isclose(own, other, rtol=1e-9, atol=0)].append(
-                    (mode, code)
-                )
-    return found
+                same = np.isclose(own, other, rtol=1e-9, atol=0)
+                (equal if same else unequal).append((mode, code))
+    return equal, unequal
 
 
 def in_margin(cells: Rows, margins: list[Label]) -> Array:

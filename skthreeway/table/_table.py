@@ -173,13 +173,13 @@ class ContingencyTable:
             ]
         return self._totals[mode] / self._totals[mode].sum()
 
-    def _holds(self, codes: Array) -> Array:
-        """Tell which of these cells are non-empty."""
-        both = np.concatenate([self._codes, codes], axis=1)
-        distinct, group = group_rows(list(both), self.shape)
-        filled = np.zeros(distinct.shape[1], dtype=bool)
-        filled[group[: len(self._counts)]] = True
-        return filled[group[len(self._counts) :]]
+    def _find(self, codes: Array) -> Array:
+        """Return each cell's position among the non-empty ones; -1 if it is empty."""
+        filled = len(self._counts)
+        distinct, group = group_rows(list(np.hstack([self._codes, codes])), self.shape)
+        position = np.full(distinct.shape[1], -1)
+        position[group[:filled]] = np.arange(filled)
+        return position[group[filled:]]
 
     def _cell_name(self, codes: Any, modes: Modes = TRIPLE) -> str:
         axes = [self._axes[mode] for mode in modes]

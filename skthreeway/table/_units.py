@@ -42,14 +42,9 @@ def is_whole(values: Array) -> bool:
 def cell_of_row(rows: Rows, table: ContingencyTable) -> Array:
     """Return each input row's position among the table's cells; -1 if it has none."""
     codes = np.stack([encode_column(rows, table, mode) for mode in range(3)])
-    known, filled = (codes >= 0).all(axis=0), len(table._counts)
-    distinct, group = group_rows(
-        list(np.hstack([table._codes, codes[:, known]])), table.shape
-    )
-    position = np.full(distinct.shape[1], -1)
-    position[group[:filled]] = np.arange(filled)
+    known = (codes >= 0).all(axis=0)
     cell = np.full(len(rows), -1)
-    cell[known] = position[group[filled:]]
+    cell[known] = table._find(codes[:, known])
     return cell
 
 
