@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -242,3 +244,13 @@ def test_a_rival_optimum_warns(resample):
     counts[2:, 2:] += np.einsum("i,j,k", [1, -1], [1, -1], [301, -301])
     with pytest.warns(UserWarning, match="different solution fits some resamples"):
         resample(CA(1, 1, 1), counts)
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-7, 1e-6])
+def test_two_points_of_one_ridge_are_no_rivals(tol, education):
+    """Where a fit stops on a flat ridge depends on tol, and on the CPU's rounding."""
+    model = Association(S=2, shared=PAIR, tol=tol)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        jackknife(model, education)
+    assert [str(warning.message) for warning in caught] == []

@@ -94,6 +94,21 @@ def _refit(model: ThreeWayEstimator, counts: Array, gap: float) -> Array | None:
     return _flat(other)
 
 
+def _fits_differ(first: ThreeWayEstimator, second: ThreeWayEstimator) -> bool:
+    """Tell whether two fits of one table differ by more than its sampling noise.
+
+    A cell's score is, up to a constant, its log fitted count or twice its fitted
+    dependence. So N times the variance of the scores' difference is of the order
+    of the chi-square distance between the two fitted tables. Below 1 no test could
+    tell them apart: they are two points of one flat ridge, and no rivals.
+    """
+    table = first.table_
+    gaps = first._score_cells(table._codes) - second._score_cells(table._codes)
+    scored = ~np.isnan(gaps)
+    gaps, counts = gaps[scored], table._counts[scored]
+    return bool(counts @ (gaps - np.average(gaps, weights=counts)) ** 2 > 1)
+
+
 def warn_of_rival(model: ThreeWayEstimator, tables: Iterable[Array]) -> None:
     """Warn if a fit from fresh starts beats the warm start on one of these tables.
 
@@ -109,7 +124,7 @@ def warn_of_rival(model: ThreeWayEstimator, tables: Iterable[Array]) -> None:
         with quietly():
             warm = _fit(model, counts)
             fresh = warm and _fit(model, counts, afresh=True)
-        if fresh and fresh._loss() < warm._loss() * (1 - 1e-6) - 1e-12:
+        if fresh and fresh._loss() < warm._loss() and _fits_differ(warm, fresh):
             warn(
                 "A different solution fits some resamples better, so the data do not "
                 "settle which optimum is right. The standard errors describe this one "
