@@ -1,8 +1,9 @@
 """Running on one tensorly backend without disturbing the caller's."""
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,32 @@ def use_backend(name: str) -> Iterator[None]:
         yield
 
 
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Under jax, compile a pure function whole. Keyword-only arguments are static.
+
+    Left to itself jax compiles every operation apart, for every new shape, and a
+    small fit spends nearly all its time on some hundred such compilations.
+    """
+
+    @cache
+    def for_jax(static: tuple[str, ...]) -> Any:
+        return importlib.import_module("jax").jit(function, static_argnames=static)
+
+    @wraps(function)
+    def dispatch(*tensors: Any, **static: Any) -> Any:
+        if tl.get_backend() == "jax":
+            return for_jax(tuple(static))(*tensors, **static)
+        return function(*tensors, **static)
+
+    return dispatch
+
+
 def to_backend(array: Any) -> Any:
     """Hand a numpy array to the backend; under numpy, without a copy."""
     if tl.get_backend() == "numpy":
         return np.asarray(array, dtype=float)
+    if tl.get_backend() == "jax":  # tl.tensor would compile a copy for each shape
+        return importlib.import_module("jax").device_put(np.asarray(array, dtype=float))
     return tl.tensor(np.ascontiguousarray(array, dtype=float), dtype=tl.backend.float64)
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import tensorly as tl
 
 from skthreeway._common import Array
-from skthreeway.tensor._backend import flip, from_backend, to_backend
+from skthreeway.tensor._backend import from_backend, to_backend
 from skthreeway.tensor._residuals import Residuals
 
 #: One pass over the modes. From any factors it returns feasible ones and, per
-#: start, the share of the inertia they explain and how far the fit has moved.
-Sweep = Callable[[list[Any]], tuple[list[Any], Any, Any]]
+#: start, the share of the inertia they explain and, for each mode's update, the
+#: squared distance by which it moved the fit.
+Sweep = Callable[[list[Any]], tuple[list[Any], Any, list[Any]]]
 
 #: Each update leans this little on the factor it replaces. That moves no fixed
 #: point, and holds still the components that the data leave undetermined.
@@ -105,72 +105,70 @@ def iterate(sweep: Sweep, starts: Sequence[Array], sweeps: int, tol: float) -> R
     """Sweep until each start moves by ``tol`` or less.
 
     Each sweep begins at a point extrapolated from the last few. One that loses
-    fit is undone, so the fit never falls.
+    fit is undone, so the fit never falls. Only the sweep runs on the backend: the
+    history is small, and changes its shape as it fills.
     """
     shapes = [factor.shape for factor in starts]
     count = shapes[0][0]
     ends = np.cumsum([0] + [shape[1] * shape[2] for shape in shapes]).tolist()
 
-    def join(factors: Sequence[Any]) -> Any:
-        return tl.concatenate([tl.reshape(f, (count, -1)) for f in factors], axis=1)
+    def join(factors: Sequence[Array]) -> Array:
+        return np.concatenate([f.reshape(count, -1) for f in factors], axis=1)
 
-    def split(flat: Any) -> list[Any]:
-        return [tl.reshape(flat[:, ends[m] : ends[m + 1]], shapes[m]) for m in range(3)]
+    def split(flat: Array) -> list[Array]:
+        return [flat[:, ends[m] : ends[m + 1]].reshape(shapes[m]) for m in range(3)]
 
-    point = best = join([to_backend(factor) for factor in starts])
+    point = best = join(starts)
     best_fit, best_step = np.full(count, -np.inf), np.full(count, np.inf)
-    history = _History(count)
+    history = _AndersonHistory(count)
     n_iter = 0
     while n_iter < sweeps and (best_step > tol).any():
         n_iter += 1
-        factors, fit, step = sweep(split(point))
-        fit, step, image = from_backend(fit), from_backend(step), join(factors)
+        factors, fit, moves = sweep([to_backend(f) for f in split(point)])
+        fit, image = from_backend(fit), join([from_backend(f) for f in factors])
+        step = np.abs(sum(map(from_backend, moves))) ** 0.5
         good = (fit >= best_fit - 1e-14) | ~history.extrapolated
         history.add(image, image - point, good)
-        best = image if good.all() else best + _column(good) * (image - best)
+        best = image if good.all() else best + good[:, None] * (image - best)
         best_fit = np.where(good, fit, best_fit)
         best_step = np.where(good, step, best_step)
-        point = best + history.leap()
-    return Run([from_backend(f) for f in split(best)], best_fit, best_step, n_iter)
+        point = best + history.anderson_step()
+    return Run(split(best), best_fit, best_step, n_iter)
 
 
-def _column(mask: Array) -> Any:
-    return to_backend(mask[:, None])
-
-
-class _History:
-    """The last few sweeps of each start, and the leap that they suggest."""
+class _AndersonHistory:
+    """The last few sweeps of each start: where each ended, and how far it moved."""
 
     def __init__(self, count: int) -> None:
-        self.images: list[Any] = []
-        self.moves: list[Any] = []
+        self.images: list[Array] = []
+        self.moves: list[Array] = []
         self.depth = np.zeros(count, dtype=int)
         self.extrapolated = np.zeros(count, dtype=bool)
 
-    def add(self, image: Any, move: Any, good: Array) -> None:
+    def add(self, image: Array, move: Array, good: Array) -> None:
         """Record a sweep; a start whose sweep is undone forgets its past."""
         self.images = [image, *self.images[:_MEMORY]]
         self.moves = [move, *self.moves[:_MEMORY]]
         self.depth = np.where(good, self.depth + 1, 0)
 
-    def leap(self) -> Any:
-        """Return the shift to the mix of past points whose move is least."""
+    def anderson_step(self) -> Any:
+        """Extrapolate from the last iterates by Anderson acceleration.
+
+        The step leads to the mix of past iterates whose mixed move is shortest.
+        """
         self.extrapolated = self.depth > 2
         if not self.extrapolated.any():
             return 0.0
         move, past = self.moves[0][:, None], len(self.moves) - 1
-        changes = tl.stack(self.moves[1:], axis=1) - move
+        changes = np.stack(self.moves[1:], axis=1) - move
         usable = np.arange(1, past + 1) < self.depth[:, None]
-        gram = (
-            from_backend(changes @ flip(changes)) * usable[:, None] * usable[..., None]
-        )
-        target = from_backend(changes @ flip(move)) * usable[..., None]
+        gram = changes @ changes.swapaxes(1, 2) * usable[:, None] * usable[..., None]
+        target = changes @ move.swapaxes(1, 2) * usable[..., None]
         ridge = 1e-12 * np.einsum("nii->ni", gram) + 1e-100
         mix = -np.linalg.solve(gram + ridge[:, None] * np.eye(past), target)
-        shifts = tl.stack(self.images[1:], axis=1) - self.images[0][:, None]
-        leap = (to_backend(mix.transpose(0, 2, 1)) @ shifts)[:, 0]
-        # A leap against the sweep's direction heads for a saddle point. To get
+        shifts = np.stack(self.images[1:], axis=1) - self.images[0][:, None]
+        step = (mix.swapaxes(1, 2) @ shifts)[:, 0]
+        # A step against the sweep's direction heads for a saddle point. To get
         # away from that, repeat the last step instead.
-        forward = from_backend(tl.sum(leap * move[:, 0], axis=1)) > 0
-        leap = leap * _column(forward) - shifts[:, 0] * _column(~forward)
-        return leap * _column(self.extrapolated)
+        forward = np.sum(step * move[:, 0], axis=1, keepdims=True) > 0
+        return np.where(forward, step, -shifts[:, 0]) * self.extrapolated[:, None]

@@ -10,7 +10,13 @@ import tensorly as tl
 from scipy import linalg
 
 from skthreeway._common import Array, Modes, others
-from skthreeway.tensor._backend import flip, nearest_orthonormal, to_backend
+from skthreeway.tensor._backend import (
+    compiled,
+    flip,
+    nearest_orthonormal,
+    sum_of_squares,
+    to_backend,
+)
 from skthreeway.tensor._gsvd import (
     column_signs,
     orthonormalise,
@@ -118,34 +124,49 @@ def _pencil_start(
 
 def _sweep(residuals: Residuals, orthogonal: Modes, rank: int) -> Sweep:
     norm = residuals.inertia**0.5
-    ridge = to_backend(_RIDGE * np.eye(rank))
+    # One orthonormal factor makes the terms orthogonal, and leaves nothing to solve.
+    ridge = None if orthogonal else to_backend(_RIDGE * np.eye(rank))
+
+    def sweep(factors: list[Any]) -> tuple[list[Any], Any, list[Any]]:
+        moves = []
+        for mode in residuals.sweep_order:
+            factors[mode], fit, move = _step(
+                residuals.match(factors, mode),
+                norm,
+                factors[mode],
+                [factors[m] for m in others(mode)],
+                ridge,
+                orthonormal=mode in orthogonal,
+            )
+            moves.append(move)
+        return factors, fit, moves
+
+    return sweep
+
+
+@compiled
+def _step(
+    product: Any, norm: float, old: Any, rest: Any, ridge: Any, *, orthonormal: bool
+) -> Any:
+    """Update one factor. Returns it, the share explained and the fit's squared move."""
 
     def columns(first: Any, second: Any) -> Any:
         return tl.sum(first * second, axis=1, keepdims=True)
 
-    def sweep(factors: list[Any]) -> tuple[list[Any], Any, Any]:
-        moved = 0.0
-        for mode in residuals.sweep_order:
-            old = factors[mode]
-            product = scaled = residuals.match(factors, mode) / norm
-            if not orthogonal:  # one orthonormal factor makes the terms orthogonal
-                first, second = (factors[m] for m in others(mode))
-                gram = (flip(first) @ first) * (flip(second) @ second)
-                scaled = flip(tl.solve(gram + ridge, flip(product)))
-            weights = columns(scaled, old)
-            if mode in orthogonal:
-                new = nearest_orthonormal(product * weights + ANCHOR**2 * old)
-            else:
-                new = scaled * tl.sign(weights + 1e-300) + ANCHOR**2 * old
-                new = new / columns(new, new) ** 0.5
-            weights = columns(scaled, new)
-            factors[mode] = new
-            change = (new - old) * weights
-            moved += tl.sum(change * change, axis=(1, 2))
-        fit = tl.sum(columns(product, new) * weights, axis=(1, 2))
-        return factors, fit, moved**0.5
-
-    return sweep
+    product = scaled = product / norm
+    if ridge is not None:
+        first, second = rest
+        gram = (flip(first) @ first) * (flip(second) @ second)
+        scaled = flip(tl.solve(gram + ridge, flip(product)))
+    weights = columns(scaled, old)
+    if orthonormal:
+        new = nearest_orthonormal(product * weights + ANCHOR**2 * old)
+    else:
+        new = scaled * tl.sign(weights + 1e-300) + ANCHOR**2 * old
+        new = new / columns(new, new) ** 0.5
+    weights = columns(scaled, new)
+    fit = tl.sum(columns(product, new) * weights, axis=(1, 2))
+    return new, fit, sum_of_squares((new - old) * weights)
 
 
 def worst_congruence(

@@ -14,7 +14,7 @@ import tensorly as tl
 from scipy import sparse
 
 from skthreeway._common import Array, flat_index, group_rows, others
-from skthreeway.tensor._backend import flip, from_backend, to_backend
+from skthreeway.tensor._backend import compiled, flip, from_backend, to_backend
 
 #: A table is held sparse if it has more cells than this, and is this empty.
 SPARSE_SIZE, SPARSE_DENSITY = 50_000, 0.1
@@ -78,34 +78,60 @@ class DenseResiduals(Residuals):
         self._array = to_backend(array)
 
     def _contract_long(self, factor: Any) -> Any:
-        """Return the shape (starts, rank, short, middle)."""
-        starts, size, rank = factor.shape
-        rows = tl.reshape(flip(factor), (starts * rank, size))
-        product = rows @ tl.reshape(self._array, (size, -1))
-        return tl.reshape(product, (starts, rank, *self._array.shape[1:]))
+        return _contract_first(self._array, factor)
 
-    def _halfway(self, factors: Sequence[Any], mode: int) -> tuple[Any, int, int]:
-        """Contract one mode: (starts, its rank, ``mode``, the mode that is left)."""
+    def _product(self, factors: Sequence[Any], mode: int, matched: bool) -> Any:
         if mode == self.long:
-            starts, size, rank = factors[self.middle].shape
-            rows = tl.reshape(flip(factors[self.middle]), (starts * rank, size))
-            product = rows @ tl.transpose(tl.reshape(self._array, (-1, size)))
-            shape = (starts, rank, *self._array.shape[:2])
-            return tl.reshape(product, shape), self.middle, self.short
-        product = self._without_long(factors[self.long])
-        if mode == self.short:
-            return product, self.long, self.middle
-        return tl.transpose(product, (0, 1, 3, 2)), self.long, self.short
+            half = _contract_last(self._array, factors[self.middle])
+            done, left = self.middle, self.short
+        else:
+            half = self._without_long(factors[self.long])
+            done, left = self.long, others(self.long, mode)[0]
+        return _contract_rest(
+            half,
+            factors[left],
+            swap=mode == self.middle,
+            matched=matched,
+            done_first=done < left,
+        )
 
     def project(self, factors: Sequence[Any], mode: int) -> Any:
-        half, done, left = self._halfway(factors, mode)
-        axes = (0, 2, 1, 3) if done < left else (0, 2, 3, 1)
-        product = tl.transpose(half @ factors[left][:, None], axes)
-        return tl.reshape(product, (product.shape[0], self.shape[mode], -1))
+        return self._product(factors, mode, matched=False)
 
     def match(self, factors: Sequence[Any], mode: int) -> Any:
-        half, _, left = self._halfway(factors, mode)
-        return flip((half @ flip(factors[left])[..., None])[..., 0])
+        return self._product(factors, mode, matched=True)
+
+
+@compiled
+def _contract_first(array: Any, factor: Any) -> Any:
+    """Multiply the first axis: (starts, rank, second axis, third axis)."""
+    starts, size, rank = factor.shape
+    rows = tl.reshape(flip(factor), (starts * rank, size))
+    product = rows @ tl.reshape(array, (size, -1))
+    return tl.reshape(product, (starts, rank, *array.shape[1:]))
+
+
+@compiled
+def _contract_last(array: Any, factor: Any) -> Any:
+    """Multiply the third axis: (starts, rank, first axis, second axis)."""
+    starts, size, rank = factor.shape
+    rows = tl.reshape(flip(factor), (starts * rank, size))
+    product = rows @ tl.transpose(tl.reshape(array, (-1, size)))
+    return tl.reshape(product, (starts, rank, *array.shape[:2]))
+
+
+@compiled
+def _contract_rest(
+    half: Any, factor: Any, *, swap: bool, matched: bool, done_first: bool
+) -> Any:
+    """Multiply the last axis of such a half product; with ``swap``, the one before."""
+    if swap:
+        half = tl.transpose(half, (0, 1, 3, 2))
+    if matched:
+        return flip((half @ flip(factor)[..., None])[..., 0])
+    axes = (0, 2, 1, 3) if done_first else (0, 2, 3, 1)
+    product = tl.transpose(half @ factor[:, None], axes)
+    return tl.reshape(product, (*product.shape[:2], -1))
 
 
 def _outer(first: Array, second: Array) -> Array:

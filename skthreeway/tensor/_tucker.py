@@ -8,6 +8,7 @@ import tensorly as tl
 
 from skthreeway._common import Array, others
 from skthreeway.tensor._backend import (
+    compiled,
     flip,
     from_backend,
     nearest_orthonormal,
@@ -100,7 +101,7 @@ def leading_vectors(
         product = product - held @ (held.T @ product)
         spare = widths[mode] - held.shape[1]
         vectors = rng.standard_normal((len(product), spare))
-        found = from_backend(_left_vectors(to_backend(product[None]), spare))[0]
+        found = np.linalg.svd(product, full_matrices=False)[0][:, :spare]
         vectors[:, : found.shape[1]] = found + 1e-9 * vectors[:, : found.shape[1]]
         factor = _after(held, vectors[None])
         factors[mode] = to_backend(factor)
@@ -121,21 +122,31 @@ def _sweep(residuals: Residuals, fixed: Sequence[Array], mask: Array | None) -> 
     held = [to_backend(columns[None]) for columns in fixed]
     masks = [None if mask is None else to_backend(unfold(mask, m)) for m in range(3)]
 
-    def sweep(factors: list[Any]) -> tuple[list[Any], Any, Any]:
-        moved = 0.0
+    def sweep(factors: list[Any]) -> tuple[list[Any], Any, list[Any]]:
+        moves = []
         for mode in residuals.sweep_order:
-            old, skip = factors[mode], fixed[mode].shape[1]
-            product = residuals.project(factors, mode) / norm
-            if skip < old.shape[2]:
-                new = _update(product, old, held[mode], masks[mode])
-                factors[mode] = tl.concatenate([old[:, :, :skip], new], axis=2)
-            core = flip(factors[mode]) @ product
-            core = core if mask is None else core * masks[mode]
-            change = factors[mode] - old
-            moved += tl.sum((flip(change) @ change) * (core @ flip(core)), axis=(1, 2))
-        return factors, sum_of_squares(core), tl.abs(moved) ** 0.5
+            product = residuals.project(factors, mode)
+            factors[mode], fit, move = _step(
+                product, norm, factors[mode], held[mode], masks[mode]
+            )
+            moves.append(move)
+        return factors, fit, moves
 
     return sweep
+
+
+@compiled
+def _step(product: Any, norm: float, old: Any, held: Any, mask: Any) -> Any:
+    """Update one factor. Returns it, the share explained and the fit's squared move."""
+    product, new, skip = product / norm, old, held.shape[2]
+    if skip < old.shape[2]:
+        free = _update(product, old, held, mask)
+        new = tl.concatenate([old[:, :, :skip], free], axis=2)
+    core = flip(new) @ product
+    core = core if mask is None else core * mask
+    change = new - old
+    move = tl.sum((flip(change) @ change) * (core @ flip(core)), axis=(1, 2))
+    return new, sum_of_squares(core), move
 
 
 def _update(product: Any, old: Any, held: Any, mask: Any) -> Any:
