@@ -5,41 +5,139 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skthreeway._common import PAIRS, Array, others
+from skthreeway._common import PAIRS, TRIPLE, Array, listing, others
+from skthreeway.correspondence._problem import WeightedTable
+from skthreeway.correspondence._terms import core_inertias
 from skthreeway.stats._cells import Cells
-from skthreeway.table._table import ContingencyTable
+from skthreeway.tensor._gsvd import unfold
 from skthreeway.tensor._parafac import is_degenerate, worst_congruence
 
+# Rare is at most this count, pseudo-counts included, and below this share of N.
+_RARE_COUNT, _RARE_SHARE = 20, 0.01
+# A few is at most this many. They hold a dimension if they have over half of it.
+_FEW = 5
+# A dimension with less than this share of the fit is not worth a warning.
+_FAINT = 0.01
 
-def dominance(
-    table: ContingencyTable,
-    margins: Sequence[Array],
-    weights: Sequence[Array],
-    inertia: float,
+
+def rare_influence(
+    problem: WeightedTable, components: Sequence[Array], core: Array
 ) -> list[str]:
-    """Name a rare cell, or an empty pair, that holds much of the inertia."""
-    if inertia == 0:
+    """Name the rare cells and categories, and the empty pairs, that shape the fit."""
+    if problem.residuals.inertia == 0:
         return []
-    notes, total = [], table.total
-    # A cell holds at most p^2 / w or q^2 / w, which rules most tables out at once.
-    bound = min(0.005, table._counts.max() / total) ** 2
-    possible = bound > 0.25 * inertia * math.prod(w.min() for w in weights)
-    rare = np.flatnonzero(possible and table._counts < 0.005 * total)
-    if len(rare):
-        codes = table._codes[:, rare]
-        expected, weight = (
-            math.prod(v[c] for v, c in zip(vectors, codes, strict=True))
-            for vectors in (margins, weights)
+    found = _dominant_cell(problem) + _held_dimensions(problem, components, core)
+    if found:
+        more = f"a value above {problem.alpha:g}" if problem.alpha else "20"
+        found = [
+            f"{' '.join(found)} Shrink rare categories with alpha= (try {more}, or let "
+            "select_ranks choose), or pool them with min_frequency=."
+        ]
+    return found + _empty_pairs(problem)
+
+
+def _at_cells(vectors: Sequence[Array], codes: Array) -> Array:
+    return np.asarray(math.prod(v[c] for v, c in zip(vectors, codes, strict=True)))
+
+
+def _rare_cells(
+    problem: WeightedTable, most_share: float, least_inertia: float
+) -> tuple[Array, Array]:
+    """Find the cells with a small share, an expected count below 1 and much inertia.
+
+    Returns their positions and their inertias, the largest first.
+    """
+    table, shares = problem.table, problem.shares
+    # Such a cell holds at most p^2 / w or q^2 / w, which rules most tables out at once.
+    bound = min(most_share, shares.max()) ** 2
+    possible = bound > least_inertia * math.prod(w.min() for w in problem.weights)
+    rare = np.flatnonzero(possible and shares <= most_share)
+    codes = table._codes[:, rare]
+    expected = _at_cells(problem.margins, codes)
+    inertias = (shares[rare] - expected) ** 2 / _at_cells(problem.weights, codes)
+    kept = np.flatnonzero((inertias > least_inertia) & (expected * table.total < 1))
+    kept = kept[np.argsort(-inertias[kept], kind="stable")]
+    return rare[kept], inertias[kept]
+
+
+def _dominant_cell(problem: WeightedTable) -> list[str]:
+    table, inertia = problem.table, problem.residuals.inertia
+    cells, inertias = _rare_cells(problem, 0.005, 0.25 * inertia)
+    return [
+        f"The rare cell {table._cell_name(table._codes[:, cell])}, with a count of "
+        f"{table._counts[cell]:g}, holds {held / inertia:.0%} of the inertia, and the "
+        "analysis will mostly show it."
+        for cell, held in zip(cells[:1], inertias, strict=False)
+    ]
+
+
+def _holders(parts: Array) -> Array:
+    """Return the fewest of a dimension's parts that pass a half, if a few do."""
+    largest = np.argsort(-parts, kind="stable")[:_FEW]
+    enough = np.flatnonzero(np.cumsum(parts[largest]) > 0.5)
+    return largest[: enough[0] + 1 if len(enough) else 0]
+
+
+def _held_dimensions(
+    problem: WeightedTable, components: Sequence[Array], core: Array
+) -> list[str]:
+    """Say which dimensions a few rare categories hold or, failing that, a few cells.
+
+    A category's part of a dimension is its contribution, ``w x**2``. A cell's part
+    is ``p - q`` times the dimension's fitted dependence, over its inertia.
+    """
+    table, skip = problem.table, problem.model.constant
+    inertias = core_inertias(components, core, problem.weights)
+    faint = _FAINT * inertias.sum()
+    rare_share = min(_RARE_SHARE, _RARE_COUNT / table.total) * (1 + 1e-9)
+    # A cell has a tenth of a dimension only if it has a hundredth of its inertia.
+    cells = _rare_cells(problem, rare_share, 0.01 * faint)[0][:200]
+    codes = table._codes[:, cells]
+    gaps = problem.shares[cells] - _at_cells(problem.margins, codes)
+    rows = [x[c] for x, c in zip(components, codes, strict=True)]
+    found, held_cells = [], set()
+    for mode in TRIPLE:
+        axis, sizes = table._axes[mode], inertias.sum(others(mode))
+        counts = problem.margins[mode] * table.total
+        rare = counts + problem.alpha <= rare_share * table.total
+        if mode in problem.model.ordered or not (rare.any() or len(cells)):
+            continue
+        of_category = (rare * problem.weights[mode])[:, None] * components[mode] ** 2
+        first, second = (rows[m] for m in others(mode))
+        pairs = (first[:, :, None] * second[:, None]).reshape(
+            -1, core.size // len(sizes)
         )
-        held = (table._counts[rare] / total - expected) ** 2 / weight / inertia
-        top = int(np.argmax(held))
-        if held[top] > 0.25 and np.asarray(expected)[top] * total < 1:
-            notes.append(
-                f"The rare cell {table._cell_name(codes[:, top])}, with a count of "
-                f"{table._counts[rare[top]]:g}, holds {held[top]:.0%} of the inertia, "
-                "and the analysis will mostly show it. Pool rare categories with "
-                "min_frequency=."
+        of_cell = gaps[:, None] * rows[mode] * (pairs @ unfold(core, mode).T)
+        dimensions, categories = [], {}
+        for column in skip + np.flatnonzero(sizes[skip:] > faint):
+            holders = _holders(of_category[:, column])
+            if len(holders):
+                dimensions.append(int(column) - skip)
+                categories.update(dict.fromkeys(holders))
+                continue
+            holders = cells[_holders(of_cell[:, column] / sizes[column])]
+            if table._counts[holders].sum() + problem.alpha <= _RARE_COUNT:
+                held_cells.update(holders.tolist())
+        if dimensions:
+            found.append(
+                f"Rare categories hold most of dimension {listing(dimensions)} of "
+                f"{axis.name!r}: {listing(axis.labels[c] for c in categories)}, with a "
+                f"count of {counts[list(categories)].sum():.6g} in all."
             )
+    if held_cells and not found:
+        named = [cell for cell in cells if cell in held_cells]
+        names = "; ".join(table._cell_name(table._codes[:, c]) for c in named[:_FEW])
+        found.append(
+            f"Rare cells, with a count of {table._counts[named].sum():.6g} in all, "
+            f"hold most of a dimension: {names}{' and others' * (len(named) > _FEW)}."
+        )
+    return found
+
+
+def _empty_pairs(problem: WeightedTable) -> list[str]:
+    """Name a pair of categories that is empty in an otherwise well-filled table."""
+    table, margins, weights = problem.table, problem.margins, problem.weights
+    notes, total, inertia = [], table.total, problem.residuals.inertia
     pull = [m**2 / w for m, w in zip(margins, weights, strict=True)]
     cells = Cells(table._codes, table.shape)
     for pair in PAIRS:

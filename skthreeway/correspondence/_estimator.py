@@ -1,13 +1,13 @@
 """The correspondence analysis estimator."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway._common import (
-    TRIPLE,
     Array,
     check_choice,
     check_integer,
@@ -17,22 +17,18 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.base._docs import with_shared_docs
-from skthreeway.correspondence._diagnostics import degeneracy, dominance
+from skthreeway.correspondence._diagnostics import degeneracy, rare_influence
 from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, Model
-from skthreeway.correspondence._terms import dependence_at, split_fit
+from skthreeway.correspondence._problem import WeightedTable
+from skthreeway.correspondence._terms import core_inertias, dependence_at, split_fit
 from skthreeway.correspondence._views import CorrespondenceViews
-from skthreeway.stats._additive import (
-    statistic_scale,
-    variable_weights,
-)
 from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
 from skthreeway.table._table import ContingencyTable
 from skthreeway.tensor._align import match_axes, match_order, match_signs
 from skthreeway.tensor._backend import use_backend
 from skthreeway.tensor._gsvd import expand, unfold
-from skthreeway.tensor._iterate import Settings
+from skthreeway.tensor._iterate import Decomposition, Settings
 from skthreeway.tensor._parafac import core_consistency
-from skthreeway.tensor._residuals import standardised_residuals
 
 
 @with_shared_docs
@@ -61,6 +57,12 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         The variables whose components are orthogonal polynomials. They must be
         numbers or ordered categoricals. For Tucker3, where their rank counts degree
         0, and for Dequier's model.
+    alpha : float, default=0.0
+        Pseudo-observations added to each category in the weights. A category of n
+        observations is shrunk by ``n / (n + alpha)``, so that rare ones cannot take
+        a dimension. Try 20 on a sparse table, or let
+        :func:`~skthreeway.model_selection.select_ranks` choose. The tests in
+        ``partition_`` stay those of the plain table.
     scaling : {"principal", "standard"}, default="principal"
         Principal coordinates are each component times the norm of its slice of
         the core; standard coordinates are the components.
@@ -94,7 +96,8 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     core_ : ndarray
         The three-way core; superdiagonal for PARAFAC.
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The inertia of the table, that of the fit, and their ratio.
+        The inertia of the table, that of the fit, and their ratio. With ``alpha``
+        they are those of the shrunken dependence, under the weights of the fit.
     component_inertia_ : dict of str to Series
         Each dimension's share of the total inertia. A variable's shares add to
         ``explained_inertia_ratio_``.
@@ -120,9 +123,10 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
 
     Notes
     -----
-    With D the fitted dependence, q = a b c and w the weights, a row scores
-    ``2 D[i, j, k] - 2 sum(q D) - sum(w D**2)``. On the training data the mean is
-    the explained inertia.
+    With D the fitted dependence, q = a b c and w the weights without
+    pseudo-counts, a row scores ``2 D[i, j, k] - 2 sum(q D) - sum(w D**2)``.
+    Independence scores 0. With ``alpha=0`` the mean on the training data is the
+    explained inertia.
 
     References
     ----------
@@ -151,6 +155,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         orthogonal: Any = (),
         response: Any = None,
         ordered: Any = (),
+        alpha: float = 0.0,
         scaling: str = "principal",
         n_resamples: int = 0,
         n_init: Any = "auto",
@@ -175,6 +180,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.orthogonal = orthogonal
         self.response = response
         self.ordered = ordered
+        self.alpha = alpha
         self.scaling = scaling
         self.n_resamples = n_resamples
         self.n_init = n_init
@@ -199,6 +205,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         check_integer("n_init", self.n_init, 1, "auto")
         check_integer("n_resamples", self.n_resamples, 0)
         check_non_negative("tol", self.tol)
+        check_non_negative("alpha", self.alpha)
         orthogonal = table._modes(self.orthogonal, "orthogonal")
         return Model(self.model, orthogonal, table._modes(self.ordered, "ordered"))
 
@@ -223,53 +230,58 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             )
         return model.simplify(ranks)
 
-    def _fit_table(
-        self, table: ContingencyTable, start: dict[str, Any] | None = None
-    ) -> dict[str, Any]:
-        model = self._model(table)
-        ranks = self._ranks(model, table)
+    def _problem(self, table: ContingencyTable) -> WeightedTable:
         response = (
             None if self.response is None else table._mode(self.response, "response")
         )
-        scales = {mode: table._axes[mode].scale() for mode in model.ordered}
-        margins = [table._margin(mode) for mode in TRIPLE]
-        statistic_scale(table.total, None if response is None else margins[response])
-        weights = variable_weights(margins, response)
-        roots = [np.sqrt(weight)[:, None] for weight in weights]
-        shares = table._counts / table.total
-        rng, resampled = make_generator(self.random_state), None
-        dense = None
+        return WeightedTable(table, self._model(table), response, float(self.alpha))
+
+    def _settings(self, rng: np.random.Generator) -> Settings:
+        n_init = None if is_word(self.n_init, "auto") else self.n_init
+        return Settings(rng, n_init, self.max_iter, self.tol, self.verbose)
+
+    def _fit_table(
+        self, table: ContingencyTable, start: dict[str, Any] | None = None
+    ) -> dict[str, Any]:
+        problem = self._problem(table)
+        ranks = self._ranks(problem.model, table)
+        rng, dense = make_generator(self.random_state), None
         if self.n_resamples and not start:
             dense = table._dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
-
-        n_init = None if is_word(self.n_init, "auto") else self.n_init
-        settings = Settings(rng, n_init, self.max_iter, self.tol, self.verbose)
-        guesses = []
+        settings, guesses = self._settings(rng), []
         if start:
-            guesses = [
-                [f * root for f, root in zip(start["factors"], roots, strict=True)]
-            ]
-            settings = Settings(rng, 1, self.max_iter, self.tol)
+            settings = replace(settings, n_init=1, verbose=0)
+            guesses = [problem.to_unit(start["factors"])]
         with use_backend(self.backend):
-            residuals = standardised_residuals(table._codes, shares, margins, weights)
-            found = model.fit(residuals, ranks, weights, scales, settings, guesses)
-            factors = [f / root for f, root in zip(found.factors, roots, strict=True)]
-            fitted, shared = split_fit(residuals, factors, found.core, weights)
-            consistency, trouble = None, []
-            if model.name == "parafac":
-                consistency = core_consistency(residuals, found.factors, found.core)
-                trouble = degeneracy(found.factors, found.core, found.converged)
+            found = problem.decompose(ranks, settings, guesses)
+            state = self._describe(problem, ranks, found)
         if dense is not None:
-            resampled = additive_resampled_pvalues(
-                dense, response, self.n_resamples, rng
+            state["resampled"] = additive_resampled_pvalues(
+                dense, problem.response, self.n_resamples, rng
             )
+        return state
 
+    def _describe(
+        self, problem: WeightedTable, ranks: tuple[int, ...], found: Decomposition
+    ) -> dict[str, Any]:
+        """Turn a decomposition into the fitted state, and warn of what is amiss."""
+        model, residuals = problem.model, problem.residuals
+        factors = problem.from_unit(found.factors)
+        plain = problem.plain_residuals
+        fitted, shared = split_fit(plain, factors, found.core, problem.plain_weights)
+        explained = fitted.sum()
+        if problem.alpha:
+            explained = core_inertias(factors, found.core, problem.weights).sum()
+        consistency, trouble = None, []
+        if model.name == "parafac":
+            consistency = core_consistency(residuals, found.factors, found.core)
+            trouble = degeneracy(found.factors, found.core, found.converged)
         if not found.converged and not trouble:
             trouble = [
                 f"The fit did not converge in {found.n_iter} sweeps. Raise max_iter, "
                 "or lower the ranks."
             ]
-        notes = dominance(table, margins, weights, residuals.inertia)
+        notes = rare_influence(problem, factors, found.core)
         for note in notes:
             warn(note)
         for note in trouble:
@@ -278,21 +290,48 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             "model": model.name,
             "orthogonal": model.orthogonal,
             "ordered": model.ordered,
-            "response": response,
+            "response": problem.response,
+            "alpha": problem.alpha,
             "scaling": self.scaling,
             "ranks": ranks,
-            "margins": margins,
+            "margins": problem.margins,
             "factors": factors,
             "core": found.core,
             "inertia": residuals.inertia,
+            "explained": explained,
+            "plain_inertia": plain.inertia,
             "fitted": fitted,
             "shared": shared,
             "consistency": consistency,
-            "resampled": resampled,
+            "resampled": None,
             "n_iter": found.n_iter,
             "converged": found.converged,
-            "notes": trouble + notes,
+            "notes": [*trouble, *notes, *self._rank_notes(model, problem.table, ranks)],
         }
+
+    def _rank_notes(
+        self, model: Model, table: ContingencyTable, ranks: Sequence[int]
+    ) -> list[str]:
+        if model.name in WITH_ONE_RANK:
+            return []
+        allowed = list(map(min, (self.P, self.Q, self.R), model.limits(table.shape)))
+        return [
+            f"{name}={getattr(self, name)} gives {rank} dimensions: a rank above the "
+            "product of the other two adds nothing to a Tucker3 model. Raise those "
+            "for more."
+            for name, most, rank in zip("PQR", allowed, ranks, strict=True)
+            if rank < most
+        ]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"alpha": 0.0, **state})
+        if "_state" in state and "alpha" not in self._state:  # stored by release 1
+            self._state = {
+                **self._state,
+                "alpha": 0.0,
+                "explained": self._state["fitted"].sum(),
+                "plain_inertia": self._state["inertia"],
+            }
 
     def _rank_choices(
         self, table: ContingencyTable, most: int | None
@@ -314,7 +353,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     def _score_cells(self, codes: Array) -> Array:
         factors, core = self._state["factors"], self._state["core"]
         means = [(m @ f)[None] for m, f in zip(self._margins, factors, strict=True)]
-        level = 2 * expand(core, means).item() + self.explained_inertia_
+        level = 2 * expand(core, means).item() + self._state["fitted"].sum()
         return np.asarray(2 * dependence_at(factors, core, codes) - level)
 
     def _loss(self) -> float | None:

@@ -17,6 +17,7 @@ def profile_products(
     core: Array,
     margins: Sequence[Array],
     is_response: bool,
+    smoothing: float,
 ) -> Array:
     """Return each category's weighted inner product with each slice of the model.
 
@@ -37,7 +38,9 @@ def profile_products(
     ).reshape(len(mass), -1)
     centre = np.kron(margins[first] @ factors[first], margins[second] @ factors[second])
     products = (sums - np.outer(mass, centre)) @ unfold(core, mode).T
-    return np.asarray(products if is_response else products / mass[:, None])
+    return np.asarray(
+        products if is_response else products / (mass + smoothing)[:, None]
+    )
 
 
 def transition(

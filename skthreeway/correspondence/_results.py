@@ -19,7 +19,7 @@ from skthreeway.base._report import (
 )
 from skthreeway.correspondence._models import WITH_CONSTANT
 from skthreeway.correspondence._profiles import profile_products, squared_distances
-from skthreeway.correspondence._terms import ALL_TERMS, degree_inertias
+from skthreeway.correspondence._terms import ALL_TERMS, core_inertias, degree_inertias
 from skthreeway.stats._additive import (
     additive_df,
     additive_inertias,
@@ -29,7 +29,7 @@ from skthreeway.stats._additive import (
 )
 from skthreeway.stats._bases import polynomials
 from skthreeway.stats._cells import Cells, nominal_df
-from skthreeway.tensor._gsvd import expand, unfold
+from skthreeway.tensor._gsvd import unfold
 
 
 class CorrespondenceResults(ThreeWayEstimator):
@@ -40,7 +40,19 @@ class CorrespondenceResults(ThreeWayEstimator):
         return list(self._fitted["margins"])
 
     @property
+    def _smoothing(self) -> float:
+        return float(self._fitted["alpha"] / self._table.total)
+
+    @property
     def _weights(self) -> list[Array]:
+        """The weights of the fit, with the pseudo-counts: those of the components."""
+        return variable_weights(
+            self._margins, self._fitted["response"], self._smoothing
+        )
+
+    @property
+    def _plain_weights(self) -> list[Array]:
+        """The weights of the table: those of its terms, its tests and the score."""
         return variable_weights(self._margins, self._fitted["response"])
 
     @property
@@ -78,16 +90,15 @@ class CorrespondenceResults(ThreeWayEstimator):
         state = self._fitted
         model = state["factors"], state["core"], self._margins
         products = profile_products(
-            codes, shares, mode, *model, mode == state["response"]
+            codes, shares, mode, *model, mode == state["response"], self._smoothing
         )
         return products[:, self._constant :]
 
     def _core_shares(self) -> Array:
         """Return each core element's part of the inertia; the parts add to the fit."""
         state = self._fitted
-        pairs = zip(state["factors"], self._weights, strict=True)
-        overlap = expand(state["core"], [(f.T * w) @ f for f, w in pairs])
-        return divide(state["core"] * overlap, self.total_inertia_)
+        parts = core_inertias(state["factors"], state["core"], self._weights)
+        return divide(parts, self.total_inertia_)
 
     @property
     def ranks_(self) -> tuple[int, ...]:
@@ -125,7 +136,7 @@ class CorrespondenceResults(ThreeWayEstimator):
     @property
     def explained_inertia_(self) -> float:
         """The weighted sum of squares of the fitted dependence."""
-        return min(float(self._fitted["fitted"].sum()), self.total_inertia_)
+        return min(float(self._fitted["explained"]), self.total_inertia_)
 
     @property
     def explained_inertia_ratio_(self) -> float:
@@ -194,7 +205,7 @@ class CorrespondenceResults(ThreeWayEstimator):
         """Return the inertia of the four terms, and their total."""
         table, response = self.table_, self._state["response"]
         cells, shares = Cells(table._codes, table.shape), table._counts / table.total
-        return additive_inertias(cells, shares, response, self.total_inertia_)
+        return additive_inertias(cells, shares, response, self._state["plain_inertia"])
 
     def _errors(self, inertias: Array) -> Array:
         state = self._fitted
@@ -263,9 +274,9 @@ class CorrespondenceResults(ThreeWayEstimator):
             axis, size = table._axes[mode], table.shape[mode]
             needed = size * max(size, cells.groups(others(mode)).codes.shape[1])
             table._check_size(needed, "The polynomial partition", "Group the values")
-            basis = polynomials(axis.scale(), self._weights[mode], size)[:, 1:]
+            basis = polynomials(axis.scale(), self._plain_weights[mode], size)[:, 1:]
             parts = degree_inertias(
-                cells, shares, self._margins, self._weights, mode, basis
+                cells, shares, self._margins, self._plain_weights, mode, basis
             )
             shape = [2 if m == mode else n for m, n in enumerate(table.shape)]
             for term, inertias in sorted(
@@ -288,7 +299,7 @@ class CorrespondenceResults(ThreeWayEstimator):
                     )
         columns = ["variable", "term", "degree", "statistic", "df", "pvalue"]
         frame = pd.DataFrame(rows, columns=columns).set_index(columns[:3])
-        total = self._statistic_scale * self.total_inertia_
+        total = self._statistic_scale * state["plain_inertia"]
         return frame.assign(share=divide(frame["statistic"].to_numpy(), total))
 
     def to_tensorly(self) -> Any:
@@ -325,6 +336,8 @@ class CorrespondenceResults(ThreeWayEstimator):
                 facts[name.title()] = ", ".join(table.variables[m] for m in state[name])
         if state["response"] is not None:
             facts["Response"] = table.variables[state["response"]]
+        if state["alpha"]:
+            facts["Pseudo-count"] = state["alpha"]
         facts["Total inertia"] = self.total_inertia_
         facts["Explained"] = f"{self.explained_inertia_ratio_:.2%}"
         if state["model"] == "parafac":
@@ -339,6 +352,13 @@ class CorrespondenceResults(ThreeWayEstimator):
         if state["ordered"]:
             tables["Polynomial partition"] = self.polynomial_partition_
         notes = [*state["notes"], *count_notes(table), *independence_notes(table)]
+        if state["alpha"]:
+            notes.append(
+                f"With alpha={state['alpha']:g} the inertia and its shares are those "
+                "of the shrunken dependence. The partition, its tests and its errors "
+                f"are those of the plain table, whose inertia is "
+                f"{state['plain_inertia']:.4g}."
+            )
         notes.append(
             "The three-way term's pvalue holds under mutual independence only. Where "
             "two-way terms are large, "

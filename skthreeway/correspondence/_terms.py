@@ -68,6 +68,14 @@ def split_fit(
     return np.maximum(fitted, 0), np.array(shared)
 
 
+def core_inertias(
+    factors: Sequence[Array], core: Array, weights: Sequence[Array]
+) -> Array:
+    """Return each core element's part of the fit's weighted sum of squares."""
+    grams = [(f.T * w) @ f for f, w in zip(factors, weights, strict=True)]
+    return np.asarray(core * expand(core, grams))
+
+
 def dependence_at(factors: Sequence[Array], core: Array, codes: Array) -> Array:
     """Return the fitted dependence of some cells."""
     values = np.empty(codes.shape[1])

@@ -41,6 +41,7 @@ class CorrespondenceViews(CorrespondenceResults):
         """Return the fitted dependence of every cell.
 
         That is the model's ``p / (a b c) - 1``, or ``p / (b c) - a`` with a response.
+        With ``alpha`` it is shrunk towards 0.
 
         Parameters
         ----------
@@ -67,13 +68,13 @@ class CorrespondenceViews(CorrespondenceResults):
         }
         values = np.zeros(table.shape)
         for term in sorted(chosen):
-            factors = term_factors(state["factors"], self._weights, term)
+            factors = term_factors(state["factors"], self._plain_weights, term)
             values += expand(state["core"], factors)
         return table._series(values, "dependence")
 
     def _without(self, remove: Any) -> list[Array]:
         removed = [self.table_._term(term, PAIRS, "remove") for term in as_list(remove)]
-        return without_terms(self._fitted["factors"], self._weights, removed)
+        return without_terms(self._fitted["factors"], self._plain_weights, removed)
 
     def _row_power(self, isometric: Any, rows: Modes, columns: Modes) -> float:
         """Return the power of the singular values that goes to the row markers."""
@@ -130,7 +131,7 @@ class CorrespondenceViews(CorrespondenceResults):
             component; and each axis's ``inertia`` and ``inertia_ratio``. A slice
             of a PARAFAC model has one axis.
         """
-        table, weights = self.table_, self._weights
+        table, weights, plain = self.table_, self._weights, self._plain_weights
         mode = table._mode(reference, "reference")
         first, second = others(mode)
         labels = list(self._dimensions(mode))
@@ -149,8 +150,8 @@ class CorrespondenceViews(CorrespondenceResults):
         result = self._biplot(
             table._axes[first].frame(rows),
             table._axes[second].frame(columns),
-            row_centroid=mean(rows, weights[first]),
-            column_centroid=mean(columns, weights[second]),
+            row_centroid=mean(rows, plain[first]),
+            column_centroid=mean(columns, plain[second]),
             inertia=biplot.values**2 * (weights[mode] @ profile**2),
         )
         result.reference = table._axes[mode].frame(profile, [component])[component]
@@ -182,7 +183,7 @@ class CorrespondenceViews(CorrespondenceResults):
             ``row_centroid`` and ``column_centroid``; and each axis's ``inertia``
             and ``inertia_ratio``.
         """
-        table, weights = self.table_, self._weights
+        table, weights, plain = self.table_, self._weights, self._plain_weights
         mode = table._mode(reference, "reference")
         pair = others(mode)
         size = math.prod(table.shape[m] for m in pair) * (2 + self.ranks_[mode])
@@ -196,9 +197,9 @@ class CorrespondenceViews(CorrespondenceResults):
             pd.DataFrame(rows[grid], table._index(grid, pair), markers.columns),
             markers,
             row_centroid=mean(
-                rows[grid], weights[pair[0]][grid[0]] * weights[pair[1]][grid[1]]
+                rows[grid], plain[pair[0]][grid[0]] * plain[pair[1]][grid[1]]
             ),
-            column_centroid=mean(columns, weights[mode]),
+            column_centroid=mean(columns, plain[mode]),
             inertia=biplot.values**2,
         )
 

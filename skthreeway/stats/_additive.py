@@ -16,9 +16,19 @@ from skthreeway.stats._cells import Cells, nominal_df
 from skthreeway.stats._tails import weighted_chi2_sf
 
 
-def variable_weights(margins: Sequence[Array], response: int | None) -> list[Array]:
-    """Return each variable's weights."""
-    return [np.ones_like(m) if i == response else m for i, m in enumerate(margins)]
+def variable_weights(
+    margins: Sequence[Array], response: int | None, smoothing: float = 0.0
+) -> list[Array]:
+    """Return each variable's weights: its margin plus ``smoothing``, or 1.
+
+    With ``smoothing = alpha / N`` each category gains alpha pseudo-observations.
+    The weights are not renormalised, so a category of n observations is shrunk by
+    ``n / (n + alpha)`` whatever the other categories hold.
+    """
+    return [
+        np.ones_like(margin) if mode == response else margin + smoothing
+        for mode, margin in enumerate(margins)
+    ]
 
 
 def term_inertia(

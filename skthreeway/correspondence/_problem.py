@@ -1,0 +1,71 @@
+"""A table as a weighted least-squares problem."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from skthreeway._common import TRIPLE, Array
+from skthreeway.correspondence._models import Model
+from skthreeway.stats._additive import statistic_scale, variable_weights
+from skthreeway.table._table import ContingencyTable
+from skthreeway.tensor._iterate import Decomposition, Settings
+from skthreeway.tensor._residuals import Residuals, standardised_residuals
+
+
+class WeightedTable:
+    """Minimise ``sum w (D - (p - q) / w)**2`` over the dependences D of one model.
+
+    Here p holds the proportions, ``q = a b c`` the product of their margins, and
+    ``w = (a + alpha / N) (b + alpha / N) (c + alpha / N)``; a response weighs 1.
+    With ``alpha = 0`` this is Carlier and Kroonenberg's fit of eqs. 14 and 15. The solvers
+    fit ``(p - q) / sqrt(w)`` without weights, so their factors, of unit length, are
+    the components times the roots of the weights.
+    """
+
+    def __init__(
+        self, table: ContingencyTable, model: Model, response: int | None, alpha: float
+    ) -> None:
+        self.table, self.model, self.response = table, model, response
+        self.alpha, self.shares = alpha, table._counts / table.total
+        self.scales = {mode: table._axes[mode].scale() for mode in model.ordered}
+        self.margins = [table._margin(mode) for mode in TRIPLE]
+        if response is not None:  # refuses a total that is no sample size
+            statistic_scale(table.total, self.margins[response])
+        self.plain_weights = variable_weights(self.margins, response)
+        self.weights = variable_weights(self.margins, response, alpha / table.total)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """The array that is decomposed, on the backend that is current."""
+        return self._standardised(self.weights)
+
+    @cached_property
+    def plain_residuals(self) -> Residuals:
+        """The same without pseudo-counts."""
+        return self._standardised(self.plain_weights) if self.alpha else self.residuals
+
+    def _standardised(self, weights: Sequence[Array]) -> Residuals:
+        codes = self.table._codes
+        return standardised_residuals(codes, self.shares, self.margins, weights)
+
+    def to_unit(self, components: Sequence[Array]) -> list[Array]:
+        """Turn components into the solvers' factors."""
+        pairs = zip(components, self.weights, strict=True)
+        return [x * np.sqrt(weight)[:, None] for x, weight in pairs]
+
+    def from_unit(self, factors: Sequence[Array]) -> list[Array]:
+        """Turn the solvers' factors into components."""
+        pairs = zip(factors, self.weights, strict=True)
+        return [x / np.sqrt(weight)[:, None] for x, weight in pairs]
+
+    def decompose(
+        self,
+        ranks: Sequence[int],
+        settings: Settings,
+        guesses: Sequence[Sequence[Array]] = (),
+    ) -> Decomposition:
+        """Fit the model at these ranks; ``guesses`` are the first starts."""
+        return self.model.fit(
+            self.residuals, ranks, self.weights, self.scales, settings, guesses
+        )
