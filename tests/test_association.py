@@ -7,16 +7,13 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway import LogTrilinearAssociation as Model
 from skthreeway.association import _gram, _layout
 from skthreeway.association._information import quasi_variances
 from tests.helpers import PAIR, observations, random_counts, reference
-
-# statsmodels drops the aliased columns itself, and counts the df by rank.
-pytestmark = pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 
 PAPER = {
     "M1": ({"S": 0}, 61.6173, 30),
@@ -109,9 +106,13 @@ def cells_of(counts):
 
 
 def glm(formula, cells, **options):
-    return smf.glm(formula, cells, family=sm.families.Poisson(), **options).fit(
-        tol=1e-13
-    )
+    """Fit without the aliased columns: with them, statsmodels hangs on rounding."""
+    full = smf.glm(formula, cells)
+    _, triangle, order = linalg.qr(full.exog, mode="economic", pivoting=True)
+    kept = np.sort(order[np.abs(np.diagonal(triangle)) > 1e-8])
+    design = pd.DataFrame(full.exog, cells.index, full.exog_names).iloc[:, kept]
+    model = sm.GLM(full.endog, design, family=sm.families.Poisson(), **options)
+    return model.fit(tol=1e-13)
 
 
 def assert_same_fit(model, fit):
