@@ -19,6 +19,9 @@ from skthreeway.tensor._backend import compiled, flip, from_backend, to_backend
 #: A table is held sparse if it has more cells than this, and is this empty.
 SPARSE_SIZE, SPARSE_DENSITY = 50_000, 0.1
 
+# The most numbers in a temporary array of a sparse product.
+_BLOCK = 2**23
+
 # Below this the sum of squares is rounding error: the table is independent.
 _NO_INERTIA = 1e-27
 
@@ -196,7 +199,16 @@ class SparseResiduals(Residuals):
             for m in others(mode)
         ]
         matrix = self._matrix if mode == self.long else self._sums[mode]
-        product = self._apply(matrix, join(*per_pair))
+        first, second = per_pair
+        # Joining a few columns at a time bounds the temporary array.
+        width = first.shape[2] if join is np.multiply else max(1, _BLOCK // second.size)
+        product = np.concatenate(
+            [
+                self._apply(matrix, join(first[:, :, column : column + width], second))
+                for column in range(0, first.shape[2], width)
+            ],
+            axis=2,
+        )
         means = [self._vectors[m] @ from_backend(factors[m]) for m in others(mode)]
         product -= self._vectors[mode][:, None, None] * join(*means)
         return to_backend(product.transpose(1, 0, 2))

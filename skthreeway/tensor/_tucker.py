@@ -24,6 +24,9 @@ from skthreeway.tensor._gsvd import (
 from skthreeway.tensor._iterate import ANCHOR, Decomposition, Settings, Sweep, search
 from skthreeway.tensor._residuals import Residuals
 
+#: Above this rank a fit is costly, and takes the faster ways.
+HIGH_RANK = 8
+
 
 def tucker(
     residuals: Residuals,
@@ -101,7 +104,10 @@ def leading_vectors(
         product = product - held @ (held.T @ product)
         spare = widths[mode] - held.shape[1]
         vectors = rng.standard_normal((len(product), spare))
-        found = np.linalg.svd(product, full_matrices=False)[0][:, :spare]
+        if spare > 2 * HIGH_RANK:
+            found = from_backend(_left_vectors(to_backend(product[None]), spare))[0]
+        else:
+            found = np.linalg.svd(product, full_matrices=False)[0][:, :spare]
         vectors[:, : found.shape[1]] = found + 1e-9 * vectors[:, : found.shape[1]]
         factor = _after(held, vectors[None])
         factors[mode] = to_backend(factor)
@@ -109,11 +115,52 @@ def leading_vectors(
     return leading
 
 
+def ordered_components(
+    residuals: Residuals,
+    ranks: Sequence[int],
+    fixed: Sequence[Array],
+    rng: np.random.Generator,
+    guess: Sequence[Array] | None = None,
+) -> tuple[list[Array], Array]:
+    """Fit a large Tucker3 model roughly, with each mode's components in order.
+
+    One sweep follows ``guess``, and two a random start. ``fixed`` is as in
+    :func:`tucker`. Returns the factors and the core.
+    """
+    factors = []
+    for mode, size in enumerate(residuals.shape):
+        skip = fixed[mode].shape[1]
+        free = rng.standard_normal((size, ranks[mode] - skip))
+        if guess is not None:
+            known = guess[mode][:, skip : ranks[mode]]
+            free[:, : known.shape[1]] = known
+        factors.append(to_backend(_after(fixed[mode], free[None])))
+    for mode in residuals.sweep_order * (2 if guess is None else 1):
+        held, product = fixed[mode], from_backend(residuals.project(factors, mode))[0]
+        if held.shape[1] < ranks[mode]:
+            # The old columns stand in where the product has too few directions.
+            old = from_backend(factors[mode])[0, :, held.shape[1] :]
+            target = np.hstack([product, ANCHOR * residuals.inertia**0.5 * old])
+            target -= held @ (held.T @ target)
+            found = _left_vectors(to_backend(target[None]), old.shape[1])
+            factors[mode] = to_backend(_after(held, from_backend(found)))
+    matrices = [from_backend(factor)[0] for factor in factors]
+    shape = [ranks[m] for m in (mode, *others(mode))]
+    return matrices, np.moveaxis((matrices[mode].T @ product).reshape(shape), 0, mode)
+
+
 def _left_vectors(stack: Any, rank: int) -> Any:
-    """Return the leading left singular vectors of each matrix of a stack."""
-    if len(stack) > 1 and stack.shape[1] <= 16:
-        # Twice as fast and half as precise, which will do to compare starts.
+    """Return the leading left singular vectors of each matrix of a stack.
+
+    The eigenvectors of a cross-product are two to three times as fast as the SVD,
+    and lose the singular values below 1e-8 of the largest. That will do to compare
+    starts, and at high ranks, whose last dimensions are sampling noise.
+    """
+    count, rows, columns = stack.shape
+    if (count > 1 and rows <= 16) or (rank > HIGH_RANK and rows <= 1.5 * columns):
         return tl.eigh(-stack @ flip(stack))[1][:, :, :rank]
+    if rank > HIGH_RANK:
+        return tl.qr(stack @ tl.eigh(-flip(stack) @ stack)[1][:, :, :rank])[0]
     return tl.svd(stack, full_matrices=False)[0][:, :, :rank]
 
 
@@ -178,6 +225,7 @@ def _principal_axes(core: Array, free: Sequence[int], tied: bool) -> list[Array]
                 :, np.argsort(-np.asarray(inertia), kind="stable")
             ]
         else:
-            turn = np.linalg.svd(unfold(core, mode)[skip:])[0]
+            slices = unfold(core, mode)[skip:]
+            turn = np.linalg.svd(slices, full_matrices=len(slices) > slices.shape[1])[0]
         rotations[mode][skip:, skip:] = turn
     return rotations
