@@ -162,7 +162,11 @@ def refit_all(
     tasks = (delayed(_refit_chunk)(model, make, chunk, gap) for chunk in chunks)
     results: list[Array | None] = []
     progress = tqdm(total=len(items), unit="resample") if verbose else None
-    for part in Parallel(n_jobs, return_as="generator")(tasks):
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # this backend of joblib hands back all results at once
+        parallel = Parallel(n_jobs)
+    for part in parallel(tasks):
         results += part
         if progress is not None:
             progress.update(len(part))
