@@ -1,14 +1,18 @@
 """Small tools that every layer uses."""
 
-import inspect
 import numbers
+import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from joblib import Parallel
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -27,10 +31,10 @@ def others(*modes: int) -> Modes:
     return tuple(mode for mode in TRIPLE if mode not in modes)
 
 
-def publish(namespace: dict[str, Any]) -> None:
-    """Make the objects in a package's ``__all__`` pickle by their public path."""
-    for name in namespace["__all__"]:
-        namespace[name].__module__ = namespace["__name__"]
+def publish(namespace: dict[str, Any], *stored: Any) -> None:
+    """Make a package's ``__all__``, and ``stored``, pickle by the package's path."""
+    for item in (*map(namespace.__getitem__, namespace["__all__"]), *stored):
+        item.__module__ = namespace["__name__"]
 
 
 def check_pickle_format(version: int) -> None:
@@ -55,15 +59,44 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
+_LIBRARIES = ("skthreeway.", "sklearn.", "joblib.", "contextlib", "functools")
+#: What has been said during each search, by the ``Parallel`` that runs its fits.
+_SAID: WeakKeyDictionary[Parallel, set[str]] = WeakKeyDictionary()
+
+
+def calling_frames() -> list[FrameType]:
+    """List the frames from the caller up to, but without, the user's code."""
+    frames, frame = [], sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frames.append(frame)
+        frame = frame.f_back
+    return frames
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, pointing at the first caller outside this package and scikit-learn."""
+    """Warn, pointing at the user's code; within a search, only once.
+
+    Python's own rule of one warning per line fails in a search, as scikit-learn
+    resets it for every fit. The folds' messages count as one if only their numbers
+    differ.
+    """
     if _QUIET.get():
         return
-    frame, level = inspect.currentframe(), 1
-    inside = ("skthreeway.", "sklearn.", "contextlib", "functools")
-    while frame and frame.f_globals.get("__name__", "").startswith(inside):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    frames = calling_frames()
+    modules = [frame.f_globals["__name__"] for frame in frames]
+    searches = [
+        value
+        for frame, module in zip(frames, modules, strict=True)
+        if module.startswith("sklearn.model_selection")
+        for value in frame.f_locals.values()
+        if isinstance(value, Parallel)
+    ]
+    said = _SAID.setdefault(searches[-1], set()) if searches else set()
+    in_fold = any(module.startswith("joblib.") for module in modules)
+    gist = re.sub(r"(?<![\w'=])\d[\d.,e+-]*", "#", message) if in_fold else message
+    if gist not in said:
+        warnings.warn(message, category, stacklevel=len(frames) + 1)
+        said.update([gist, message])
 
 
 def listing(values: Iterable[Any], limit: int = 8) -> str:

@@ -30,7 +30,7 @@ def backend(request):
         {"model": "parafac"},
         {"model": "parafac", "orthogonal": (0, 1)},
         {"model": "dequier", "ordered": 0, "response": 1},
-        {"model": "choulakian"},
+        {"model": "choulakian", "alpha": 500},
     ],
     ids=str,
 )
@@ -56,6 +56,13 @@ def test_the_sparse_form_and_the_log_trilinear_start(backend, monkeypatch):
     monkeypatch.setattr(_residuals, "SPARSE_SIZE", 0)
     monkeypatch.setattr(_residuals, "SPARSE_DENSITY", 2)
     assert_same_coordinates(expected, CA(n_init=2, backend=backend).fit(X), atol=1e-8)
+
+
+def test_a_search_without_a_grid():
+    pytest.importorskip("torch")
+    found, expected = (select_ranks(CA(backend=b), X) for b in ("pytorch", "numpy"))
+    assert found.best_params_ == expected.best_params_
+    assert found.best_score_ == pytest.approx(expected.best_score_, abs=1e-7)
 
 
 def test_the_callers_state_survives_an_error(backend, monkeypatch):

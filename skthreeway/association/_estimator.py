@@ -25,7 +25,8 @@ from skthreeway.association._information import count_parameters
 from skthreeway.association._layout import Layout
 from skthreeway.association._normalise import align, normalise
 from skthreeway.association._options import resolve
-from skthreeway.association._ranks import resolve_ranks, warn_of_unused
+from skthreeway.association._rank_path import AssociationPath
+from skthreeway.association._ranks import resolve_ranks, void_rank_notes, warn_of_unused
 from skthreeway.association._search import Outcome, is_log_linear, search
 from skthreeway.association._solver import Climb, Problem
 from skthreeway.association._specification import Specification
@@ -281,6 +282,7 @@ class LogTrilinearAssociation(AssociationUncertainty):
         converged, notes = diagnose(problem, outcome, values, self.tol, table)
         for note in notes:
             warn(note, ConvergenceWarning)
+        notes += void_rank_notes(self.S, spec.options, table)
         expected = np.zeros(table.shape)
         expected[spec.included] = problem.fitted(outcome.best.x)
         return {
@@ -307,6 +309,9 @@ class LogTrilinearAssociation(AssociationUncertainty):
         if self.model == "tucker":
             ranks = [0, *product(ranks[1:], repeat=3)]
         return {**choices, "S": ranks}
+
+    def _rank_path(self, table: ContingencyTable) -> AssociationPath:
+        return AssociationPath(self, table)
 
     def _default_vary(self) -> Sequence[str]:
         return "S"

@@ -138,6 +138,20 @@ def is_uncentred(options: Options, mode: int) -> bool:
     return any(options.ranks.get(others(m)) != FULL for m in alike)
 
 
+def void_rank_notes(S: Any, options: Options, table: ContingencyTable) -> list[str]:
+    """Say so if a Tucker rank was lowered to the product of the other two."""
+    used = options.three_way
+    if options.model != "tucker" or used == FULL or not all(used):
+        return []
+    room = [size - 1 + is_uncentred(options, m) for m, size in enumerate(table.shape)]
+    if (np.minimum(S, room) <= used).all():
+        return []
+    return [
+        f"S={S!r} gives the ranks {used}: a rank above the product of the other two "
+        "adds nothing to a Tucker3 term. Raise those for more."
+    ]
+
+
 def warn_of_unused(options: Options, table: ContingencyTable) -> None:
     """Warn of fixed scores and orthogonality that no term takes up."""
     low = [pair for pair, rank in options.ranks.items() if rank not in (0, FULL)]

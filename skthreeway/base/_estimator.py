@@ -18,6 +18,7 @@ from skthreeway._common import (
     listing,
     warn,
 )
+from skthreeway.base._rank_path import RankPath
 from skthreeway.base._report import Summary
 from skthreeway.table._axis import UNKNOWN
 from skthreeway.table._build import Cleaning, build_table, read_table
@@ -126,9 +127,11 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
             *read_table(X, self.variables, self.count, sample_weight, self._cleaning())
         )
 
-    def _fit_counted(self: Self, table: ContingencyTable, rows: Rows | None) -> Self:
+    def _fit_counted(
+        self: Self, table: ContingencyTable, rows: Rows | None, **options: Any
+    ) -> Self:
         check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
-        self._state = self._fit_table(table)
+        self._state = self._fit_table(table, **options)
         self._table, self._layout = table, layout_of(rows)
         features = rows.features if rows is not None else None
         self.n_features_in_ = 3 if features is None else len(features)
@@ -152,6 +155,10 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         other._state = self._fit_table(table, None if afresh else self._state)
         other._table = table
         return other
+
+    def _rank_path(self, table: ContingencyTable) -> RankPath:
+        """Return the models that a search without a grid goes through."""
+        return RankPath(self, table)
 
     def _loss(self) -> float | None:
         """Return what the fit minimised; None if that has only one minimum."""

@@ -12,8 +12,8 @@ from skthreeway.stats._cells import Cells
 from skthreeway.tensor._gsvd import unfold
 from skthreeway.tensor._parafac import is_degenerate, worst_congruence
 
-# Rare is at most this count, pseudo-counts included, and below this share of N.
-_RARE_COUNT, _RARE_SHARE = 20, 0.01
+# Rare is at most this count, pseudo-counts included, and at most these shares of N.
+_RARE_COUNT, _RARE_CATEGORY, _RARE_CELL = 20, 0.01, 0.005
 # A few is at most this many. They hold a dimension if they have over half of it.
 _FEW = 5
 # A dimension with less than this share of the fit is not worth a warning.
@@ -23,17 +23,13 @@ _FAINT = 0.01
 def rare_influence(
     problem: WeightedTable, components: Sequence[Array], core: Array
 ) -> list[str]:
-    """Name the rare cells and categories, and the empty pairs, that shape the fit."""
+    """Name the rare cells and categories that shape the fit."""
     if problem.residuals.inertia == 0:
         return []
     found = _dominant_cell(problem) + _held_dimensions(problem, components, core)
-    if found:
-        more = f"a value above {problem.alpha:g}" if problem.alpha else "20"
-        found = [
-            f"{' '.join(found)} Shrink rare categories with alpha= (try {more}, or let "
-            "select_ranks choose), or pool them with min_frequency=."
-        ]
-    return found + _empty_pairs(problem)
+    hint = f"above {problem.alpha:g}" if problem.alpha else "20, or select_ranks"
+    cure = f"Shrink them with alpha= (try {hint}), or pool them with min_frequency=."
+    return [" ".join([*found, cure])] if found else []
 
 
 def _at_cells(vectors: Sequence[Array], codes: Array) -> Array:
@@ -62,7 +58,7 @@ def _rare_cells(
 
 def _dominant_cell(problem: WeightedTable) -> list[str]:
     table, inertia = problem.table, problem.residuals.inertia
-    cells, inertias = _rare_cells(problem, 0.005, 0.25 * inertia)
+    cells, inertias = _rare_cells(problem, _RARE_CELL, 0.25 * inertia)
     return [
         f"The rare cell {table._cell_name(table._codes[:, cell])}, with a count of "
         f"{table._counts[cell]:g}, holds {held / inertia:.0%} of the inertia, and the "
@@ -89,9 +85,9 @@ def _held_dimensions(
     table, skip = problem.table, problem.model.constant
     inertias = core_inertias(components, core, problem.weights)
     faint = _FAINT * inertias.sum()
-    rare_share = min(_RARE_SHARE, _RARE_COUNT / table.total) * (1 + 1e-9)
+    rare_share = min(_RARE_CATEGORY, _RARE_COUNT / table.total) * (1 + 1e-9)
     # A cell has a tenth of a dimension only if it has a hundredth of its inertia.
-    cells = _rare_cells(problem, rare_share, 0.01 * faint)[0][:200]
+    cells = _rare_cells(problem, min(rare_share, _RARE_CELL), 0.01 * faint)[0][:200]
     codes = table._codes[:, cells]
     gaps = problem.shares[cells] - _at_cells(problem.margins, codes)
     rows = [x[c] for x, c in zip(components, codes, strict=True)]
@@ -134,10 +130,12 @@ def _held_dimensions(
     return found
 
 
-def _empty_pairs(problem: WeightedTable) -> list[str]:
+def empty_pairs(problem: WeightedTable) -> list[str]:
     """Name a pair of categories that is empty in an otherwise well-filled table."""
     table, margins, weights = problem.table, problem.margins, problem.weights
     notes, total, inertia = [], table.total, problem.residuals.inertia
+    if inertia == 0:
+        return []
     pull = [m**2 / w for m, w in zip(margins, weights, strict=True)]
     cells = Cells(table._codes, table.shape)
     for pair in PAIRS:

@@ -17,9 +17,14 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.base._docs import with_shared_docs
-from skthreeway.correspondence._diagnostics import degeneracy, rare_influence
+from skthreeway.correspondence._diagnostics import (
+    degeneracy,
+    empty_pairs,
+    rare_influence,
+)
 from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, Model
 from skthreeway.correspondence._problem import WeightedTable
+from skthreeway.correspondence._rank_path import CorrespondencePath
 from skthreeway.correspondence._terms import core_inertias, dependence_at, split_fit
 from skthreeway.correspondence._views import CorrespondenceViews
 from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
@@ -241,20 +246,31 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         return Settings(rng, n_init, self.max_iter, self.tol, self.verbose)
 
     def _fit_table(
-        self, table: ContingencyTable, start: dict[str, Any] | None = None
+        self,
+        table: ContingencyTable,
+        start: dict[str, Any] | None = None,
+        guesses: Sequence[Sequence[Array]] = (),
+        alpha_is_chosen: bool = False,
     ) -> dict[str, Any]:
+        """Fit a table; the components in ``guesses`` replace most random starts.
+
+        Where cross-validation has chosen ``alpha``, what rare categories still hold
+        predicts new data. It is then noted in the summary, and no warning.
+        """
         problem = self._problem(table)
         ranks = self._ranks(problem.model, table)
         rng, dense = make_generator(self.random_state), None
         if self.n_resamples and not start:
             dense = table._dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
-        settings, guesses = self._settings(rng), []
+        settings = self._settings(rng)
         if start:
             settings = replace(settings, n_init=1, verbose=0)
-            guesses = [problem.to_unit(start["factors"])]
+            guesses = [start["factors"]]
+        elif guesses:
+            settings = replace(settings, n_init=len(guesses) + (settings.n_init or 1))
         with use_backend(self.backend):
-            found = problem.decompose(ranks, settings, guesses)
-            state = self._describe(problem, ranks, found)
+            found = problem.decompose(ranks, settings, [*map(problem.to_unit, guesses)])
+            state = self._describe(problem, ranks, found, alpha_is_chosen)
         if dense is not None:
             state["resampled"] = additive_resampled_pvalues(
                 dense, problem.response, self.n_resamples, rng
@@ -262,7 +278,11 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         return state
 
     def _describe(
-        self, problem: WeightedTable, ranks: tuple[int, ...], found: Decomposition
+        self,
+        problem: WeightedTable,
+        ranks: tuple[int, ...],
+        found: Decomposition,
+        alpha_is_chosen: bool,
     ) -> dict[str, Any]:
         """Turn a decomposition into the fitted state, and warn of what is amiss."""
         model, residuals = problem.model, problem.residuals
@@ -281,8 +301,8 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
                 f"The fit did not converge in {found.n_iter} sweeps. Raise max_iter, "
                 "or lower the ranks."
             ]
-        notes = rare_influence(problem, factors, found.core)
-        for note in notes:
+        rare, empty = rare_influence(problem, factors, found.core), empty_pairs(problem)
+        for note in empty if alpha_is_chosen else rare + empty:
             warn(note)
         for note in trouble:
             warn(note, ConvergenceWarning)
@@ -306,7 +326,12 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             "resampled": None,
             "n_iter": found.n_iter,
             "converged": found.converged,
-            "notes": [*trouble, *notes, *self._rank_notes(model, problem.table, ranks)],
+            "notes": [
+                *trouble,
+                *rare,
+                *empty,
+                *self._rank_notes(model, problem.table, ranks),
+            ],
         }
 
     def _rank_notes(
@@ -341,6 +366,9 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             name: list(range(1, min(limit, most or 4) + 1))
             for name, limit in zip(self._default_vary(), limits, strict=False)
         }
+
+    def _rank_path(self, table: ContingencyTable) -> CorrespondencePath:
+        return CorrespondencePath(self, table)
 
     def _default_vary(self) -> Sequence[str]:
         return "S" if self.model in WITH_ONE_RANK else "PQR"

@@ -1,7 +1,9 @@
 """The four models, as ranks and constraints for the two solvers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,8 +61,8 @@ class Model:
             return tuple(ranks)
         return tuple(min(ranks[m], ranks[m - 1] * ranks[m - 2]) for m in TRIPLE)
 
-    def size(self, ranks: Sequence[int], shape: Sequence[int]) -> int:
-        """Count the free parameters."""
+    def size(self, ranks: Sequence[Any], shape: Sequence[int]) -> Any:
+        """Count the free parameters; the ranks may be arrays that broadcast."""
         if self.name == "parafac":
             rank = ranks[0]
             ties = len(self.orthogonal) * rank * (rank - 1) // 2
@@ -70,7 +72,20 @@ class Model:
         if self.name == "choulakian":
             return factors + 4 * ranks[0] + 3 * ranks[0] * (ranks[0] - 1) // 2
         widths = [rank + self.constant for rank in ranks]
-        return factors + int(np.prod(widths)) - self.constant * (1 + sum(ranks))
+        return factors + math.prod(widths) - self.constant * (1 + sum(ranks))
+
+    def fixed_columns(
+        self, widths: Sequence[int], weights: Sequence[Array], scales: dict[int, Array]
+    ) -> list[Array]:
+        """Return each factor's known columns: polynomials, the constant or none."""
+        fixed = []
+        for mode, weight in enumerate(weights):
+            if mode in self.ordered:
+                columns = polynomials(scales[mode], weight, widths[mode])
+            else:
+                columns = np.full((len(weight), self.constant), weight.sum() ** -0.5)
+            fixed.append(columns * np.sqrt(weight)[:, None])
+        return fixed
 
     def fit(
         self,
@@ -91,13 +106,7 @@ class Model:
                 guesses=guesses,
             )
         widths = [rank + self.constant for rank in ranks]
-        fixed = []
-        for mode, weight in enumerate(weights):
-            if mode in self.ordered:
-                columns = polynomials(scales[mode], weight, widths[mode])
-            else:
-                columns = np.full((len(weight), self.constant), weight.sum() ** -0.5)
-            fixed.append(columns * np.sqrt(weight)[:, None])
+        fixed = self.fixed_columns(widths, weights, scales)
         if self.name == "dequier" and not guesses and not self.ordered:
             # Tucker3's components, centred, span its improved fit (eq. 23). From
             # that start this model cannot end up worse.

@@ -18,9 +18,9 @@ class WeightedTable:
 
     Here p holds the proportions, ``q = a b c`` the product of their margins, and
     ``w = (a + alpha / N) (b + alpha / N) (c + alpha / N)``; a response weighs 1.
-    With ``alpha = 0`` this is Carlier and Kroonenberg's fit of eqs. 14 and 15. The solvers
-    fit ``(p - q) / sqrt(w)`` without weights, so their factors, of unit length, are
-    the components times the roots of the weights.
+    With ``alpha = 0`` this is Carlier and Kroonenberg's fit of eqs. 14 and 15. The
+    solvers fit ``(p - q) / sqrt(w)`` without weights, so their factors, of unit
+    length, are the components times the roots of the weights.
     """
 
     def __init__(

@@ -53,6 +53,30 @@ def one_standard_error(cv_results: Mapping[str, Any]) -> int:
     )
 
 
+def plain_unless_beaten(cv_results: Mapping[str, Any]) -> int:
+    """Apply the one-standard-error rule to the plain models, or to the others.
+
+    The models with ``alpha`` in their parameters count only if the best of them
+    beats the best plain one by more than a standard error.
+    """
+    means, errors = paired_errors(cv_results)
+    plain = np.array(["alpha" not in params for params in cv_results["params"]])
+    plain &= ~np.isnan(means)
+    group = ~plain
+    if plain.any():
+        rival = np.flatnonzero(plain)[np.argmax(means[plain])]
+        if np.nanmax(means) - means[rival] <= errors[rival]:
+            group = plain
+    members = np.flatnonzero(group)
+    part = {key: [column[i] for i in members] for key, column in cv_results.items()}
+    return int(members[one_standard_error(part)])
+
+
+def standard_error(scores: Array) -> Array:
+    """Return the standard error of the mean over the folds, on the first axis."""
+    return np.asarray(scores.std(axis=0, ddof=1) / np.sqrt(len(scores)))
+
+
 def paired_errors(cv_results: Mapping[str, Any]) -> tuple[Array, Array]:
     """Return each mean score, and the standard error of its gap to the best."""
     keys = [key for key in cv_results if re.fullmatch(r"split\d+_test_score", key)]
@@ -64,7 +88,7 @@ def paired_errors(cv_results: Mapping[str, Any]) -> tuple[Array, Array]:
     if np.isnan(means).all():
         raise ValueError("No candidate has a finite score in every fold.")
     gaps = scores - scores[:, [np.nanargmax(means)]]
-    return means, gaps.std(axis=0, ddof=1) / np.sqrt(len(keys))
+    return means, standard_error(gaps)
 
 
 def model_sizes(cv_results: Mapping[str, Any]) -> Array:

@@ -1,20 +1,22 @@
-"""Grids of distinct models, and the search over them."""
+"""Choosing ranks: the search, and the ``GridSearchCV`` that reports it."""
 
 import time
 import warnings
-from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
-from skthreeway._common import check_integer, listing, quietly
+from skthreeway._common import Array, check_integer, listing, quietly
 from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
-from skthreeway.model_selection._rule import one_standard_error
-from skthreeway.model_selection._split import split_units
-from skthreeway.table._build import read_table
-from skthreeway.table._table import ContingencyTable
+from skthreeway.base._rank_path import RankPath
+from skthreeway.model_selection._range import RangeSearch, pseudo_counts
+from skthreeway.model_selection._rule import one_standard_error, plain_unless_beaten
+from skthreeway.model_selection._shortlist import Shortlist, retried
+from skthreeway.model_selection._split import deal, fold_frame, make_folds
 from skthreeway.table._units import read_units
 
 # The folds are cut from the finished table, so its options are spent.
@@ -29,82 +31,12 @@ _SPENT = {
 }
 
 
-def rank_grid(
-    estimator: ThreeWayEstimator,
-    X: Any,
-    max_rank: int | None = None,
-    *,
-    vary: str | None = None,
-) -> list[dict[str, list[Any]]]:
-    """List each distinct model up to a rank once, from the smallest.
-
-    Parameters
-    ----------
-    estimator : estimator
-        One of the three; its other parameters decide which ranks exist.
-    X : frame, array, Series, dict or ContingencyTable
-        The data, for its shape.
-    max_rank : int, default=None
-        The highest rank. None is 4, or 3 for a log-trilinear model.
-    vary : str, default=None
-        The ranks to vary, such as ``"RS"``. None varies all that a correspondence
-        model has, and S for a log-trilinear model.
-
-    Returns
-    -------
-    list of dict
-        A ``param_grid`` for scikit-learn's searches.
-
-    Examples
-    --------
-    >>> from skthreeway import LogTrilinearAssociation
-    >>> from skthreeway.datasets import load_education
-    >>> from skthreeway.model_selection import rank_grid
-    >>> rank_grid(LogTrilinearAssociation(), load_education(), max_rank=2)
-    [{'S': [0]}, {'S': [1]}, {'S': [2]}]
-    """
-    check_estimator_type(estimator)
-    table = read_table(
-        X, estimator.variables, estimator.count, None, estimator._cleaning()
-    )[0]
-    return _grid(estimator, table, max_rank, vary)
-
-
-def _grid(
-    estimator: ThreeWayEstimator,
-    table: ContingencyTable,
-    max_rank: int | None,
-    vary: str | None,
-) -> list[dict[str, list[Any]]]:
-    if max_rank is not None:
-        check_integer("max_rank", max_rank, 1)
-    choices = estimator._rank_choices(table, max_rank)
-    names = list(estimator._default_vary() if vary is None else vary)
-    if not names or not set(names) <= set(choices):
-        raise ValueError(
-            f"vary must be made of the ranks {listing(choices)}; got {vary!r}."
-        )
-    models: dict[Any, tuple[int, dict[str, Any]]] = {}
-    errors = []
-    for params in ParameterGrid({name: choices[name] for name in names}):
-        try:
-            with quietly():
-                identity, size = clone(estimator).set_params(**params)._identify(table)
-        except ValueError as error:  # such as S above the rank of a shared term
-            errors.append(error)
-        else:
-            models.setdefault(identity, (size, params))
-    if not models:
-        raise errors[0]
-    ordered = sorted(models.values(), key=lambda model: model[0])
-    return [{name: [params[name]] for name in names} for _, params in ordered]
-
-
 def select_ranks(
     estimator: ThreeWayEstimator,
     X: Any,
     param_grid: Any = None,
     *,
+    max_rank: int | None = None,
     n_splits: int = 5,
     n_jobs: int | None = None,
     random_state: Any = 0,
@@ -112,9 +44,15 @@ def select_ranks(
 ) -> GridSearchCV:
     """Choose ranks by cross-validation over the observations.
 
-    This joins :func:`split_counts`, :func:`rank_grid` and
-    :func:`one_standard_error`. The data is counted once. Only the final fit warns:
-    many candidates are too large on purpose.
+    The smallest model that scores within one standard error of the best is chosen
+    (:func:`one_standard_error`). The data is counted once. Of the fits only the
+    final one warns, as many candidates are too large on purpose.
+
+    Without a grid the search finds its own range. One large fit to each fold
+    screens all lower ranks, the range grows while the best lies at its edge, and a
+    shortlist is refitted. A correspondence analysis of a sparse table also tries
+    pseudo-counts, unless the estimator has an ``alpha`` above 0. It keeps
+    ``alpha=0`` unless another value is better by more than a standard error.
 
     Parameters
     ----------
@@ -123,9 +61,11 @@ def select_ranks(
     X : frame, array, Series, dict or ContingencyTable
         Anything that :func:`split_counts` takes.
     param_grid : dict or list of dict, default=None
-        The candidates; None takes :func:`rank_grid`. They must all score the same
-        thing, so they cannot differ in the variables, the response, the excluded
-        cells or the pooling.
+        The candidates; for example those of :func:`rank_grid`, each fitted afresh. They
+        must all score the same thing, so they cannot differ in the variables, the
+        response, the excluded cells or the pooling.
+    max_rank : int, default=None
+        The highest rank to try without a grid. None is 64.
     n_splits : int, default=5
         The number of folds.
     n_jobs : int, default=None
@@ -139,7 +79,16 @@ def select_ranks(
     -------
     GridSearchCV
         Fitted. ``best_estimator_`` is fitted to all of ``X``, and ``cv_results_``
-        also has each candidate's ``n_parameters``.
+        also has each candidate's ``n_parameters``. Without a grid the candidates
+        are the shortlist, and ``screen_results_`` is a frame of the best screened
+        model of each size, or None if the model cannot be screened. To search
+        again, call this function, and not ``fit``.
+
+    Warns
+    -----
+    UserWarning
+        Without a grid: if the choice is at ``max_rank``, or if no candidate beats
+        independence by more than a standard error.
 
     Examples
     --------
@@ -147,55 +96,91 @@ def select_ranks(
     >>> from skthreeway.datasets import make_table
     >>> from skthreeway.model_selection import select_ranks
     >>> X = make_table((6, 5, 4), ranks=(2, 2, 1), random_state=0)
-    >>> grid = {"P": [1, 2, 3], "Q": [2, 3], "R": [1, 2]}
-    >>> select_ranks(ThreeWayCorrespondenceAnalysis(), X, grid).best_params_
+    >>> select_ranks(ThreeWayCorrespondenceAnalysis(), X).best_params_
     {'P': 2, 'Q': 2, 'R': 1}
     """
     check_estimator_type(estimator)
+    if max_rank is not None:
+        check_integer("max_rank", max_rank, 1)
     if param_grid is not None:
-        _check_grid(estimator, param_grid)
+        _check_grid(estimator, param_grid, max_rank)
     units = read_units(
         X, estimator.variables, estimator.count, sample_weight, estimator._cleaning()
     )
-    folds, cv = split_units(units, n_splits, random_state)
+    dealt = deal(units, n_splits, random_state)
+    frame, cv = fold_frame(units.table, dealt)
+    path, starts = estimator._rank_path(units.table), []
     if param_grid is None:
-        param_grid = _grid(estimator, units.table, None, None)
-    in_folds = clone(estimator).set_params(**_SPENT)
-    if "n_resamples" in in_folds.get_params():
-        in_folds.set_params(n_resamples=0)
-    search = GridSearchCV(in_folds, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        for attempts_left in (2, 1, 0):
-            try:
-                search.fit(folds)
-                break
-            except CancelledError:
-                # joblib scatters the folds over Dask's workers, and Dask cannot
-                # recompute scattered data when one of them dies.
-                if not attempts_left:
-                    raise
+        shortlist = Shortlist(path, make_folds(units.table, dealt), n_jobs)
+        finder = RangeSearch(shortlist, max_rank, pseudo_counts(path, units))
+        with quietly():
+            finder.run()
+        finder.warn_of_doubts()
+        search = _report(shortlist, cv)
+        search.screen_results_ = finder.screened_curve()
+        starts = list(zip(shortlist.folds, shortlist.chosen().starts, strict=True))
+    else:
+        search = _search_grid(estimator, param_grid, frame, cv, n_jobs)
+        search.cv_results_["n_parameters"] = _sizes(path, search.cv_results_)
 
     results = search.cv_results_
-    results["n_parameters"] = np.full(len(results["params"]), np.nan)
-    with quietly():
-        for i in np.flatnonzero(np.isfinite(results["mean_test_score"])):
-            candidate = clone(estimator).set_params(**results["params"][i])
-            results["n_parameters"][i] = candidate._identify(units.table)[1]
-    search.set_params(estimator=estimator, refit=one_standard_error)
-    search.best_index_ = one_standard_error(results)
+    search.best_index_ = search.refit(results)
     search.best_params_ = results["params"][search.best_index_]
     search.best_score_ = results["mean_test_score"][search.best_index_]
     started = time.perf_counter()
-    best = clone(estimator).set_params(**search.best_params_)
-    search.best_estimator_ = best._fit_counted(units.table, units.rows)
+    search.best_estimator_ = best = path.fit(search.best_params_, units.rows, starts)
     search.refit_time_ = time.perf_counter() - started
     if hasattr(best, "feature_names_in_"):
         search.feature_names_in_ = best.feature_names_in_
     return search
 
 
-def _check_grid(estimator: ThreeWayEstimator, param_grid: Any) -> None:
+def _report(shortlist: Shortlist, cv: Any) -> GridSearchCV:
+    """Return the search that would have found the shortlist's scores."""
+    results, estimator = shortlist.cv_results(), shortlist.path.estimator
+    grid = [{name: [x] for name, x in params.items()} for params in results["params"]]
+    search = GridSearchCV(
+        estimator, grid, cv=cv, n_jobs=shortlist.n_jobs, refit=plain_unless_beaten
+    )
+    search.cv_results_, search.n_splits_ = results, len(shortlist.folds)
+    search.scorer_, search.multimetric_ = check_scoring(estimator), False
+    return search
+
+
+def _search_grid(
+    estimator: ThreeWayEstimator,
+    param_grid: Any,
+    frame: pd.DataFrame,
+    cv: Any,
+    n_jobs: int | None,
+) -> GridSearchCV:
+    *variables, count = frame.columns
+    in_folds = clone(estimator).set_params(**_SPENT)
+    in_folds.set_params(variables=variables, count=count)
+    if "n_resamples" in in_folds.get_params():
+        in_folds.set_params(n_resamples=0)
+    search = GridSearchCV(in_folds, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
+    # The filter reaches the workers, and is gone when the search is.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        retried(lambda: search.fit(frame))
+    return search.set_params(estimator=estimator, refit=one_standard_error)
+
+
+def _sizes(path: RankPath, results: dict[str, Any]) -> Array:
+    sizes = np.full(len(results["params"]), np.nan)
+    with quietly():
+        for i in np.flatnonzero(np.isfinite(results["mean_test_score"])):
+            sizes[i] = path.identify(results["params"][i])[1]
+    return sizes
+
+
+def _check_grid(estimator: ThreeWayEstimator, param_grid: Any, max_rank: Any) -> None:
+    if max_rank is not None:
+        raise ValueError(
+            "max_rank bounds the search without a grid, and a grid is searched as it "
+            "is. Leave one out, or build the grid with rank_grid(..., max_rank)."
+        )
     candidates = list(ParameterGrid(param_grid))
     fixed = {*_SPENT, "response", "exclude"} & {name for c in candidates for name in c}
     statistics = {

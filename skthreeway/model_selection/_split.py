@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import PredefinedSplit
 
-from skthreeway._common import check_integer, make_generator
+from skthreeway._common import Array, check_integer, group_rows, make_generator
+from skthreeway.base._rank_path import Fold
+from skthreeway.model_selection._splitter import CountFolds
 from skthreeway.table._build import Cleaning
+from skthreeway.table._frames import COUNT_COLUMN
+from skthreeway.table._table import ContingencyTable
 from skthreeway.table._units import Units, is_whole, read_units
 
 
@@ -46,9 +50,17 @@ handle_missing
     Returns
     -------
     X : DataFrame
-        A row per cell and fold: the three variables and the count.
+        A row per cell and fold: the three variables and the count. With
+        ``count=None`` and no weights each observation has a row of its own, so that
+        an estimator with ``count=None`` reads it right.
     cv : PredefinedSplit
-        The folds of those rows.
+        The folds of those rows. It refuses other rows.
+
+    Notes
+    -----
+    ``HalvingGridSearchCV``, ``HalvingRandomSearchCV`` and ``learning_curve`` draw
+    some of the rows, and so empty whole cells. ``cv`` warns of that. Give them a
+    row per observation.
 
     Examples
     --------
@@ -63,16 +75,70 @@ handle_missing
     """
     cleaning = Cleaning(sample_size, min_frequency, max_categories, handle_missing)
     units = read_units(X, variables, count, sample_weight, cleaning)
-    frame, cv = split_units(units, n_splits, random_state)
-    if isinstance(count, str) and count not in ("auto", *frame.columns):
-        frame = frame.rename(columns={frame.columns[-1]: count})
-    return frame, cv
+    dealt = deal(units, n_splits, random_state)
+    name = count if isinstance(count, str) and count != "auto" else None
+    # An estimator with count=None takes every row for one observation.
+    singly = count is None and bool((units.weight == 1).all()) and units.whole
+    return fold_frame(units.table, dealt, name, singly)
 
 
-def split_units(
-    units: Units, n_splits: int, random_state: Any
-) -> tuple[pd.DataFrame, PredefinedSplit]:
-    """Deal the units into folds of equal size."""
+def fold_frame(
+    table: ContingencyTable, dealt: Array, name: str | None = None, singly: bool = False
+) -> tuple[pd.DataFrame, CountFolds]:
+    """Stack the folds' cells; ``singly`` gives each observation a row of its own."""
+    shown = table._shown_order()
+    fold, place = np.nonzero(dealt[:, shown])
+    cell = shown[place]
+    counts = dealt[fold, cell]
+    if singly:
+        table._check_size(
+            4 * int(counts.sum()), "A row per observation", "Leave count=None out"
+        )
+        fold, cell = (np.repeat(x, counts.astype(np.int64)) for x in (fold, cell))
+        counts = np.ones(len(cell))
+    frame = table._frame(table._codes[:, cell], counts)
+    if name is not None and name not in frame.columns:
+        frame = frame.rename(columns={frame.columns[-1]: name})
+    if not singly:
+        frame.attrs[COUNT_COLUMN] = frame.columns[-1]
+    return frame, CountFolds(fold, counts)
+
+
+def make_folds(table: ContingencyTable, dealt: Array) -> list[Fold]:
+    """Pair each fold with the table of the others, as ``fit`` and ``score`` would."""
+    folds = []
+    for number, held_out in enumerate(dealt):
+        train = table._part(np.delete(dealt, number, axis=0).sum(axis=0))
+        axes = list(zip(table._axes, train._axes, strict=True))
+        for axis in train._axes:
+            if len(axis) < 2:
+                raise ValueError(
+                    f"All observations of {axis.name!r} outside {axis.labels[0]!r} "
+                    "fall in one fold, which leaves that fold nothing to fit. Add "
+                    "data, or choose another variable."
+                )
+        filled = held_out > 0
+        codes = np.stack(
+            [
+                axis.encode(whole.keys)[column[filled]]
+                for (whole, axis), column in zip(axes, table._codes, strict=True)
+            ]
+        )
+        known = (codes >= 0).all(axis=0)
+        if not known.any():
+            raise ValueError(
+                "Every observation of one fold has a category that no other fold has. "
+                "Leave identifiers out, or pool rare categories with min_frequency=."
+            )
+        cells, group = group_rows(list(codes[:, known]), train.shape)
+        counts = np.bincount(group, held_out[filled][known])
+        categories = [whole.encode(axis.keys) for whole, axis in axes]
+        folds.append(Fold(train, cells, counts / counts.sum(), categories))
+    return folds
+
+
+def deal(units: Units, n_splits: int, random_state: Any) -> Array:
+    """Deal the units into folds of equal size: the counts, of shape (folds, cells)."""
     check_integer("n_splits", n_splits, 2)
     scale = units.table._scale or 1
     if not units.whole and scale < 1 and is_whole(units.number / scale):
@@ -90,20 +156,12 @@ def split_units(
             f"n_splits={n_splits} folds. Use fewer folds, or the true counts."
         )
     rng, left = make_generator(random_state), np.round(units.number).astype(np.int64)
-    cells, counts = [], []
-    shown = units.table._shown_order()
+    dealt = []
     for folds in range(n_splits, 0, -1):
         if left.sum() < 10**9:  # numpy's limit; past it, thinning is as good
             drawn = rng.multivariate_hypergeometric(left, left.sum() // folds)
         else:
             drawn = rng.binomial(left, 1 / folds)
         left = left - drawn
-        fold = units.counts(drawn)
-        cells.append(shown[fold[shown] > 0])
-        counts.append(fold[cells[-1]])
-    frame = units.table._frame(
-        units.table._codes[:, np.concatenate(cells)], np.concatenate(counts)
-    )
-    return frame, PredefinedSplit(
-        np.repeat(np.arange(n_splits), [len(c) for c in cells])
-    )
+        dealt.append(units.counts(drawn))
+    return np.array(dealt)

@@ -22,6 +22,7 @@ from skthreeway.base._docs import with_shared_docs
 from skthreeway.partition._constrained import constrained_analysis
 from skthreeway.partition._contrasts import read_contrasts
 from skthreeway.partition._layout import Layout, Order
+from skthreeway.partition._rank_path import PartitionPath
 from skthreeway.partition._results import PartitionResults
 from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
 from skthreeway.table._table import ContingencyTable
@@ -246,12 +247,19 @@ default="pearson"
     def _default_vary(self) -> Sequence[str]:
         return ["n_components"]
 
-    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+    def _rank_path(self, table: ContingencyTable) -> PartitionPath:
+        return PartitionPath(self, table)
+
+    def _dimensions(self, table: ContingencyTable) -> tuple[int, int]:
+        """Return the most components, and the free rows plus columns analysed."""
         layout = Partitioner(table, self.statistic).layout(self._order_for(table))
-        most = self._most_components(layout)
-        count = min(self.n_components or most, most)
         rows = int(layout.ranks[self._kept(layout)].sum())
-        return count, count * (rows + len(layout.margin) - 1 - count)
+        return self._most_components(layout), rows + len(layout.margin) - 1
+
+    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+        most, sides = self._dimensions(table)
+        count = min(self.n_components or most, most)
+        return count, count * (sides - count)
 
     def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
         state, order = self._fitted, self._order
@@ -264,6 +272,10 @@ default="pearson"
         return sums / np.bincount(codes, mass)[:, None], columns
 
     def _score_cells(self, codes: Array) -> Array:
+        return np.asarray(self._score_parts(codes).sum(axis=1))
+
+    def _score_parts(self, codes: Array) -> Array:
+        """Return each dimension's part of each cell's score."""
         state, order = self._state, self._order
         sizes = [self._table.shape[mode] for mode in order.predictors]
         known = flat_index(list(state["pairs"]), sizes)
@@ -272,9 +284,7 @@ default="pearson"
         pairs = state["pair_scores"][row] * (known[row] == wanted)[:, None]
         response = state["response_scores"]
         response = response - self._table._margin(order.response) @ response
-        return np.asarray(
-            np.sum(pairs * (2 * response[codes[order.response]] - pairs), axis=1)
-        )
+        return np.asarray(pairs * (2 * response[codes[order.response]] - pairs))
 
     def _null_score(self) -> float:
         return 0.0

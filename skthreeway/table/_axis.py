@@ -1,7 +1,7 @@
 """One variable of a table: its categories, their order and how labels find them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,17 @@ class Axis:
         if columns is None:
             columns = pd.RangeIndex(values.shape[1], name="dimension")
         return pd.DataFrame(values[self.order], index=self.index, columns=columns)
+
+    def without(self, empty: Array) -> "Axis":
+        """Return the axis that is left when these categories have no count."""
+        kept = np.flatnonzero(~empty)
+        return replace(
+            self,
+            labels=[self.labels[code] for code in kept],
+            keys=[self.keys[code] for code in kept],
+            order=np.argsort(self.position[kept]),
+            empty=[*self.empty, *(self.keys[code] for code in np.flatnonzero(empty))],
+        )
 
     def scale(self) -> Array:
         """Return the categories' numeric values, or their ranks, for polynomials."""

@@ -18,6 +18,7 @@ from skthreeway._common import (
 )
 from skthreeway.table._axis import Axis
 from skthreeway.table._categories import make_axis
+from skthreeway.table._frames import warn_of_unread_counts
 from skthreeway.table._labels import (
     MISSING,
     Column,
@@ -132,6 +133,7 @@ def read_table(
     if plain and type(X) is np.ndarray and (clean := _read_clean_array(X)):
         return clean
     rows = read_rows(X, variables, count, sample_weight)
+    warn_of_unread_counts(X, rows)
     table = build_table(rows, cleaning)
     for axis in table._axes:
         if len(axis) < 2:

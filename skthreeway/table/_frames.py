@@ -12,6 +12,9 @@ from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._labels import clean_label, read_column
 from skthreeway.table._rows import Rows, read_counts
 
+#: The key of ``DataFrame.attrs`` under which ``split_counts`` names its counts.
+COUNT_COLUMN = "skthreeway_counts"
+
 _SURE_COUNTS = ("count", "counts", "freq", "frequency")
 _LIKELY_COUNTS = ("n", "size", "len")
 
@@ -203,6 +206,17 @@ def _check_thousands(counts: Array, name: Any) -> None:
                 f"Most of {name!r} is whole numbers, the rest like {broken[0]:g}. "
                 "If the dot marks thousands, read the file with thousands='.'."
             )
+
+
+def warn_of_unread_counts(X: Any, rows: Rows) -> None:
+    """Warn where the folds from ``split_counts`` are read without their counts."""
+    name = X.attrs.get(COUNT_COLUMN) if isinstance(X, pd.DataFrame) else None
+    if name in (rows.features or ()) and rows.counts is None and rows.weights is None:
+        warn(
+            f"X comes from split_counts, so its rows are cells, with their counts in "
+            f"{name!r}. Each is counted once here, as with count=None. Give the "
+            f"estimator count={name!r}."
+        )
 
 
 def variable_names(names: list[Any]) -> list[str]:

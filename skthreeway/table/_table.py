@@ -181,6 +181,16 @@ class ContingencyTable:
         position[group[:filled]] = np.arange(filled)
         return position[group[filled:]]
 
+    def _part(self, counts: Array) -> "ContingencyTable":
+        """Return the table of other counts of these cells, less empty categories."""
+        filled = counts > 0
+        axes, codes = [], []
+        for axis, column in zip(self._axes, self._codes[:, filled], strict=True):
+            kept = np.bincount(column, minlength=len(axis)) > 0
+            axes.append(axis if kept.all() else axis.without(~kept))
+            codes.append((np.cumsum(kept) - 1)[column])
+        return self._make(axes, np.stack(codes), counts[filled])
+
     def _cell_name(self, codes: Any, modes: Modes = TRIPLE) -> str:
         axes = [self._axes[mode] for mode in modes]
         named = zip(axes, codes, strict=True)

@@ -1,0 +1,19 @@
+"""The log-trilinear models of a search."""
+
+from skthreeway.base._rank_path import Fold, RankPath
+
+_INDEPENDENCE = {
+    **dict.fromkeys("PQRS", 0),
+    **dict.fromkeys(["layer", "shared", "fixed_scores", "diagonal"]),
+    "model": "parafac",
+    "orthogonal": (),
+    "symmetric": False,
+}
+
+
+class AssociationPath(RankPath):
+    """Each candidate is fitted afresh."""
+
+    def independence(self, fold: Fold) -> float:
+        """Score the main effects alone, with the same excluded cells and offset."""
+        return self.score(_INDEPENDENCE, fold, None)[0]

@@ -1,0 +1,85 @@
+"""Grids of distinct models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.model_selection import ParameterGrid
+
+from skthreeway._common import as_list, check_integer, listing, quietly
+from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
+from skthreeway.table._build import read_table
+from skthreeway.table._table import ContingencyTable
+
+
+def rank_grid(
+    estimator: ThreeWayEstimator,
+    X: Any,
+    max_rank: int | None = None,
+    *,
+    vary: str | Sequence[str] | None = None,
+) -> list[dict[str, list[Any]]]:
+    """List each distinct model up to a rank once, from the smallest.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of the three; its other parameters decide which ranks exist.
+    X : frame, array, Series, dict or ContingencyTable
+        The data, for its shape.
+    max_rank : int, default=None
+        The highest rank. None is 4, or 3 for a log-trilinear model.
+    vary : str or list of str, default=None
+        The ranks to vary, such as ``"RS"`` or ``"n_components"``. None varies all
+        that a correspondence model has, and S for a log-trilinear model.
+
+    Returns
+    -------
+    list of dict
+        A ``param_grid`` for scikit-learn's searches.
+
+    Examples
+    --------
+    >>> from skthreeway import LogTrilinearAssociation
+    >>> from skthreeway.datasets import load_education
+    >>> from skthreeway.model_selection import rank_grid
+    >>> rank_grid(LogTrilinearAssociation(), load_education(), max_rank=2)
+    [{'S': [0]}, {'S': [1]}, {'S': [2]}]
+    """
+    check_estimator_type(estimator)
+    table = read_table(
+        X, estimator.variables, estimator.count, None, estimator._cleaning()
+    )[0]
+    return distinct_models(estimator, table, max_rank, vary)
+
+
+def distinct_models(
+    estimator: ThreeWayEstimator,
+    table: ContingencyTable,
+    max_rank: int | None,
+    vary: str | Sequence[str] | None,
+) -> list[dict[str, list[Any]]]:
+    if max_rank is not None:
+        check_integer("max_rank", max_rank, 1)
+    choices = estimator._rank_choices(table, max_rank)
+    names = list(estimator._default_vary()) if vary is None else as_list(vary)
+    if isinstance(vary, str) and vary not in choices:
+        names = list(vary)
+    if not names or not set(names) <= set(choices):
+        raise ValueError(
+            f"vary must be made of the ranks {listing(choices)}; got {vary!r}."
+        )
+    models: dict[Any, tuple[int, dict[str, Any]]] = {}
+    errors = []
+    for params in ParameterGrid({name: choices[name] for name in names}):
+        try:
+            with quietly():
+                identity, size = clone(estimator).set_params(**params)._identify(table)
+        except ValueError as error:  # such as S above the rank of a shared term
+            errors.append(error)
+        else:
+            models.setdefault(identity, (size, params))
+    if not models:
+        raise errors[0]
+    ordered = sorted(models.values(), key=lambda model: model[0])
+    return [{name: [params[name]] for name in names} for _, params in ordered]

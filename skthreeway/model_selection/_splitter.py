@@ -1,0 +1,62 @@
+"""A splitter that knows which rows its folds belong to."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import PredefinedSplit
+
+from skthreeway._common import Array, calling_frames, warn
+
+
+class CountFolds(PredefinedSplit):
+    """The folds of the rows that ``split_counts`` made, which have these counts.
+
+    ``PredefinedSplit`` gives its row numbers whatever X is. On other rows they hold
+    out whole cells, and the smallest model wins without a word.
+    """
+
+    def __init__(self, test_fold: Array, counts: Array) -> None:
+        super().__init__(test_fold)
+        self.counts = counts
+
+    def split(self, X: Any = None, y: Any = None, groups: Any = None) -> Iterator[Any]:
+        """Yield each fold's training and test rows, once X has been checked."""
+        if X is not None and self._is_other(X):
+            raise ValueError(
+                f"These folds belong to the {len(self.counts):,} rows that "
+                "split_counts made, in their order, and X has other rows. Fit the "
+                "frame that came with them. To repeat a search from select_ranks, "
+                "call select_ranks again."
+            )
+        sampler = _row_sampler()
+        if sampler and (self.counts != 1).any():
+            warn(
+                f"{sampler} draws some of the rows, which here are cells. The others "
+                "count as empty, so its scores favour too small a model. Give it a row "
+                "per observation, or use GridSearchCV."
+            )
+        return iter(super().split(X, y, groups))
+
+    def _is_other(self, X: Any) -> bool:
+        if (X.shape[0] if hasattr(X, "shape") else len(X)) != len(self.counts):
+            return True
+        if not isinstance(X, pd.DataFrame):
+            return False
+        for _, column in X.select_dtypes("number").items():
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            if np.array_equal(np.sort(values), np.sort(self.counts)):
+                return not np.array_equal(values, self.counts)  # the rows are shuffled
+        return False
+
+
+def _row_sampler() -> str | None:
+    """Name the tool of scikit-learn that asks for the folds, if it samples rows."""
+    for frame in calling_frames():
+        caller = frame.f_locals.get("self")
+        if getattr(caller, "resource", None) == "n_samples":
+            return type(caller).__name__
+        if frame.f_code.co_name == "learning_curve":
+            return "learning_curve"
+    return None
