@@ -12,6 +12,8 @@ observations shows where it stops predicting new ones better.
 # The held-out score climbs until the ranks are (2, 3, 4), and falls after that. A bar
 # is the standard error of a model's gap to the best, over the same folds. No smaller
 # model's bar reaches the dashed line, so the best is chosen, though (2, 3, 3) is close.
+# The curve is the screen, which scores all ranks from one large fit to each fold. The
+# points are the models that were then refitted.
 import matplotlib.pyplot as plt
 
 from skthreeway import LogTrilinearAssociation, ThreeWayCorrespondenceAnalysis

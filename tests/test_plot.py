@@ -454,6 +454,13 @@ def test_rank_selection(search):
     assert_allclose(np.diff(interval_ends(display.errorbar_))[:, 0], 2 * errors)
 
 
+def test_the_screened_curve(cells):
+    search = select_ranks(Analysis(), cells)
+    (line,) = RankSelectionDisplay.from_estimator(search).screen_lines_
+    curve = search.screen_results_[["n_parameters", "mean_test_score"]]
+    assert_allclose(line.get_xydata(), curve)
+
+
 def test_the_choice_is_always_drawn_and_named():
     display = RankSelectionDisplay(
         np.arange(4), np.array([1, 2, 3, np.nan]), np.ones(4), "abcd", chosen=0

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from skthreeway._common import Array, check_integer
@@ -23,7 +24,8 @@ class RankSelectionDisplay:
 
     A bar is one standard error of the candidate's gap to the best, over the same
     folds. The one-standard-error rule takes the leftmost candidate whose bar
-    reaches the dashed line.
+    reaches the dashed line. After a search without a grid, a curve shows the best
+    screened model of each size, and the candidates are the shortlist.
 
     Parameters
     ----------
@@ -36,11 +38,15 @@ class RankSelectionDisplay:
         The position of the one chosen.
     size_name : str, default="Model size"
         The label of the horizontal axis.
+    screened : DataFrame, default=None
+        A search's ``screen_results_``.
 
     Attributes
     ----------
     errorbar_ : ErrorbarContainer
         The candidates.
+    screen_lines_ : list of Line2D
+        The screened curves, one for each pseudo-count.
     best_line_ : Line2D
         The best mean score.
     chosen_marker_ : Line2D or None
@@ -75,7 +81,9 @@ class RankSelectionDisplay:
         *,
         chosen: int | None = None,
         size_name: str = "Model size",
+        screened: pd.DataFrame | None = None,
     ) -> None:
+        self.screened = screened
         self.sizes = sizes
         self.scores = scores
         self.errors = errors
@@ -127,6 +135,7 @@ class RankSelectionDisplay:
             [_name(params) for params in results["params"]],
             chosen=getattr(estimator, "best_index_", None),
             size_name="Number of parameters" if counted else "Sum of the ranks",
+            screened=getattr(estimator, "screen_results_", None),
         ).plot(ax, top=top, max_labels=max_labels)
 
     def plot(
@@ -185,10 +194,14 @@ class RankSelectionDisplay:
                 color=COLORS[1],
             )
             entries.append((self.chosen_marker_, "chosen"))
+        self.screen_lines_ = self._draw_screened(ax)
+        entries += [(line, line.get_label()) for line in self.screen_lines_]
         describe(ax, self.size_name, "Held-out score")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.ticklabel_format(axis="y", useOffset=False)
         ax.margins(0.14, 0.08)
+        if self.screen_lines_:
+            self._frame_screened(ax, scores, top)
         self.legend_ = legend_above(ax, entries)
 
         beaten = ((sizes <= sizes[:, None]) & (scores > scores[:, None])).any(axis=1)
@@ -208,9 +221,40 @@ class RankSelectionDisplay:
         lines = [
             *self.errorbar_[2][0].get_segments(),
             np.c_[ax.get_xlim(), [scores.max()] * 2],
+            *(line.get_xydata() for line in self.screen_lines_),
         ]
         self.labels_ = place_labels(ax, labels, points[shown], (), lines)
         return self
+
+    def _draw_screened(self, ax: Any) -> list[Any]:
+        if self.screened is None:
+            return []
+        alphas = self.screened.get("alpha", pd.Series(0, self.screened.index))
+        lines: list[Any] = []
+        for alpha, curve in self.screened.groupby(alphas, sort=False):
+            name = f"screened, alpha={alpha:g}" if alphas.any() else "screened"
+            lines += ax.plot(
+                curve["n_parameters"],
+                curve["mean_test_score"],
+                ":" if lines else "-",
+                color=GREY if lines else COLORS[2],
+                linewidth=1.2,
+                label=name,
+                zorder=1,
+            )
+        return lines
+
+    def _frame_screened(self, ax: Any, scores: Array, top: int | None) -> None:
+        """Keep a curve that runs far below independence from setting the scale."""
+        low, high = ax.get_ylim()
+        floor = scores.min() - np.ptp(scores) if top else min(0, scores.min())
+        if low < floor < scores.max():
+            ceiling = max(
+                scores.max(), *(x.get_ydata().max() for x in self.screen_lines_)
+            )
+            ceiling = max(ceiling, np.nanmax(np.add(self.scores, self.errors)))
+            margin = 0.08 * (ceiling - floor)
+            ax.set_ylim(floor - margin, min(high, ceiling + margin))
 
 
 def _name(params: Mapping[str, Any]) -> str:

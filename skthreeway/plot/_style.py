@@ -111,9 +111,10 @@ def legend(ax: Any, entries: Iterable[tuple[Any, str]], **options: Any) -> Any:
 def legend_above(ax: Any, entries: Sequence[tuple[Any, str]]) -> Any:
     """Add a legend in a row over the data, which moves down to make room."""
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.1 * (high - low))
+    ncols = 4 if len(entries) <= 4 else 3
+    ax.set_ylim(low, high + 0.1 * math.ceil(len(entries) / ncols) * (high - low))
     return legend(
-        ax, entries, loc="upper center", ncols=4, frameon=False, columnspacing=1
+        ax, entries, loc="upper center", ncols=ncols, frameon=False, columnspacing=1
     )
 
 
