@@ -1,26 +1,32 @@
-"""The main job: partition a table, choose ranks, and fit a log-trilinear model."""
+"""The main job on real flights: choose ranks, score new rows, feed a pipeline."""
 
-from skthreeway import (
-    LogTrilinearAssociation,
-    OrderedChiSquarePartition,
-    ThreeWayCorrespondenceAnalysis,
-)
-from skthreeway.datasets import load_education
+from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import train_test_split
+from sklearn.pipeline import make_pipeline
+
+from skthreeway import OrderedChiSquarePartition, ThreeWayCorrespondenceAnalysis
+from skthreeway.datasets import load_flights
 from skthreeway.model_selection import select_ranks
 
-table = load_education()  # 16,236 pupils by sex, intelligence and education
+flights = load_flights(as_rows=True)  # New York in 2013, one row a flight
+X, origin = flights[["carrier", "dest", "month"]], flights["origin"]
+X_train, X_test, y_train, y_test = train_test_split(X, origin, random_state=0)
+print(f"{len(X_train):,} flights to fit, and {len(X_test):,} held out.")
 
-print("Which interactions are there?\n")
-partition = OrderedChiSquarePartition(response="education").fit(table).partition_
+print("\nWhich interactions are there?\n")
+partition = OrderedChiSquarePartition(response="carrier").fit(X_train).partition_
 print(partition[["statistic", "df", "share"]].round(3))
 
-print("\nWhat do they look like?\n")
-search = select_ranks(ThreeWayCorrespondenceAnalysis(), table)
+print("\nHow many dimensions do the flights support?\n")
+search = select_ranks(ThreeWayCorrespondenceAnalysis(), X_train)
 ca = search.best_estimator_
 print(f"Cross-validation chooses {search.best_params_}.")
-print(f"These ranks explain {ca.explained_inertia_ratio_:.1%} of the inertia.")
-print(ca.coordinates_["education"].round(3))
+print(f"Held-out score: {search.score(X_test):.3f}, where independence scores 0.")
+print(f"\nThe first carriers, on the first 3 of {ca.ranks_[0]} dimensions:")
+print(ca.coordinates_["carrier"].iloc[:5, :3].round(2))
 
-print("\nWhich low-rank model explains them?\n")
-model = LogTrilinearAssociation(S=2, shared=("intelligence", "education")).fit(table)
-print(model.summary())
+print("\nDo the coordinates tell which airport a flight leaves from?\n")
+pipeline = make_pipeline(ca, RidgeClassifier()).fit(X_train, y_train)
+busiest = (y_test == y_train.mode()[0]).mean()
+print(f"Held-out accuracy of the pipeline: {pipeline.score(X_test, y_test):.1%}")
+print(f"Always guessing the busiest airport: {busiest:.1%}")

@@ -57,14 +57,20 @@ def load_education() -> pd.DataFrame:
     return _read("education.csv")
 
 
-def load_flights() -> pd.DataFrame:
+def load_flights(*, as_rows: bool = False) -> pd.DataFrame:
     """Load the 336,776 flights that left New York in 2013.
+
+    Parameters
+    ----------
+    as_rows : bool, default=False
+        Whether to give a row per flight, with the airport that it left from.
 
     Returns
     -------
     DataFrame
         A row per non-empty cell of the 16 x 105 x 12 table: ``carrier``, ``dest``,
-        ``month`` and ``count``.
+        ``month`` and ``count``. With ``as_rows``, a row per flight in sorted order:
+        ``carrier``, ``dest``, ``month`` and ``origin``.
 
     References
     ----------
@@ -76,5 +82,10 @@ def load_flights() -> pd.DataFrame:
     >>> from skthreeway.datasets import load_flights
     >>> int(load_flights()["count"].sum())
     336776
+    >>> load_flights(as_rows=True).shape
+    (336776, 4)
     """
-    return _read("flights.csv")
+    cells = _read("flights.csv")
+    if as_rows:
+        return cells.loc[cells.index.repeat(cells.pop("count"))].reset_index(drop=True)
+    return cells.groupby(["carrier", "dest", "month"], as_index=False)[["count"]].sum()
