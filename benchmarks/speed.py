@@ -4,12 +4,11 @@ Usage: python -m benchmarks.speed [WORD ...], where words pick rows by name.
 """
 
 import math
-import multiprocessing
 import resource
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 
+from benchmarks.processes import apart
 from benchmarks.workloads import WORK
 
 
@@ -20,20 +19,14 @@ def measure(work, *arguments):
     return result and (*result, peak / (1e6 if sys.platform == "darwin" else 1e3))
 
 
-def alone(work, *arguments):
-    """Run in a fresh process, so that the peak memory is this work's own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, work, *arguments).result()
-
-
 def row(name):
     ours, baseline, least, most, better = WORK[name]
-    seconds, fit, peak = alone(ours)
+    seconds, fit, peak = apart(measure, ours)
     met = math.isfinite(fit) and peak < (most or float("inf"))
     goals = ([f"{least:.2g}x"] if least else []) + ([f"{most} MB"] if most else [])
     other = ["none", "", ""]
     if baseline:
-        found = alone(baseline, fit)
+        found = apart(measure, baseline, fit)
         if found is None:
             return [
                 name,
