@@ -1,5 +1,6 @@
-"""Pickles that releases wrote, one file per format. They are never rewritten."""
+"""Pickles that releases wrote. They are never rewritten."""
 
+import gzip
 import pickle
 from pathlib import Path
 
@@ -10,13 +11,53 @@ from sklearn.base import clone
 
 from skthreeway import as_table
 from skthreeway._common import PICKLE_FORMAT
+from tests.data import freeze
 
-
-@pytest.mark.parametrize("version", range(1, PICKLE_FORMAT + 1))
-def test_every_format_opens_whole(version, education):
-    stored = pickle.loads(
-        (Path(__file__).parent / f"data/format_{version}.pkl").read_bytes()
+DATA = Path(__file__).parent / "data"
+STORED = {
+    version: pickle.loads(
+        gzip.decompress((DATA / f"format_{version}.pkl.gz").read_bytes())
     )
+    for version in range(1, PICKLE_FORMAT + 1)
+}
+MODELS = [
+    pytest.param(*entry, id=f"format {version}, model {number}")
+    for version, stored in STORED.items()
+    for number, entry in enumerate(stored["models"])
+]
+FRAMES = freeze.data()
+
+
+def assert_holds(found, stored, tolerance, where=""):
+    """Check that all that was stored is found; more may have been added."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value, tolerance, f"{where}/{key}")
+    elif isinstance(stored, list):
+        assert found == stored, where
+    else:
+        np.testing.assert_allclose(found, stored, tolerance, tolerance, err_msg=where)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("blob", "name", "results"), MODELS)
+def test_stored_estimators_give_their_results(blob, name, results):
+    model, X = pickle.loads(blob), FRAMES[name]
+    assert_holds(freeze.results(model, X), results, 1e-6)
+    assert "Table" in str(model.summary())
+    again = pickle.loads(pickle.dumps(model))
+    assert_holds(freeze.results(again, X), results, 1e-6)
+    assert_holds(freeze.results(clone(model).fit(X), X), results, 1e-4)
+
+
+@pytest.mark.parametrize("version", STORED)
+def test_stored_tables(version):
+    for blob, cells in STORED[version]["tables"]:
+        assert_holds(freeze.plain(pickle.loads(blob).to_frame()), cells, 1e-12)
+
+
+def test_the_first_pickle_opens_whole(education):
+    stored = pickle.loads((DATA / "format_1.pkl").read_bytes())
     pd.testing.assert_frame_equal(
         stored["table"].to_frame(), as_table(education).to_frame()
     )
