@@ -1,8 +1,8 @@
 """Small tools that every layer uses."""
 
+import inspect
 import numbers
 import re
-import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ TRIPLE: Modes = (0, 1, 2)
 TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
 
 #: Version of what pickles hold. Raise it, with a migration, when that changes.
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
 
 
 def others(*modes: int) -> Modes:
@@ -66,11 +66,11 @@ _SAID: WeakKeyDictionary[Parallel, set[str]] = WeakKeyDictionary()
 
 def calling_frames() -> list[FrameType]:
     """List the frames from the caller up to, but without, the user's code."""
-    frames, frame = [], sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+    frames, frame = [], inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         frames.append(frame)
         frame = frame.f_back
-    return frames
+    return frames[1:]
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

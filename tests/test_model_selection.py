@@ -7,6 +7,7 @@ from skthreeway import LogTrilinearAssociation as Association
 from skthreeway import OrderedChiSquarePartition as Partition
 from skthreeway import ThreeWayCorrespondenceAnalysis as CA
 from skthreeway import as_table
+from skthreeway.base.interface import Internals
 from skthreeway.datasets import make_table
 from skthreeway.model_selection import (
     one_standard_error,
@@ -93,7 +94,8 @@ def test_rank_grid_lists_each_model_once(education):
     ],
 )
 def test_model_sizes(model, expected):
-    assert model._identify(as_table(np.ones((5, 4, 3))))[1] == expected
+    model = Internals(model)
+    assert model.identify(model.read_table(np.ones((5, 4, 3))))[1] == expected
 
 
 def results(params, *scores):

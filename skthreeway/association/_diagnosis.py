@@ -6,8 +6,8 @@ from skthreeway._common import TRIPLE, Array
 from skthreeway.association._search import Outcome
 from skthreeway.association._solver import Climb, Problem
 from skthreeway.association._specification import Specification, Values
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._parafac import is_degenerate, worst_congruence
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import is_degenerate, worst_congruence
 
 
 def vanishing_cells(problem: Problem, climb: Climb, tol: float) -> Array:
@@ -57,14 +57,14 @@ def diagnose(
     outcome: Outcome,
     values: Values,
     tol: float,
-    table: ContingencyTable,
+    table: CodedTable,
 ) -> tuple[bool, list[str]]:
     """Return whether a maximum was reached, and each fault with its cure."""
     best, spec = outcome.best, problem.spec
     converged = best.gradient <= tol
     vanishing = vanishing_cells(problem, best, tol)
     if len(vanishing) and not (spec.options.alpha and not converged):
-        cell = table._cell_name(np.argwhere(spec.included)[vanishing[0]])
+        cell = table.cell_name(np.argwhere(spec.included)[vanishing[0]])
         return False, [
             f"The maximum likelihood estimate does not exist: the fitted counts of "
             f"{len(vanishing)} empty cell(s), such as {cell}, run to zero while some "

@@ -31,9 +31,9 @@ from skthreeway.association._search import Outcome, is_log_linear, search
 from skthreeway.association._solver import Climb, Problem
 from skthreeway.association._specification import Specification
 from skthreeway.association._uncertainty import AssociationUncertainty
-from skthreeway.base._docs import with_shared_docs
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._backend import use_backend
+from skthreeway.base.interface import with_shared_docs
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import use_backend
 
 #: The most cells; parameters outside the largest free term; and derivatives.
 CELL_LIMIT, PARAMETER_LIMIT, JACOBIAN_LIMIT = 2 * 10**6, 6000, 5 * 10**7
@@ -220,13 +220,13 @@ class LogTrilinearAssociation(AssociationUncertainty):
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
 
-    def _layout_for(self, table: ContingencyTable) -> tuple[Layout, list[str]]:
+    def _layout_for(self, table: CodedTable) -> tuple[Layout, list[str]]:
         """Lay the model out for a table, and list the ranks that had to be reduced."""
         check_integer("n_init", self.n_init, 1, "auto")
         check_integer("max_iter", self.max_iter, 1)
         check_non_negative("tol", self.tol)
         what = "The log-trilinear model, which needs every cell,"
-        counts = table._dense(what, "Use ThreeWayCorrespondenceAnalysis", CELL_LIMIT)
+        counts = table.dense(what, "Use ThreeWayCorrespondenceAnalysis", CELL_LIMIT)
         params = self.get_params(deep=False)
         options = resolve(params, table)
         cuts = resolve_ranks(options, params, table)
@@ -234,14 +234,14 @@ class LogTrilinearAssociation(AssociationUncertainty):
         for mode in TRIPLE:
             empty = np.flatnonzero(counts.sum(others(mode)) == 0)
             if len(empty):
-                name = table._cell_name(empty[:1], (mode,))
+                name = table.cell_name(empty[:1], (mode,))
                 raise ValueError(
                     f"exclude= leaves no count for {name}. "
                     "Drop that category from X, or exclude fewer cells."
                 )
         layout = Layout(Specification(counts, options))
         cure = "Give P, Q, R and S small numbers"
-        table._check_size(
+        table.check_size(
             layout.dense**2, "The information matrix", cure, PARAMETER_LIMIT**2
         )
         rows = layout.spec.included.sum()
@@ -251,13 +251,13 @@ class LogTrilinearAssociation(AssociationUncertainty):
                 * sum(len(p.term) == 3 for p in layout.spec.products)
                 * 2
             )
-        table._check_size(
+        table.check_size(
             int(rows) * layout.slots(), "The Jacobian", cure, JACOBIAN_LIMIT
         )
         return layout, cuts
 
     def _fit_table(
-        self, table: ContingencyTable, start: dict[str, Any] | None = None
+        self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
         layout, cuts = self._layout_for(table)
         spec, problem = layout.spec, Problem(layout)
@@ -302,7 +302,7 @@ class LogTrilinearAssociation(AssociationUncertainty):
         }
 
     def _rank_choices(
-        self, table: ContingencyTable, most: int | None
+        self, table: CodedTable, most: int | None
     ) -> dict[str, list[Any]]:
         ranks: list[Any] = list(range((most or 3) + 1))
         choices = {name: [*ranks, "full"] for name in "PQR"}
@@ -310,13 +310,13 @@ class LogTrilinearAssociation(AssociationUncertainty):
             ranks = [0, *product(ranks[1:], repeat=3)]
         return {**choices, "S": ranks}
 
-    def _rank_path(self, table: ContingencyTable) -> AssociationPath:
+    def _rank_path(self, table: CodedTable) -> AssociationPath:
         return AssociationPath(self, table)
 
     def _default_vary(self) -> Sequence[str]:
         return "S"
 
-    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
         layout = self._layout_for(table)[0]
         parts = [(term.name, ()) for term in layout.spec.linear]
         products = [(term.name, term.shape) for term in layout.spec.products]
@@ -343,10 +343,10 @@ class LogTrilinearAssociation(AssociationUncertainty):
     def _loss(self) -> float | None:
         if is_log_linear(self._spec):
             return None
-        return float(self._state["objectives"][0]) / self.table_.total
+        return float(self._state["objectives"][0]) / self._table.total
 
     def _null_score(self) -> float:
-        return -math.log(math.prod(self.table_.shape))
+        return -math.log(math.prod(self._table.shape))
 
     def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
         return {

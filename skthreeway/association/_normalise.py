@@ -16,8 +16,14 @@ from skthreeway.association._specification import (
     Values,
     on_grid,
 )
-from skthreeway.tensor._align import match_axes, match_order, match_signs
-from skthreeway.tensor._gsvd import column_signs, multiply, unfold
+from skthreeway.tensor import (
+    column_signs,
+    match_axes,
+    match_order,
+    match_signs,
+    multiply,
+    unfold,
+)
 
 
 def normalise(spec: Specification, values: Values) -> Values:

@@ -20,8 +20,7 @@ from skthreeway._common import (
     listing,
     others,
 )
-from skthreeway.table._labels import label_key
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table.interface import CodedTable, label_key
 
 FULL = "full"
 
@@ -53,7 +52,7 @@ class Options:
     alpha: float
 
 
-def resolve(params: Mapping[str, Any], table: ContingencyTable) -> Options:
+def resolve(params: Mapping[str, Any], table: CodedTable) -> Options:
     """Check the parameters, and express them in the table's codes."""
     model = params["model"]
     check_choice("model", model, ("parafac", "tucker", "unidiff"))
@@ -72,7 +71,7 @@ def resolve(params: Mapping[str, Any], table: ContingencyTable) -> Options:
         shared=shared,
         layer=layer,
         fixed=_fixed(params["fixed_scores"], table),
-        orthogonal=table._modes(params["orthogonal"], "orthogonal"),
+        orthogonal=table.modes(params["orthogonal"], "orthogonal"),
         centered=bool(params["centered"]),
         weighting=params["weighting"],
         excluded=excluded,
@@ -96,12 +95,12 @@ def resolve(params: Mapping[str, Any], table: ContingencyTable) -> Options:
     return options
 
 
-def _shared(shared: Any, table: ContingencyTable) -> Modes:
+def _shared(shared: Any, table: CodedTable) -> Modes:
     if is_word(shared, "all"):
         return TRIPLE
     if isinstance(shared, str):
-        return table._term(shared, PAIRS, "shared")
-    modes = table._modes(shared, "shared")
+        return table.term(shared, PAIRS, "shared")
+    modes = table.modes(shared, "shared")
     if shared is not None and (len(modes) != 2 or len(as_list(shared)) != 2):
         raise ValueError(
             f"shared must be two different variables, 'all' or None; got {shared!r}."
@@ -109,10 +108,8 @@ def _shared(shared: Any, table: ContingencyTable) -> Modes:
     return modes
 
 
-def _layer(
-    params: Mapping[str, Any], shared: Modes, table: ContingencyTable
-) -> int | None:
-    layer = None if params["layer"] is None else table._mode(params["layer"], "layer")
+def _layer(params: Mapping[str, Any], shared: Modes, table: CodedTable) -> int | None:
+    layer = None if params["layer"] is None else table.mode(params["layer"], "layer")
     if len(shared) == 2:
         if layer in shared:
             raise ValueError(
@@ -126,7 +123,7 @@ def _layer(
             f"association of the other two is scaled: {listing(table.variables)}."
         )
     if layer is None and (params["diagonal"] or params["symmetric"]):
-        keys = [axis.keys for axis in table._axes]
+        keys = [axis.keys for axis in table.axes]
         square = [pair for pair in PAIRS if keys[pair[0]] == keys[pair[1]]]
         if len(square) != 1:
             raise ValueError(
@@ -138,11 +135,11 @@ def _layer(
 
 
 def _diagonal_pairs(
-    params: Mapping[str, Any], layer: int | None, table: ContingencyTable
+    params: Mapping[str, Any], layer: int | None, table: CodedTable
 ) -> Array:
     if layer is None or not (params["diagonal"] or params["symmetric"]):
         return np.empty((2, 0), dtype=int)
-    rows, columns = (table._axes[mode] for mode in others(layer))
+    rows, columns = (table.axes[mode] for mode in others(layer))
     partner = columns.encode(rows.keys, pool=False)
     if (partner >= 0).sum() < 2 or (params["symmetric"] and rows.keys != columns.keys):
         raise ValueError(
@@ -153,7 +150,7 @@ def _diagonal_pairs(
     return np.stack([np.flatnonzero(partner >= 0), partner[partner >= 0]])
 
 
-def _fixed(fixed_scores: Any, table: ContingencyTable) -> dict[int, Array]:
+def _fixed(fixed_scores: Any, table: CodedTable) -> dict[int, Array]:
     if fixed_scores is None:
         return {}
     if not isinstance(fixed_scores, Mapping):
@@ -163,15 +160,15 @@ def _fixed(fixed_scores: Any, table: ContingencyTable) -> dict[int, Array]:
         )
     fixed = {}
     for variable, scores in fixed_scores.items():
-        mode = table._mode(variable, "fixed_scores")
+        mode = table.mode(variable, "fixed_scores")
         name = f"fixed_scores[{variable!r}]"
-        fixed[mode] = table._axes[mode].align(scores, name)
+        fixed[mode] = table.axes[mode].align(scores, name)
         if not np.ptp(fixed[mode], axis=0).all():
             raise ValueError(f"{name} must differ between categories, but is constant.")
     return fixed
 
 
-def _share_fixed(fixed: dict[int, Array], pair: Modes, table: ContingencyTable) -> None:
+def _share_fixed(fixed: dict[int, Array], pair: Modes, table: CodedTable) -> None:
     given = [fixed[mode] for mode in pair if mode in fixed]
     if given and not np.array_equal(given[0], given[-1]):
         raise ValueError(
@@ -181,7 +178,7 @@ def _share_fixed(fixed: dict[int, Array], pair: Modes, table: ContingencyTable) 
     fixed.update(dict.fromkeys(pair, given[0]) if given else {})
 
 
-def _triples(cells: Any, parameter: str, table: ContingencyTable) -> list[list[Any]]:
+def _triples(cells: Any, parameter: str, table: CodedTable) -> list[list[Any]]:
     """Return three lists of labels, in the table's order of variables."""
     if isinstance(cells, pd.MultiIndex):
         cells = cells.to_frame(index=False, allow_duplicates=True)
@@ -198,13 +195,13 @@ def _triples(cells: Any, parameter: str, table: ContingencyTable) -> list[list[A
     return [[triple[mode] for triple in triples] for mode in TRIPLE]
 
 
-def _excluded(exclude: Any, table: ContingencyTable) -> Array:
+def _excluded(exclude: Any, table: CodedTable) -> Array:
     labels = _triples(exclude, "exclude", table)
-    codes = np.stack([table._axes[m].find(labels[m], "exclude") for m in TRIPLE])
+    codes = np.stack([table.axes[m].find(labels[m], "exclude") for m in TRIPLE])
     return codes[:, (codes >= 0).all(axis=0)]
 
 
-def _offset(offset: Any, excluded: Array, table: ContingencyTable) -> Array | None:
+def _offset(offset: Any, excluded: Array, table: CodedTable) -> Array | None:
     if offset is None:
         return None
     if isinstance(offset, pd.DataFrame) and set(table.variables) < set(offset.columns):
@@ -223,7 +220,7 @@ def _offset(offset: Any, excluded: Array, table: ContingencyTable) -> Array | No
         )
     labels = _triples(cells, "offset", table)
     codes = np.stack(
-        [table._axes[m].encode(map(label_key, labels[m]), pool=False) for m in TRIPLE]
+        [table.axes[m].encode(map(label_key, labels[m]), pool=False) for m in TRIPLE]
     )
     known = (codes >= 0).all(axis=0)
     flat = np.ravel_multi_index(tuple(codes[:, known]), table.shape)
@@ -234,7 +231,7 @@ def _offset(offset: Any, excluded: Array, table: ContingencyTable) -> Array | No
     ] = np.nan
     dense[tuple(excluded)] = 0
     if not np.isfinite(dense).all():
-        cell = table._cell_name(np.argwhere(~np.isfinite(dense))[0])
+        cell = table.cell_name(np.argwhere(~np.isfinite(dense))[0])
         raise ValueError(
             f"offset needs exactly one finite value for each cell, which {cell} lacks. "
             "List cells with no exposure in exclude=."

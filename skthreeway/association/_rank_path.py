@@ -1,6 +1,6 @@
 """The log-trilinear models of a search."""
 
-from skthreeway.base._rank_path import Fold, RankPath
+from skthreeway.base.interface import Fold, RankPath
 
 _INDEPENDENCE = {
     **dict.fromkeys("PQRS", 0),

@@ -17,11 +17,11 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.association._options import FULL, Options
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table.interface import CodedTable
 
 
 def resolve_ranks(
-    options: Options, params: Mapping[str, Any], table: ContingencyTable
+    options: Options, params: Mapping[str, Any], table: CodedTable
 ) -> list[str]:
     """Fill in the ranks, and return the reductions that the table forces."""
     cuts: list[str] = []
@@ -89,7 +89,7 @@ def resolve_ranks(
         if given or rank == FULL or rank < options.three_way[0]:
             raise ValueError(
                 "With shared=, the three-way term reuses the scores of "
-                f"{listing(map(table._term_name, tied))}, so "
+                f"{listing(map(table.term_name, tied))}, so "
                 f"{' = '.join(names[pair] for pair in tied)} must be 'auto' or one "
                 f"number of at least S={S[0]}; got {listing(asked[p] for p in tied)}."
             )
@@ -138,7 +138,7 @@ def is_uncentred(options: Options, mode: int) -> bool:
     return any(options.ranks.get(others(m)) != FULL for m in alike)
 
 
-def void_rank_notes(S: Any, options: Options, table: ContingencyTable) -> list[str]:
+def void_rank_notes(S: Any, options: Options, table: CodedTable) -> list[str]:
     """Say so if a Tucker rank was lowered to the product of the other two."""
     used = options.three_way
     if options.model != "tucker" or used == FULL or not all(used):
@@ -152,7 +152,7 @@ def void_rank_notes(S: Any, options: Options, table: ContingencyTable) -> list[s
     ]
 
 
-def warn_of_unused(options: Options, table: ContingencyTable) -> None:
+def warn_of_unused(options: Options, table: CodedTable) -> None:
     """Warn of fixed scores and orthogonality that no term takes up."""
     low = [pair for pair, rank in options.ranks.items() if rank not in (0, FULL)]
     used = {mode for pair in low for mode in pair}

@@ -17,7 +17,7 @@ from skthreeway.association._specification import (
     Specification,
     Values,
 )
-from skthreeway.base._estimator import ThreeWayEstimator
+from skthreeway.base.interface import ThreeWayEstimator
 
 
 class AssociationResults(ThreeWayEstimator):
@@ -30,7 +30,7 @@ class AssociationResults(ThreeWayEstimator):
     @property
     def _counts(self) -> Array:
         """The counts, and 0 in the excluded cells."""
-        counts = self.table_._dense("The table", "Use fewer categories")
+        counts = self._table.dense("The table", "Use fewer categories")
         counts[tuple(self._state["options"]["excluded"])] = 0
         return counts
 
@@ -52,7 +52,7 @@ class AssociationResults(ThreeWayEstimator):
         if options.model != "tucker" and three_way != FULL:
             three_way = three_way[0]
         ranks = {**options.ranks, TRIPLE: three_way}
-        return {self.table_._term_name(term): rank for term, rank in ranks.items()}
+        return {self._table.term_name(term): rank for term, rank in ranks.items()}
 
     @property
     def n_iter_(self) -> int:
@@ -118,7 +118,7 @@ class AssociationResults(ThreeWayEstimator):
     @property
     def expected_(self) -> pd.Series:
         """Each cell's fitted count; 0 for structural zeros."""
-        return self.table_._series(self._fitted["expected"], "expected")
+        return self._table.series(self._fitted["expected"], "expected")
 
     def residuals(self, kind: str = "pearson") -> pd.Series:
         """Return each cell's residual.
@@ -144,7 +144,7 @@ class AssociationResults(ThreeWayEstimator):
                 2 * np.maximum(kl_div(counts, expected), 0)
             )
         values[tuple(self._options.excluded)] = np.nan
-        return self.table_._series(values, f"{kind}_residual")
+        return self._table.series(values, f"{kind}_residual")
 
     # The terms. Each labelling also serves for the standard errors.
 
@@ -155,7 +155,7 @@ class AssociationResults(ThreeWayEstimator):
         return derived or [product for product in spec.products if product.term == term]
 
     def _label_scores(self, values: Values) -> dict[str, dict[str, pd.DataFrame]]:
-        table, spec, result = self.table_, self._spec, {}
+        table, spec, result = self._table, self._spec, {}
         for term in TERMS:
             factors = [f for p in self._reported(spec, term) for f in p.factors]
             columns = {
@@ -163,8 +163,8 @@ class AssociationResults(ThreeWayEstimator):
                 for mode in term
             }
             if factors:
-                result[table._term_name(term)] = {
-                    table.variables[mode]: table._axes[mode].frame(np.hstack(parts))
+                result[table.term_name(term)] = {
+                    table.variables[mode]: table.axes[mode].frame(np.hstack(parts))
                     for mode, parts in columns.items()
                     if parts
                 }
@@ -182,21 +182,21 @@ class AssociationResults(ThreeWayEstimator):
             else:
                 ranges = [range(rank) for rank in lambdas.shape]
                 index = pd.MultiIndex.from_product(ranges, names=self.variables_)
-            result[self.table_._term_name(term)] = pd.Series(
+            result[self._table.term_name(term)] = pd.Series(
                 lambdas.ravel(), index, name="lambda"
             )
         return result
 
     def _label_diagonal(self, values: Array) -> pd.Series:
-        table, options = self.table_, self._options
+        table, options = self._table, self._options
         assert options.layer is not None
         mode, rows = self._spec.pair[0], options.diagonal_pairs[0]
-        shown = np.argsort(table._axes[mode].position[rows])
+        shown = np.argsort(table.axes[mode].position[rows])
         if options.diagonal == "common":
-            index = table._index([rows[shown]], (mode,)).get_level_values(0)
+            index = table.index([rows[shown]], (mode,)).get_level_values(0)
             return pd.Series(values[shown], index, name="diagonal")
-        row, layer = np.meshgrid(shown, table._axes[options.layer].order, indexing="ij")
-        index = table._index([rows[row.ravel()], layer.ravel()], (mode, options.layer))
+        row, layer = np.meshgrid(shown, table.axes[options.layer].order, indexing="ij")
+        index = table.index([rows[row.ravel()], layer.ravel()], (mode, options.layer))
         return pd.Series(
             values.reshape(len(rows), -1)[row, layer].ravel(), index, name="diagonal"
         )
@@ -224,16 +224,14 @@ class AssociationResults(ThreeWayEstimator):
         )
 
     def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
-        table, values = self.table_, self._values
+        table, values = self._table, self._values
         blocks, labels = [np.empty((table.shape[mode], 0))], []
         seen: dict[Modes, int] = {}
         for term, name in self._state["coordinates"][mode]:
             start = seen.get(term, 0)
             seen[term] = start + values[name].shape[1]
             blocks.append(values[name])
-            labels += [
-                f"{table._term_name(term)}_{d}" for d in range(start, seen[term])
-            ]
+            labels += [f"{table.term_name(term)}_{d}" for d in range(start, seen[term])]
         return np.hstack(blocks), pd.Index(labels, name="dimension", dtype=object)
 
     def interaction(self, term: Any) -> pd.Series:
@@ -250,15 +248,15 @@ class AssociationResults(ThreeWayEstimator):
             Indexed by the term's variables. A free term is centred over the
             combinations that are in the model, and 0 for the others.
         """
-        modes = self.table_._term(term, TERMS, "term")
+        modes = self._table.term(term, TERMS, "term")
         return self._label_interaction(
             self._spec.interaction(self._values, modes), modes
         )
 
     def _label_interaction(self, values: Array, modes: Modes) -> pd.Series:
-        table = self.table_
+        table = self._table
         values = values.reshape([table.shape[mode] for mode in modes])
-        return table._series(values, table._term_name(modes), modes)
+        return table.series(values, table.term_name(modes), modes)
 
     def to_tensorly(self) -> Any:
         """Return the three-way term as a tensorly decomposition.
@@ -269,7 +267,7 @@ class AssociationResults(ThreeWayEstimator):
             In tensorly's current backend. A term that has no scores for some
             variable (free, or UNIDIFF) is its own core, with identity factors.
         """
-        table, name = self.table_, self.table_._term_name(TRIPLE)
+        table, name = self._table, self._table.term_name(TRIPLE)
         scores = self.scores_.get(name, {})
         if len(scores) < 3:
             core = self.interaction(name).to_numpy(copy=True).reshape(table.shape)

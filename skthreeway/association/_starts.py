@@ -12,12 +12,8 @@ from skthreeway.association._specification import (
     Values,
     on_grid,
 )
-from skthreeway.stats._cells import independence
-from skthreeway.tensor._gsvd import gsvd
-from skthreeway.tensor._iterate import Settings
-from skthreeway.tensor._parafac import parafac
-from skthreeway.tensor._residuals import DenseResiduals
-from skthreeway.tensor._tucker import tucker
+from skthreeway.stats import independence
+from skthreeway.tensor import DenseResiduals, Settings, gsvd, parafac, tucker
 
 
 def random_values(spec: Specification, rng: np.random.Generator) -> Values:

@@ -14,7 +14,7 @@ from skthreeway.association._options import FULL
 from skthreeway.association._results import AssociationResults
 from skthreeway.association._solver import Problem
 from skthreeway.association._specification import Specification, Values
-from skthreeway.base._report import (
+from skthreeway.base.interface import (
     Summary,
     count_notes,
     sparseness_notes,
@@ -47,7 +47,7 @@ class AssociationUncertainty(AssociationResults):
         self, spec: Specification, report: Callable[[Values], Array]
     ) -> Array:
         layout = Layout(spec)
-        self.table_._check_size(
+        self._table.check_size(
             layout.size**2, "The covariance", "Lower P, Q or R", COVARIANCE_LIMIT**2
         )
         if not self.converged_:
@@ -95,9 +95,7 @@ class AssociationUncertainty(AssociationResults):
             scores=self._label_scores(errors),
             association=self._label_association(errors),
             interaction={
-                self.table_._term_name(term): self._label_interaction(
-                    errors[term], term
-                )
+                self._table.term_name(term): self._label_interaction(errors[term], term)
                 for term in terms
             },
         )
@@ -126,14 +124,14 @@ class AssociationUncertainty(AssociationResults):
             squares of two quasi-standard errors is near the standard error of the
             two layers' difference (Firth).
         """
-        spec, table = self._spec, self.table_
+        spec, table = self._spec, self._table
         strengths = layer_strengths(spec, self._values)
         if strengths is None or spec.options.layer is None:
             raise ValueError(
                 "layer_effects needs layers that scale one pattern: fit with "
                 "model='unidiff', or with shared= two variables, and S above 0."
             )
-        axis = table._axes[spec.options.layer]
+        axis = table.axes[spec.options.layer]
         root = self._covariance_root(
             spec, lambda point: np.asarray(layer_strengths(spec, point)).ravel()
         )
@@ -168,7 +166,7 @@ class AssociationUncertainty(AssociationResults):
         Summary
             A report for a terminal or a notebook.
         """
-        state, table, spec = self._fitted, self.table_, self._spec
+        state, table, spec = self._fitted, self._table, self._spec
         options, association = spec.options, self.association_
         facts = {
             **table_facts(table, self._layout),
@@ -225,16 +223,16 @@ class AssociationUncertainty(AssociationResults):
         return Summary("Log-trilinear association model", facts, tables, notes)
 
     def _figures(self) -> dict[str, dict[Any, float]]:
-        spec, table, values = self._spec, self.table_, self._values
+        spec, table, values = self._spec, self._table, self._values
         lambdas = {}
         for term in TERMS:
             parts = [values[p.name].ravel() for p in self._reported(spec, term)]
             for dimension, value in enumerate(np.concatenate([[], *parts])):
-                lambdas[table._term_name(term), dimension] = value
+                lambdas[table.term_name(term), dimension] = value
         figures: dict[str, dict[Any, float]] = {"association": lambdas}
         strengths = layer_strengths(spec, values)
         if strengths is not None and spec.options.layer is not None:
-            axis = table._axes[spec.options.layer]
+            axis = table.axes[spec.options.layer]
             figures["layer_effects"] = {
                 (axis.labels[code], dimension): strengths[code, dimension]
                 for dimension in range(strengths.shape[1])

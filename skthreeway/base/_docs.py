@@ -5,8 +5,10 @@ from typing import TypeVar
 
 _PARTS = {
     "input_parameters": """
-variables : sequence of three str or int, default=None
-    The variables, by name or position. None takes the only three.
+variables : sequence of three str, int or tuple, default=None
+    The variables, by name or position. None takes the only three. A tuple of
+    columns, as in ``["a", "b", ("c", "d")]``, makes one variable ``"c+d"`` of their
+    combinations.
 count : str, int or None, default="auto"
     The column of counts; None counts each row once. ``"auto"`` takes a numeric
     column called count, counts, freq, frequency, n, size or len.
@@ -28,7 +30,7 @@ variables_ : tuple of str
     The names of the three variables.
 categories_ : dict of str to pandas.Index
     Each variable's categories, without those that have no count.
-table_ : ContingencyTable
+table_ : CodedTable
     The table that was fitted.
 n_features_in_ : int
     The number of columns seen in ``fit``; 3 for a whole table.

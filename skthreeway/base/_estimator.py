@@ -1,8 +1,9 @@
 """The estimator that the three methods extend."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from copy import copy, deepcopy
+from copy import deepcopy
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -11,23 +12,33 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
 from skthreeway._common import (
-    PICKLE_FORMAT,
     Array,
     check_choice,
-    check_pickle_format,
     listing,
     warn,
 )
 from skthreeway.base._rank_path import RankPath
+from skthreeway.base._record import StoredFit, read_record, write_record
 from skthreeway.base._report import Summary
-from skthreeway.table._axis import UNKNOWN
-from skthreeway.table._build import Cleaning, build_table, read_table
-from skthreeway.table._dask import is_dask_frame
-from skthreeway.table._encode import encode_column, layout_of, read_like
-from skthreeway.table._grids import is_crosstab
-from skthreeway.table._read import read_rows
-from skthreeway.table._rows import Rows, add_up
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table.interface import (
+    JOINT,
+    UNKNOWN,
+    Cleaning,
+    CodedTable,
+    ContingencyTable,
+    Rows,
+    add_up,
+    build_table,
+    encode_column,
+    is_crosstab,
+    is_dask_frame,
+    layout_of,
+    read_like,
+    read_rows,
+    read_table,
+    unwrap,
+    wrap,
+)
 
 Self = TypeVar("Self", bound="ThreeWayEstimator")
 
@@ -35,10 +46,12 @@ Self = TypeVar("Self", bound="ThreeWayEstimator")
 class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
     """Reads the input, and turns a method's arrays into scikit-learn's interface.
 
-    A fit leaves ``_table``, ``_layout`` and ``_state``, a dict of plain arrays and
-    builtins in code order. That is all a pickle holds beside the parameters.
-    Labelled results are properties of these, so a search does not pay for them,
-    and ``set_params`` cannot change them.
+    A fit leaves its table, the ``_layout`` of its input, and ``_state``: a dict of
+    plain arrays and builtins in code order. Labelled results are properties of
+    these, so a search does not pay for them, and ``set_params`` cannot change them.
+
+    A method's own class may use and override the members with an underscore. All
+    other code goes through ``Internals``.
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True}
@@ -51,7 +64,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
     max_categories: Any
     handle_missing: str
     handle_unknown: str
-    _table: ContingencyTable
+    _coded: CodedTable
     _layout: dict[str, Any]
     _state: dict[str, Any]
 
@@ -59,7 +72,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _fit_table(
-        self, table: ContingencyTable, start: dict[str, Any] | None = None
+        self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
         """Return the state fitted to a table; from the state ``start``, if given."""
 
@@ -88,7 +101,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _rank_choices(
-        self, table: ContingencyTable, most: int | None
+        self, table: CodedTable, most: int | None
     ) -> dict[str, list[Any]]:
         """Return the values that a search may give each rank, from the lowest."""
 
@@ -97,7 +110,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         """Return the ranks that a search varies unless told."""
 
     @abstractmethod
-    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
         """Return what tells this model from others of a table, and its size."""
 
     @abstractmethod
@@ -128,11 +141,11 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         )
 
     def _fit_counted(
-        self: Self, table: ContingencyTable, rows: Rows | None, **options: Any
+        self: Self, table: CodedTable, rows: Rows | None, **options: Any
     ) -> Self:
         check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
         self._state = self._fit_table(table, **options)
-        self._table, self._layout = table, layout_of(rows)
+        self._coded, self._layout = table, layout_of(rows)
         features = rows.features if rows is not None else None
         self.n_features_in_ = 3 if features is None else len(features)
         if hasattr(self, "feature_names_in_"):
@@ -149,14 +162,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
             self.handle_missing,
         )
 
-    def _refit(self: Self, table: ContingencyTable, afresh: bool = False) -> Self:
-        """Fit a copy to a table with the same categories, by default from this fit."""
-        other = copy(self)
-        other._state = self._fit_table(table, None if afresh else self._state)
-        other._table = table
-        return other
-
-    def _rank_path(self, table: ContingencyTable) -> RankPath:
+    def _rank_path(self, table: CodedTable) -> RankPath:
         """Return the models that a search without a grid goes through."""
         return RankPath(self, table)
 
@@ -173,15 +179,19 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         return self._state
 
     @property
+    def _table(self) -> CodedTable:
+        _ = self._fitted
+        return self._coded
+
+    @property
     def table_(self) -> ContingencyTable:
         """The table that was fitted."""
-        _ = self._fitted
-        return self._table
+        return wrap(self._table)
 
     @property
     def variables_(self) -> tuple[str, ...]:
         """The names of the three variables."""
-        return self.table_.variables
+        return self._table.variables
 
     @property
     def categories_(self) -> dict[str, pd.Index]:
@@ -191,13 +201,13 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
     @property
     def coordinates_(self) -> dict[str, pd.DataFrame]:
         """Each variable's coordinates: categories by dimensions."""
-        axes = enumerate(self.table_._axes)
+        axes = enumerate(self._table.axes)
         return {axis.name: axis.frame(*self._coordinates(mode)) for mode, axis in axes}
 
     # New data.
 
     def _read(self, X: Any, count: Any, **options: Any) -> Rows:
-        table, owner = self.table_, type(self).__name__
+        table, owner = self._table, type(self).__name__
         return read_like(X, table, self._layout, count=count, owner=owner, **options)
 
     def _encode(self, rows: Rows) -> Array:
@@ -233,7 +243,8 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         return self._transform_rows(X)
 
     def _is_crosstab(self, X: pd.DataFrame) -> bool:
-        named = X.columns.nlevels == 1 and set(self.variables_) <= set(X.columns)
+        columns = {name for axis in self._table.axes for name in axis.columns}
+        named = X.columns.nlevels == 1 and columns <= set(X.columns)
         return not named and is_crosstab(X)
 
     def _row_codes(self, X: Any) -> Array:
@@ -244,7 +255,9 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         by_row = isinstance(X, pd.Series | ContingencyTable) or rows.kind != "table"
         if not by_row and rows.bare_shape is None:
             cleaning = Cleaning(handle_missing=self.handle_missing)
-            rows = self._read(build_table(read_rows(X, None, None), cleaning), None)
+            rows = self._read(
+                wrap(build_table(read_rows(X, None, None), cleaning)), None
+            )
         return self._encode(rows)
 
     def _transform_rows(self, X: Any) -> Array:
@@ -283,7 +296,11 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
                     f"({self.n_features_in_}), got {len(given)}"
                 )
             if known is None and self._layout["positions"] is not None:
-                variables = [given[i] for i in self._layout["positions"]]
+                columns = (given[i] for i in self._layout["positions"])
+                variables = [
+                    JOINT.join(next(columns) for _ in axis.columns)
+                    for axis in self._table.axes
+                ]
         names = [
             f"{variable}_{column}"
             for mode, variable in enumerate(variables)
@@ -339,7 +356,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         self._warn_of_unknown(rows, codes, "the score")
         scores = self._score_codes(codes)
         scored = ~np.isnan(scores) & (counts > 0)
-        if not scored.any() or (self._table._find(codes[:, scored]) < 0).all():
+        if not scored.any() or (self._table.find(codes[:, scored]) < 0).all():
             warn(
                 "No scored cell was seen in training, as happens when the folds split "
                 "a table's cells, so the score cannot compare models. Split the "
@@ -379,19 +396,39 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format": PICKLE_FORMAT}
+        attributes = dict(super().__getstate__())
+        fit = None
+        if "_state" in attributes:
+            fit = StoredFit(
+                table=wrap(attributes.pop("_coded")),
+                input=attributes.pop("_layout"),
+                results=attributes.pop("_state"),
+            )
+        return write_record(
+            attributes, list(inspect.signature(type(self)).parameters), fit
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        check_pickle_format(state.pop("_format"))
-        super().__setstate__(state)
+        version, attributes, fit = read_record(state)
+        # A parameter that is newer than the pickle has the default, as it had then.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                attributes.setdefault(name, parameter.default)
+        super().__setstate__(attributes)
+        if fit is not None:
+            self._coded, self._layout = unwrap(fit.table), fit.input
+            self._state = self._upgrade(fit.results, version)
+
+    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
+        """Turn the results that were stored in some format into today's state."""
+        return results
 
 
 def check_estimator_type(estimator: Any) -> None:
-    """Raise unless this is one of the three estimators."""
+    """Raise unless this is one of this package's estimators."""
     if not isinstance(estimator, ThreeWayEstimator):
         raise TypeError(
-            f"estimator must be one of skthreeway's three; got {estimator!r}. For a "
+            f"estimator must be one of skthreeway's; got {estimator!r}. For a "
             "Pipeline, pass its step, or use scikit-learn's own search."
         )
 

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.base import clone
 
 from skthreeway._common import Array
-from skthreeway.table._rows import Rows
-from skthreeway.table._table import ContingencyTable
+from skthreeway.base._internals import Internals
+from skthreeway.table.interface import CodedTable, Rows
 
 if TYPE_CHECKING:
     from skthreeway.base._estimator import ThreeWayEstimator
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Fold:
     """A training table, and the held-out observations in its categories."""
 
-    train: ContingencyTable
+    train: CodedTable
     #: The held-out cells, of shape (3, cells), and their shares, which sum to 1.
     codes: Array
     shares: Array
@@ -41,7 +41,7 @@ class RankPath:
     #: A path that can screen pseudo-counts for this one, if the method has them.
     alpha_pilot: "RankPath | None" = None
 
-    def __init__(self, estimator: "ThreeWayEstimator", table: ContingencyTable) -> None:
+    def __init__(self, estimator: "ThreeWayEstimator", table: CodedTable) -> None:
         self.estimator, self.table = estimator, table
 
     def candidate(self, params: dict[str, Any]) -> Any:
@@ -50,7 +50,7 @@ class RankPath:
 
     def identify(self, params: dict[str, Any]) -> tuple[Hashable, int]:
         """Return what tells a candidate from the others, and its free parameters."""
-        identity, size = self.candidate(params)._identify(self.table)
+        identity, size = Internals(self.candidate(params)).identify(self.table)
         return identity, int(size)
 
     def screen(
@@ -70,11 +70,11 @@ class RankPath:
         model = self.candidate(params)
         if "n_resamples" in model.get_params():
             model.set_params(n_resamples=0)
-        model._fit_counted(fold.train, None)
-        scores = model._score_cells(fold.codes)
+        fitted = Internals(Internals(model).fit(fold.train))
+        scores = fitted.score_cells(fold.codes)
         scored = ~np.isnan(scores)
         if not scored.any():
-            return model._null_score(), None
+            return fitted.null_score(), None
         return float(np.average(scores[scored], weights=fold.shares[scored])), None
 
     def independence(self, fold: Fold) -> float:
@@ -88,4 +88,4 @@ class RankPath:
         starts: Sequence[tuple[Fold, Any]],
     ) -> "ThreeWayEstimator":
         """Fit the chosen candidate to the whole table; its folds left ``starts``."""
-        return self.candidate(params)._fit_counted(self.table, rows)
+        return Internals(self.candidate(params)).fit(self.table, rows)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table.interface import CodedTable
 
 
 class Summary:
@@ -80,23 +80,23 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(_show)
 
 
-def table_facts(table: ContingencyTable, layout: dict[str, Any]) -> dict[str, Any]:
+def table_facts(table: CodedTable, layout: dict[str, Any]) -> dict[str, Any]:
     """Describe the table that was fitted."""
-    sizes = " x ".join(f"{axis.name} ({len(axis)})" for axis in table._axes)
+    sizes = " x ".join(f"{axis.name} ({len(axis)})" for axis in table.axes)
     facts = {"Table": sizes, "N": round(table.total, 6)}
     if layout["count_name"] is not None:
         facts["Counts from"] = f"the column {layout['count_name']!r}"
     return facts
 
 
-def count_notes(table: ContingencyTable) -> list[str]:
+def count_notes(table: CodedTable) -> list[str]:
     """Say when the total is not a number of independent observations."""
-    if table._scale is not None:
+    if table.scale is not None:
         return [
             "The counts are rescaled to sample_size. The p-values take that for a "
             "simple random sample, and ignore any design effect."
         ]
-    if np.allclose(table._counts, np.round(table._counts), rtol=0, atol=1e-9):
+    if np.allclose(table.counts, np.round(table.counts), rtol=0, atol=1e-9):
         return []
     return [
         "The counts are fractional. If they are survey weights or percentages, their "
@@ -114,9 +114,9 @@ def sparseness_notes(small: int, smallest: float, cells: int, cure: str) -> list
     ]
 
 
-def independence_notes(table: ContingencyTable) -> list[str]:
+def independence_notes(table: CodedTable) -> list[str]:
     """Apply Cochran's rule to the counts expected under independence."""
-    a, b, c = sorted((table._margin(mode) for mode in range(3)), key=len)
+    a, b, c = sorted((table.margin(mode) for mode in range(3)), key=len)
     longest = np.sort(c) * table.total
     small = sum(int(np.searchsorted(longest, (5 - 1e-9) / (x * b)).sum()) for x in a)
     smallest = float(a.min() * b.min() * longest[0]) * (1 + 1e-12)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skthreeway._common import Array, others
-from skthreeway.tensor._gsvd import column_signs, expand, unfold
+from skthreeway.tensor import column_signs, expand, unfold
 
 
 class Biplot(NamedTuple):

@@ -8,9 +8,8 @@ import numpy as np
 from skthreeway._common import PAIRS, TRIPLE, Array, listing, others
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._terms import core_inertias
-from skthreeway.stats._cells import Cells
-from skthreeway.tensor._gsvd import unfold
-from skthreeway.tensor._parafac import is_degenerate, worst_congruence
+from skthreeway.stats import Cells
+from skthreeway.tensor import is_degenerate, unfold, worst_congruence
 
 # Rare is at most this count, pseudo-counts included, and at most these shares of N.
 _RARE_COUNT, _RARE_CATEGORY, _RARE_CELL = 20, 0.01, 0.005
@@ -48,7 +47,7 @@ def _rare_cells(
     bound = min(most_share, shares.max()) ** 2
     possible = bound > least_inertia * math.prod(w.min() for w in problem.weights)
     rare = np.flatnonzero(possible and shares <= most_share)
-    codes = table._codes[:, rare]
+    codes = table.codes[:, rare]
     expected = _at_cells(problem.margins, codes)
     inertias = (shares[rare] - expected) ** 2 / _at_cells(problem.weights, codes)
     kept = np.flatnonzero((inertias > least_inertia) & (expected * table.total < 1))
@@ -60,8 +59,8 @@ def _dominant_cell(problem: WeightedTable) -> list[str]:
     table, inertia = problem.table, problem.residuals.inertia
     cells, inertias = _rare_cells(problem, _RARE_CELL, 0.25 * inertia)
     return [
-        f"The rare cell {table._cell_name(table._codes[:, cell])}, with a count of "
-        f"{table._counts[cell]:g}, holds {held / inertia:.0%} of the inertia, and the "
+        f"The rare cell {table.cell_name(table.codes[:, cell])}, with a count of "
+        f"{table.counts[cell]:g}, holds {held / inertia:.0%} of the inertia, and the "
         "analysis will mostly show it."
         for cell, held in zip(cells[:1], inertias, strict=False)
     ]
@@ -88,12 +87,12 @@ def _held_dimensions(
     rare_share = min(_RARE_CATEGORY, _RARE_COUNT / table.total) * (1 + 1e-9)
     # A cell has a tenth of a dimension only if it has a hundredth of its inertia.
     cells = _rare_cells(problem, min(rare_share, _RARE_CELL), 0.01 * faint)[0][:200]
-    codes = table._codes[:, cells]
+    codes = table.codes[:, cells]
     gaps = problem.shares[cells] - _at_cells(problem.margins, codes)
     rows = [x[c] for x, c in zip(components, codes, strict=True)]
     found, held_cells = [], set()
     for mode in TRIPLE:
-        axis, sizes = table._axes[mode], inertias.sum(others(mode))
+        axis, sizes = table.axes[mode], inertias.sum(others(mode))
         counts = problem.margins[mode] * table.total
         rare = counts + problem.alpha <= rare_share * table.total
         if mode in problem.model.ordered or not (rare.any() or len(cells)):
@@ -112,7 +111,7 @@ def _held_dimensions(
                 categories.update(dict.fromkeys(holders))
                 continue
             holders = cells[_holders(of_cell[:, column] / sizes[column])]
-            if table._counts[holders].sum() + problem.alpha <= _RARE_COUNT:
+            if table.counts[holders].sum() + problem.alpha <= _RARE_COUNT:
                 held_cells.update(holders.tolist())
         if dimensions:
             found.append(
@@ -122,9 +121,9 @@ def _held_dimensions(
             )
     if held_cells and not found:
         named = [cell for cell in cells if cell in held_cells]
-        names = "; ".join(table._cell_name(table._codes[:, c]) for c in named[:_FEW])
+        names = "; ".join(table.cell_name(table.codes[:, c]) for c in named[:_FEW])
         found.append(
-            f"Rare cells, with a count of {table._counts[named].sum():.6g} in all, "
+            f"Rare cells, with a count of {table.counts[named].sum():.6g} in all, "
             f"hold most of a dimension: {names}{' and others' * (len(named) > _FEW)}."
         )
     return found
@@ -137,7 +136,7 @@ def empty_pairs(problem: WeightedTable) -> list[str]:
     if inertia == 0:
         return []
     pull = [m**2 / w for m, w in zip(margins, weights, strict=True)]
-    cells = Cells(table._codes, table.shape)
+    cells = Cells(table.codes, table.shape)
     for pair in PAIRS:
         size = math.prod(table.shape[mode] for mode in pair)
         third = pull[others(*pair)[0]].sum() / inertia
@@ -153,7 +152,7 @@ def empty_pairs(problem: WeightedTable) -> list[str]:
         count = total * margins[pair[0]][first] * margins[pair[1]][second]
         if held[first, second] > 0.1 and count >= 10:
             notes.append(
-                f"The pair {table._cell_name((first, second), pair)} is empty where "
+                f"The pair {table.cell_name((first, second), pair)} is empty where "
                 f"{count:.0f} are expected, and holds {held[first, second]:.0%} of the "
                 "inertia. If it could not occur, drop or merge one of its categories, "
                 "or use LogTrilinearAssociation with exclude=."

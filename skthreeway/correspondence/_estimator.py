@@ -16,7 +16,7 @@ from skthreeway._common import (
     make_generator,
     warn,
 )
-from skthreeway.base._docs import with_shared_docs
+from skthreeway.base.interface import with_shared_docs
 from skthreeway.correspondence._diagnostics import (
     degeneracy,
     empty_pairs,
@@ -27,13 +27,19 @@ from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._rank_path import CorrespondencePath
 from skthreeway.correspondence._terms import core_inertias, dependence_at, split_fit
 from skthreeway.correspondence._views import CorrespondenceViews
-from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._align import match_axes, match_order, match_signs
-from skthreeway.tensor._backend import use_backend
-from skthreeway.tensor._gsvd import expand, unfold
-from skthreeway.tensor._iterate import Decomposition, Settings
-from skthreeway.tensor._parafac import core_consistency
+from skthreeway.stats import RESAMPLING_LIMIT, additive_resampled_pvalues
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import (
+    Decomposition,
+    Settings,
+    core_consistency,
+    expand,
+    match_axes,
+    match_order,
+    match_signs,
+    unfold,
+    use_backend,
+)
 
 
 @with_shared_docs
@@ -202,7 +208,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
 
-    def _model(self, table: ContingencyTable) -> Model:
+    def _model(self, table: CodedTable) -> Model:
         check_choice("model", self.model, MODELS)
         check_choice("scaling", self.scaling, ("principal", "standard"))
         for name in ("P", "Q", "R", "S", "max_iter"):
@@ -211,10 +217,10 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         check_integer("n_resamples", self.n_resamples, 0)
         check_non_negative("tol", self.tol)
         check_non_negative("alpha", self.alpha)
-        orthogonal = table._modes(self.orthogonal, "orthogonal")
-        return Model(self.model, orthogonal, table._modes(self.ordered, "ordered"))
+        orthogonal = table.modes(self.orthogonal, "orthogonal")
+        return Model(self.model, orthogonal, table.modes(self.ordered, "ordered"))
 
-    def _ranks(self, model: Model, table: ContingencyTable) -> tuple[int, ...]:
+    def _ranks(self, model: Model, table: CodedTable) -> tuple[int, ...]:
         names, unused = ("SSS", "PQR") if model.name in WITH_ONE_RANK else ("PQR", "S")
         asked = [int(getattr(self, name)) for name in names]
         if asked == [2] * 3 and any(getattr(self, name) != 2 for name in unused):
@@ -235,9 +241,9 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             )
         return model.simplify(ranks)
 
-    def _problem(self, table: ContingencyTable) -> WeightedTable:
+    def _problem(self, table: CodedTable) -> WeightedTable:
         response = (
-            None if self.response is None else table._mode(self.response, "response")
+            None if self.response is None else table.mode(self.response, "response")
         )
         return WeightedTable(table, self._model(table), response, float(self.alpha))
 
@@ -247,7 +253,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
 
     def _fit_table(
         self,
-        table: ContingencyTable,
+        table: CodedTable,
         start: dict[str, Any] | None = None,
         guesses: Sequence[Sequence[Array]] = (),
         alpha_is_chosen: bool = False,
@@ -261,7 +267,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         ranks = self._ranks(problem.model, table)
         rng, dense = make_generator(self.random_state), None
         if self.n_resamples and not start:
-            dense = table._dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
+            dense = table.dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
         settings = self._settings(rng)
         if start:
             settings = replace(settings, n_init=1, verbose=0)
@@ -335,7 +341,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         }
 
     def _rank_notes(
-        self, model: Model, table: ContingencyTable, ranks: Sequence[int]
+        self, model: Model, table: CodedTable, ranks: Sequence[int]
     ) -> list[str]:
         if model.name in WITH_ONE_RANK:
             return []
@@ -348,18 +354,18 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             if rank < most
         ]
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"alpha": 0.0, **state})
-        if "_state" in state and "alpha" not in self._state:  # stored by release 1
-            self._state = {
-                **self._state,
-                "alpha": 0.0,
-                "explained": self._state["fitted"].sum(),
-                "plain_inertia": self._state["inertia"],
-            }
+    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
+        if version > 1:
+            return results
+        explained, inertia = results["fitted"].sum(), results["inertia"]
+        return {
+            "alpha": 0.0,
+            "explained": explained,
+            "plain_inertia": inertia,
+        } | results
 
     def _rank_choices(
-        self, table: ContingencyTable, most: int | None
+        self, table: CodedTable, most: int | None
     ) -> dict[str, list[Any]]:
         limits = self._model(table).limits(table.shape)
         return {
@@ -367,13 +373,13 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             for name, limit in zip(self._default_vary(), limits, strict=False)
         }
 
-    def _rank_path(self, table: ContingencyTable) -> CorrespondencePath:
+    def _rank_path(self, table: CodedTable) -> CorrespondencePath:
         return CorrespondencePath(self, table)
 
     def _default_vary(self) -> Sequence[str]:
         return "S" if self.model in WITH_ONE_RANK else "PQR"
 
-    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
         model = self._model(table)
         ranks = self._ranks(model, table)
         return ranks, model.size(ranks, table.shape)

@@ -8,11 +8,8 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array, Modes, others
-from skthreeway.stats._bases import polynomials
-from skthreeway.tensor._iterate import Decomposition, Settings
-from skthreeway.tensor._parafac import parafac
-from skthreeway.tensor._residuals import Residuals
-from skthreeway.tensor._tucker import tucker
+from skthreeway.stats import polynomials
+from skthreeway.tensor import Decomposition, Residuals, Settings, parafac, tucker
 
 MODELS = ("tucker", "parafac", "dequier", "choulakian")
 #: These have a constant column in each factor, which their ranks leave out.

@@ -7,10 +7,9 @@ import numpy as np
 
 from skthreeway._common import TRIPLE, Array
 from skthreeway.correspondence._models import Model
-from skthreeway.stats._additive import statistic_scale, variable_weights
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._iterate import Decomposition, Settings
-from skthreeway.tensor._residuals import Residuals, standardised_residuals
+from skthreeway.stats import statistic_scale, variable_weights
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import Decomposition, Residuals, Settings, standardised_residuals
 
 
 class WeightedTable:
@@ -24,12 +23,12 @@ class WeightedTable:
     """
 
     def __init__(
-        self, table: ContingencyTable, model: Model, response: int | None, alpha: float
+        self, table: CodedTable, model: Model, response: int | None, alpha: float
     ) -> None:
         self.table, self.model, self.response = table, model, response
-        self.alpha, self.shares = alpha, table._counts / table.total
-        self.scales = {mode: table._axes[mode].scale() for mode in model.ordered}
-        self.margins = [table._margin(mode) for mode in TRIPLE]
+        self.alpha, self.shares = alpha, table.counts / table.total
+        self.scales = {mode: table.axes[mode].scale() for mode in model.ordered}
+        self.margins = [table.margin(mode) for mode in TRIPLE]
         if response is not None:  # refuses a total that is no sample size
             statistic_scale(table.total, self.margins[response])
         self.plain_weights = variable_weights(self.margins, response)
@@ -46,7 +45,7 @@ class WeightedTable:
         return self._standardised(self.plain_weights) if self.alpha else self.residuals
 
     def _standardised(self, weights: Sequence[Array]) -> Residuals:
-        codes = self.table._codes
+        codes = self.table.codes
         return standardised_residuals(codes, self.shares, self.margins, weights)
 
     def to_unit(self, components: Sequence[Array]) -> list[Array]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from skthreeway._common import Array, others
-from skthreeway.tensor._gsvd import unfold
+from skthreeway.tensor import unfold
 
 
 def profile_products(

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array, make_generator
-from skthreeway.base._rank_path import Fold, RankPath
+from skthreeway.base.interface import Fold, Internals, RankPath
 from skthreeway.correspondence._models import WITH_ONE_RANK
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._terms import core_inertias
-from skthreeway.table._rows import Rows
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._backend import use_backend
-from skthreeway.tensor._gsvd import multiply
-from skthreeway.tensor._residuals import standardised_residuals
-from skthreeway.tensor._tucker import HIGH_RANK, ordered_components
+from skthreeway.table.interface import CodedTable, Rows
+from skthreeway.tensor import (
+    HIGH_RANK,
+    multiply,
+    ordered_components,
+    standardised_residuals,
+    use_backend,
+)
 
 # A fit to a fold has converged when a sweep moves it by this share of the data's
 # norm. Its score then lies far nearer its limit than the folds lie to each other.
@@ -71,7 +73,7 @@ class CorrespondencePath(RankPath):
 
     estimator: Any
 
-    def __init__(self, estimator: Any, table: ContingencyTable) -> None:
+    def __init__(self, estimator: Any, table: CodedTable) -> None:
         super().__init__(estimator, table)
         self.model = estimator._model(table)
         limits = self.model.limits(table.shape)
@@ -170,7 +172,7 @@ class CorrespondencePath(RankPath):
                 for mode in TRIPLE:
                     guess[mode][fold.categories[mode]] = components[mode]
                 guesses.append(guess)
-        return estimator._fit_counted(
+        return Internals(estimator).fit(
             self.table,
             rows,
             guesses=guesses,

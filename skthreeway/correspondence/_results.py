@@ -10,9 +10,9 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.tucker_tensor import TuckerTensor
 
 from skthreeway._common import TERMS, TRIPLE, Array, divide, others
-from skthreeway.base._estimator import ThreeWayEstimator
-from skthreeway.base._report import (
+from skthreeway.base.interface import (
     Summary,
+    ThreeWayEstimator,
     count_notes,
     independence_notes,
     table_facts,
@@ -20,16 +20,17 @@ from skthreeway.base._report import (
 from skthreeway.correspondence._models import WITH_CONSTANT
 from skthreeway.correspondence._profiles import profile_products, squared_distances
 from skthreeway.correspondence._terms import ALL_TERMS, core_inertias, degree_inertias
-from skthreeway.stats._additive import (
+from skthreeway.stats import (
+    Cells,
     additive_df,
     additive_inertias,
+    nominal_df,
+    polynomials,
     statistic_scale,
     term_pvalue,
     variable_weights,
 )
-from skthreeway.stats._bases import polynomials
-from skthreeway.stats._cells import Cells, nominal_df
-from skthreeway.tensor._gsvd import unfold
+from skthreeway.tensor import unfold
 
 
 class CorrespondenceResults(ThreeWayEstimator):
@@ -66,7 +67,7 @@ class CorrespondenceResults(ThreeWayEstimator):
 
     @property
     def _statistic_scale(self) -> float:
-        return float(statistic_scale(self.table_.total, self._response_margin))
+        return float(statistic_scale(self._table.total, self._response_margin))
 
     def _dimensions(self, mode: int) -> pd.Index:
         """Label a factor's columns, the constant included."""
@@ -120,7 +121,7 @@ class CorrespondenceResults(ThreeWayEstimator):
         """Each variable's components, of unit weighted norm."""
         return {
             axis.name: axis.frame(self._fitted["factors"][mode], self._dimensions(mode))
-            for mode, axis in enumerate(self.table_._axes)
+            for mode, axis in enumerate(self._table.axes)
         }
 
     @property
@@ -182,16 +183,16 @@ class CorrespondenceResults(ThreeWayEstimator):
         factors = [f[:, self._constant :] for f in self._fitted["factors"]]
         return {
             axis.name: axis.frame(self._weights[mode][:, None] * factors[mode] ** 2)
-            for mode, axis in enumerate(self.table_._axes)
+            for mode, axis in enumerate(self._table.axes)
         }
 
     @property
     def cos2_(self) -> dict[str, pd.DataFrame]:
         """The squared cosine between each category's profile and each dimension."""
-        table = self.table_
-        cells = table._codes, table._counts / table.total
+        table = self._table
+        cells = table.codes, table.counts / table.total
         result = {}
-        for mode, axis in enumerate(table._axes):
+        for mode, axis in enumerate(table.axes):
             distances = squared_distances(*cells, mode, self._margins, self._weights)
             norms = self._slice_norms(mode)[self._constant :]
             lengths = np.outer(
@@ -203,8 +204,8 @@ class CorrespondenceResults(ThreeWayEstimator):
 
     def _inertias(self) -> Array:
         """Return the inertia of the four terms, and their total."""
-        table, response = self.table_, self._state["response"]
-        cells, shares = Cells(table._codes, table.shape), table._counts / table.total
+        table, response = self._table, self._state["response"]
+        cells, shares = Cells(table.codes, table.shape), table.counts / table.total
         return additive_inertias(cells, shares, response, self._state["plain_inertia"])
 
     def _errors(self, inertias: Array) -> Array:
@@ -217,7 +218,7 @@ class CorrespondenceResults(ThreeWayEstimator):
     @property
     def partition_(self) -> pd.DataFrame:
         """Each term's statistic, and what the model leaves of it (Tables 1 and 3)."""
-        state, table, scale = self._fitted, self.table_, self._statistic_scale
+        state, table, scale = self._fitted, self._table, self._statistic_scale
         inertias = self._inertias()
         statistics, errors = scale * inertias, scale * self._errors(inertias)
         test = state["response"], self._response_margin
@@ -238,7 +239,7 @@ class CorrespondenceResults(ThreeWayEstimator):
                 "error_ratio": divide(error, statistic) + [0, 0, 0, 0, np.nan, 0],
             },
             index=pd.Index(
-                [*map(table._term_name, TERMS), "main effects", "total"], name="term"
+                [*map(table.term_name, TERMS), "main effects", "total"], name="term"
             ),
         )
         if state["resampled"] is not None:
@@ -250,9 +251,9 @@ class CorrespondenceResults(ThreeWayEstimator):
     @property
     def fit_partition_(self) -> pd.DataFrame:
         """The data, the fit and the error, each in the eight terms of eq. 18."""
-        state, table = self._fitted, self.table_
+        state, table = self._fitted, self._table
         inertias = self._inertias()
-        names = [table._term_name(term) or "constant" for term in ALL_TERMS]
+        names = [table.term_name(term) or "constant" for term in ALL_TERMS]
         parts = np.column_stack(
             [np.r_[np.zeros(4), inertias[:4]], state["fitted"], self._errors(inertias)]
         )
@@ -265,15 +266,15 @@ class CorrespondenceResults(ThreeWayEstimator):
     @property
     def polynomial_partition_(self) -> pd.DataFrame:
         """Each term with an ordered variable, split by that variable's degrees."""
-        state, table = self._fitted, self.table_
+        state, table = self._fitted, self._table
         if not state["ordered"]:
             raise AttributeError("polynomial_partition_ needs a fit with ordered=.")
-        cells, shares = Cells(table._codes, table.shape), table._counts / table.total
+        cells, shares = Cells(table.codes, table.shape), table.counts / table.total
         margin, rows = self._response_margin, []
         for mode in state["ordered"]:
-            axis, size = table._axes[mode], table.shape[mode]
+            axis, size = table.axes[mode], table.shape[mode]
             needed = size * max(size, cells.groups(others(mode)).codes.shape[1])
-            table._check_size(needed, "The polynomial partition", "Group the values")
+            table.check_size(needed, "The polynomial partition", "Group the values")
             basis = polynomials(axis.scale(), self._plain_weights[mode], size)[:, 1:]
             parts = degree_inertias(
                 cells, shares, self._margins, self._plain_weights, mode, basis
@@ -295,7 +296,7 @@ class CorrespondenceResults(ThreeWayEstimator):
                             value, shape, [term], state["response"], margin
                         )
                     rows.append(
-                        (axis.name, table._term_name(term), degree, value, df, pvalue)
+                        (axis.name, table.term_name(term), degree, value, df, pvalue)
                     )
         columns = ["variable", "term", "degree", "statistic", "df", "pvalue"]
         frame = pd.DataFrame(rows, columns=columns).set_index(columns[:3])
@@ -325,7 +326,7 @@ class CorrespondenceResults(ThreeWayEstimator):
         Summary
             A report for a terminal or a notebook.
         """
-        state, table = self._fitted, self.table_
+        state, table = self._fitted, self._table
         facts = {
             **table_facts(table, self._layout),
             "Model": state["model"],
@@ -368,15 +369,13 @@ class CorrespondenceResults(ThreeWayEstimator):
         return Summary("Three-way correspondence analysis", facts, tables, notes)
 
     def _figures(self) -> dict[str, dict[Any, float]]:
-        table, shares = self.table_, self._core_shares() * self.total_inertia_
+        table, shares = self._table, self._core_shares() * self.total_inertia_
         inertia = {
             "total": self.total_inertia_,
             "explained": self.explained_inertia_,
             "explained_ratio": self.explained_inertia_ratio_,
         }
-        inertia.update(
-            zip(map(table._term_name, TERMS), self._inertias(), strict=False)
-        )
+        inertia.update(zip(map(table.term_name, TERMS), self._inertias(), strict=False))
         for mode, name in enumerate(table.variables):
             parts = shares.sum(others(mode))[self._constant :]
             inertia.update((f"{name}_{d}", part) for d, part in enumerate(parts))

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from skthreeway._common import TERMS, TRIPLE, Array, Modes, others
-from skthreeway.stats._cells import Cells
-from skthreeway.tensor._gsvd import expand
-from skthreeway.tensor._residuals import Residuals
+from skthreeway.stats import Cells
+from skthreeway.tensor import Residuals, expand
 
 #: The eight terms of eq. 18.
 ALL_TERMS: tuple[Modes, ...] = ((), (0,), (1,), (2,), *TERMS)

@@ -28,10 +28,14 @@ from skthreeway.correspondence._terms import (
     term_factors,
     without_terms,
 )
-from skthreeway.table._categories import make_axis
-from skthreeway.table._encode import encode_column
-from skthreeway.table._rows import add_up
-from skthreeway.tensor._gsvd import expand
+from skthreeway.table.interface import (
+    ContingencyTable,
+    add_up,
+    encode_column,
+    make_axis,
+    unwrap,
+)
+from skthreeway.tensor import expand
 
 
 class CorrespondenceViews(CorrespondenceResults):
@@ -54,35 +58,35 @@ class CorrespondenceViews(CorrespondenceResults):
         Series
             Indexed by the three variables.
         """
-        state, table = self._fitted, self.table_
-        table._check_size(
+        state, table = self._fitted, self._table
+        table.check_size(
             4 * math.prod(table.shape), "dependence()", "Use factors_ and core_"
         )
         if terms is None:
-            return table._series(expand(state["core"], state["factors"]), "dependence")
+            return table.series(expand(state["core"], state["factors"]), "dependence")
         chosen = {
             ()
             if is_word(term, "constant")
-            else table._term(term, ALL_TERMS[1:], "terms")
+            else table.term(term, ALL_TERMS[1:], "terms")
             for term in as_list(terms)
         }
         values = np.zeros(table.shape)
         for term in sorted(chosen):
             factors = term_factors(state["factors"], self._plain_weights, term)
             values += expand(state["core"], factors)
-        return table._series(values, "dependence")
+        return table.series(values, "dependence")
 
     def _without(self, remove: Any) -> list[Array]:
-        removed = [self.table_._term(term, PAIRS, "remove") for term in as_list(remove)]
+        removed = [self._table.term(term, PAIRS, "remove") for term in as_list(remove)]
         return without_terms(self._fitted["factors"], self._plain_weights, removed)
 
     def _row_power(self, isometric: Any, rows: Modes, columns: Modes) -> float:
         """Return the power of the singular values that goes to the row markers."""
         if isometric is None:
             return 0.5
-        table = self.table_
+        table = self._table
         sides = {"row": 1.0, "rows": 1.0, "column": 0.0, "columns": 0.0}
-        sides[table._term_name(rows)] = 1.0
+        sides[table.term_name(rows)] = 1.0
         sides.update({table.variables[m]: float(m in rows) for m in rows + columns})
         name = table.variables[isometric] if isometric in range(-3, 3) else isometric
         if not isinstance(name, str) or name not in sides:
@@ -131,8 +135,8 @@ class CorrespondenceViews(CorrespondenceResults):
             component; and each axis's ``inertia`` and ``inertia_ratio``. A slice
             of a PARAFAC model has one axis.
         """
-        table, weights, plain = self.table_, self._weights, self._plain_weights
-        mode = table._mode(reference, "reference")
+        table, weights, plain = self._table, self._weights, self._plain_weights
+        mode = table.mode(reference, "reference")
         first, second = others(mode)
         labels = list(self._dimensions(mode))
         if (
@@ -148,13 +152,13 @@ class CorrespondenceViews(CorrespondenceResults):
         rows, columns = biplot.markers(self._row_power(isometric, (first,), (second,)))
         profile = factors[mode][:, [column]]
         result = self._biplot(
-            table._axes[first].frame(rows),
-            table._axes[second].frame(columns),
+            table.axes[first].frame(rows),
+            table.axes[second].frame(columns),
             row_centroid=mean(rows, plain[first]),
             column_centroid=mean(columns, plain[second]),
             inertia=biplot.values**2 * (weights[mode] @ profile**2),
         )
-        result.reference = table._axes[mode].frame(profile, [component])[component]
+        result.reference = table.axes[mode].frame(profile, [component])[component]
         return result
 
     def interactive_coordinates(
@@ -183,18 +187,18 @@ class CorrespondenceViews(CorrespondenceResults):
             ``row_centroid`` and ``column_centroid``; and each axis's ``inertia``
             and ``inertia_ratio``.
         """
-        table, weights, plain = self.table_, self._weights, self._plain_weights
-        mode = table._mode(reference, "reference")
+        table, weights, plain = self._table, self._weights, self._plain_weights
+        mode = table.mode(reference, "reference")
         pair = others(mode)
         size = math.prod(table.shape[m] for m in pair) * (2 + self.ranks_[mode])
-        table._check_size(size, "The interactive biplot", "Use joint_coordinates")
+        table.check_size(size, "The interactive biplot", "Use joint_coordinates")
         biplot = interactive_biplot(
             self._without(remove), self._state["core"], weights, mode
         )
         rows, columns = biplot.markers(self._row_power(isometric, pair, (mode,)))
-        markers, grid = table._axes[mode].frame(columns), table._grid(pair)
+        markers, grid = table.axes[mode].frame(columns), table.grid(pair)
         return self._biplot(
-            pd.DataFrame(rows[grid], table._index(grid, pair), markers.columns),
+            pd.DataFrame(rows[grid], table.index(grid, pair), markers.columns),
             markers,
             row_centroid=mean(
                 rows[grid], plain[pair[0]][grid[0]] * plain[pair[1]][grid[1]]
@@ -222,8 +226,8 @@ class CorrespondenceViews(CorrespondenceResults):
             Their coordinates, scaled as ``coordinates_``. A fitted category's own
             counts give back its coordinates.
         """
-        state, table = self._fitted, self.table_
-        mode = table._mode(variable, "variable")
+        state, table = self._fitted, self._table
+        mode = table.mode(variable, "variable")
         if mode in state["ordered"]:
             raise ValueError(
                 f"{table.variables[mode]!r} is ordered: its coordinates come from its "
@@ -249,11 +253,11 @@ class CorrespondenceViews(CorrespondenceResults):
         axis = make_axis(table.variables[mode], column, counts, rows.kind)
         codes = codes[:, keep]
         codes[mode] = axis.encode(column.keys)[column.codes]
-        if not isinstance(X, type(table)) or X._scale is None:
-            counts = counts * (table._scale or 1)
+        if not isinstance(X, ContingencyTable) or unwrap(X).scale is None:
+            counts = counts * (table.scale or 1)
         components = transition(
             self._products(codes, counts / table.total, mode),
-            self._products(table._codes, table._counts / table.total, mode),
+            self._products(table.codes, table.counts / table.total, mode),
             state["factors"][mode][:, self._constant :],
             self._weights[mode],
             centred=bool(self._constant),

@@ -17,7 +17,7 @@ from skthreeway._common import (
     check_non_negative,
     make_generator,
 )
-from skthreeway.tensor._gsvd import expand, orthonormalise, superdiagonal, unfold
+from skthreeway.tensor import expand, orthonormalise, superdiagonal, unfold
 
 
 def make_table(

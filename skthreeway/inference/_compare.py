@@ -8,8 +8,11 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from skthreeway._common import warn
-from skthreeway.association._estimator import LogTrilinearAssociation
-from skthreeway.association._nesting import is_nested, is_regular
+from skthreeway.association.interface import (
+    LogTrilinearAssociation,
+    is_nested,
+    is_regular,
+)
 
 
 def compare_models(models: Any) -> pd.DataFrame:
@@ -100,7 +103,7 @@ def _named(models: Any) -> dict[Any, LogTrilinearAssociation]:
         )
     first = next(iter(named.values()))
     for name, model in named.items():
-        keys = [[axis.keys for axis in m.table_._axes] for m in (first, model)]
+        keys = [[axis.keys for axis in m.table_.axes] for m in (first, model)]
         if keys[0] != keys[1] or not (
             np.allclose(first._counts, model._counts, rtol=1e-9, atol=0)
             and np.array_equal(first._spec.observed, model._spec.observed)

@@ -10,24 +10,24 @@ from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from skthreeway._common import TRIPLE, Array, check_choice, quietly, warn
-from skthreeway.base._estimator import ThreeWayEstimator
-from skthreeway.table._table import ContingencyTable
+from skthreeway.base.interface import Internals
+from skthreeway.table.interface import CodedTable
 
 # Resamples per task. It is fixed, so that results cannot depend on n_jobs.
 _CHUNK = 20
 
 
-def _flat(model: ThreeWayEstimator) -> Array:
-    axes = model.table_._axes
-    parts = [model._coordinates(mode)[0][axes[mode].order].ravel() for mode in TRIPLE]
+def _flat(model: Internals) -> Array:
+    axes = model.table.axes
+    parts = [model.coordinates(mode)[0][axes[mode].order].ravel() for mode in TRIPLE]
     return np.concatenate(
-        [*parts, *(list(f.values()) for f in model._figures().values())]
+        [*parts, *(list(f.values()) for f in model.figures().values())]
     )
 
 
-def labelled_estimates(model: ThreeWayEstimator) -> dict[str, pd.Series]:
+def labelled_estimates(model: Internals) -> dict[str, pd.Series]:
     """Return the results that resampling reports, in the order of ``refit_all``."""
-    frames = model.coordinates_
+    frames = model.estimator.coordinates_
     labels = [
         (variable, category, dimension)
         for variable, frame in frames.items()
@@ -37,7 +37,7 @@ def labelled_estimates(model: ThreeWayEstimator) -> dict[str, pd.Series]:
     values = np.concatenate([frame.to_numpy().ravel() for frame in frames.values()])
     figures = {
         "coordinates": dict(zip(labels, values, strict=True)),
-        **model._figures(),
+        **model.figures(),
     }
     levels = {
         "coordinates": ["variable", "category", "dimension"],
@@ -67,34 +67,32 @@ def _index(labels: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
     )
 
 
-def _fit(model: ThreeWayEstimator, counts: Array, afresh: bool = False) -> Any:
+def _fit(model: Internals, counts: Array, afresh: bool = False) -> Any:
     """Fit other counts of the same cells; None if that fails."""
-    table, filled = model.table_, counts > 1e-12 * model.table_._counts
-    codes = table._codes[:, filled]
+    table, filled = model.table, counts > 1e-12 * model.table.counts
+    codes = table.codes[:, filled]
     sizes = zip(codes, table.shape, strict=True)
     if not all(np.bincount(c, minlength=n).all() for c, n in sizes):
         return None
     try:
-        other = model._refit(
-            ContingencyTable._make(table._axes, codes, counts[filled]), afresh
-        )
+        other = model.refit(CodedTable(table.axes, codes, counts[filled]), afresh)
     except ValueError:  # the model does not exist for this table
         return None
-    return other if other._state.get("converged", True) else None
+    return other if getattr(other.estimator, "converged_", True) else None
 
 
-def _refit(model: ThreeWayEstimator, counts: Array, gap: float) -> Array | None:
+def _refit(model: Internals, counts: Array, gap: float) -> Array | None:
     other = _fit(model, counts)
     if other is None:
         return None
     try:
-        other._state = other._aligned(model._state, gap)
+        other.align(model, gap)
     except ValueError:  # it has other dimensions
         return None
     return _flat(other)
 
 
-def _fits_differ(first: ThreeWayEstimator, second: ThreeWayEstimator) -> bool:
+def _fits_differ(first: Internals, second: Internals) -> bool:
     """Tell whether two fits of one table differ by more than its sampling noise.
 
     A cell's score is, up to a constant, its log fitted count or twice its fitted
@@ -102,29 +100,29 @@ def _fits_differ(first: ThreeWayEstimator, second: ThreeWayEstimator) -> bool:
     of the chi-square distance between the two fitted tables. Below 1 no test could
     tell them apart: they are two points of one flat ridge, and no rivals.
     """
-    table = first.table_
-    gaps = first._score_cells(table._codes) - second._score_cells(table._codes)
+    table = first.table
+    gaps = first.score_cells(table.codes) - second.score_cells(table.codes)
     scored = ~np.isnan(gaps)
-    gaps, counts = gaps[scored], table._counts[scored]
+    gaps, counts = gaps[scored], table.counts[scored]
     return bool(counts @ (gaps - np.average(gaps, weights=counts)) ** 2 > 1)
 
 
-def warn_of_rival(model: ThreeWayEstimator, tables: Iterable[Array]) -> None:
+def warn_of_rival(model: Internals, tables: Iterable[Array]) -> None:
     """Warn if a fit from fresh starts beats the warm start on one of these tables.
 
     Warm starts stay near the full fit. They cannot show that another sample would
     have led to a quite different solution.
     """
-    if model._loss() is None:
+    if model.loss is None:
         return
-    model = copy(model)
-    unneeded = {"verbose", "n_resamples"} & set(model.get_params())
-    model.set_params(**dict.fromkeys(unneeded, 0))
+    model = Internals(copy(model.estimator))
+    unneeded = {"verbose", "n_resamples"} & set(model.estimator.get_params())
+    model.estimator.set_params(**dict.fromkeys(unneeded, 0))
     for counts in tables:
         with quietly():
             warm = _fit(model, counts)
             fresh = warm and _fit(model, counts, afresh=True)
-        if fresh and fresh._loss() < warm._loss() and _fits_differ(warm, fresh):
+        if fresh and fresh.loss < warm.loss and _fits_differ(warm, fresh):
             warn(
                 "A different solution fits some resamples better, so the data do not "
                 "settle which optimum is right. The standard errors describe this one "
@@ -134,7 +132,7 @@ def warn_of_rival(model: ThreeWayEstimator, tables: Iterable[Array]) -> None:
 
 
 def _refit_chunk(
-    model: ThreeWayEstimator,
+    model: Internals,
     make: Callable[[Any], Array],
     items: Sequence[Any],
     gap: float,
@@ -144,7 +142,7 @@ def _refit_chunk(
 
 
 def refit_all(
-    model: ThreeWayEstimator,
+    model: Internals,
     make: Callable[[Any], Array],
     items: Sequence[Any],
     rotate: Any,
@@ -157,7 +155,7 @@ def refit_all(
     """
     check_choice("rotate", rotate, ("auto", True, False))
     # A singular value's standard error is near 1 / sqrt(N).
-    gap = {"auto": 3 / model.table_.total**0.5, True: np.inf, False: 0.0}[rotate]
+    gap = {"auto": 3 / model.table.total**0.5, True: np.inf, False: 0.0}[rotate]
     chunks = [items[start : start + _CHUNK] for start in range(0, len(items), _CHUNK)]
     tasks = (delayed(_refit_chunk)(model, make, chunk, gap) for chunk in chunks)
     results: list[Array | None] = []

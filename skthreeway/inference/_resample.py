@@ -8,26 +8,26 @@ import numpy as np
 from sklearn.base import clone
 
 from skthreeway._common import Array, check_integer, is_number, make_generator, warn
-from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
+from skthreeway.base.interface import Internals, check_estimator_type
 from skthreeway.inference._refit import labelled_estimates, refit_all, warn_of_rival
 from skthreeway.inference._result import ResamplingResult
-from skthreeway.table._units import Units, cell_of_row, read_units
+from skthreeway.table.interface import Units, cell_of_row
 
 # The resamples that are also fitted from fresh starts.
 _PROBES = 8
 
 
-def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[ThreeWayEstimator, Units]:
+def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[Internals, Units]:
     check_estimator_type(estimator)
-    units = read_units(
-        X, estimator.variables, estimator.count, sample_weight, estimator._cleaning()
-    )
-    return clone(estimator)._fit_counted(units.table, units.rows), units
+    model = Internals(clone(estimator))
+    units = model.read_units(X, sample_weight)
+    model.fit(units.table, units.rows)
+    return model, units
 
 
 def _without_rows(units: Units) -> Units:
     """Check that there is a sample to resample, and drop what workers do not need."""
-    if not units.whole and units.table._scale is None:
+    if not units.whole and units.table.scale is None:
         raise ValueError(
             "The cells hold fractional counts, so the number of observations is not "
             "known. Set sample_size= on the estimator, or give a row per respondent "
@@ -44,7 +44,7 @@ def _draw(units: Units, seed: int) -> Array:
 
 
 def _take_out(units: Units, amounts: Array, group: int) -> Array:
-    counts = units.table._counts.copy()
+    counts = units.table.counts.copy()
     counts[units.cell[group]] -= amounts[group] * units.weight[group]
     return counts
 
@@ -68,11 +68,11 @@ def _replicate_counts(units: Units, replicate_weights: Any) -> list[Array]:
     # The full-sample weights are sample_weight or, without it, the count column.
     full = (rows.mass() if rows.weights is None else rows.weights)[keep]
     _check_replicates(weights[keep][full > 0] / full[full > 0, None])
-    scale = np.full(len(full), table._scale or 1.0)
+    scale = np.full(len(full), table.scale or 1.0)
     if rows.weights is not None and rows.counts is not None:
         scale *= rows.counts[keep]
     return [
-        np.bincount(cell[keep], column * scale, len(table._counts))
+        np.bincount(cell[keep], column * scale, len(table.counts))
         for column in weights[keep].T
     ]
 
@@ -177,7 +177,9 @@ def bootstrap(
         scale = (replicate_scale or 1 / len(good)) / good.mean()
         centre = np.concatenate([x.to_numpy() for x in estimate.values()])
         method, deviations = "replicate_weights", (values - centre) * np.sqrt(scale)
-    return ResamplingResult(method, model, estimate, values, deviations, len(good))
+    return ResamplingResult(
+        method, model.estimator, estimate, values, deviations, len(good)
+    )
 
 
 def jackknife(
@@ -240,5 +242,5 @@ def jackknife(
         spread * np.sqrt(number[good] * (total - 1) / number[good].sum())[:, None]
     )
     return ResamplingResult(
-        "jackknife", model, estimate, centre + moves, deviations, len(good)
+        "jackknife", model.estimator, estimate, centre + moves, deviations, len(good)
     )

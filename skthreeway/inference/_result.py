@@ -8,6 +8,7 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from skthreeway._common import Array, check_choice, is_number
+from skthreeway.base.interface import Internals
 
 
 class ResamplingResult:
@@ -142,7 +143,7 @@ class ResamplingResult:
         """
         deviations = self._deviations[:, self._columns(result)]
         size = deviations.shape[1] ** 2
-        self.estimator.table_._check_size(
+        Internals(self.estimator).table.check_size(
             size, "The covariance", "Use category_covariance"
         )
         index = self.estimate[result].index
@@ -161,7 +162,7 @@ class ResamplingResult:
         ndarray of shape (n_categories, n_dimensions, n_dimensions)
             In the order of the rows and columns of ``coordinates_[variable]``.
         """
-        mode = self.estimator.table_._mode(variable, "variable")
+        mode = Internals(self.estimator).table.mode(variable, "variable")
         shapes = [frame.shape for frame in self.estimator.coordinates_.values()]
         start, (rows, columns) = sum(a * b for a, b in shapes[:mode]), shapes[mode]
         block = self._deviations[:, start : start + rows * columns]

@@ -7,9 +7,8 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from skthreeway._common import as_list, check_integer, listing, quietly
-from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
-from skthreeway.table._build import read_table
-from skthreeway.table._table import ContingencyTable
+from skthreeway.base.interface import Internals, ThreeWayEstimator, check_estimator_type
+from skthreeway.table.interface import CodedTable
 
 
 def rank_grid(
@@ -47,22 +46,20 @@ def rank_grid(
     [{'S': [0]}, {'S': [1]}, {'S': [2]}]
     """
     check_estimator_type(estimator)
-    table = read_table(
-        X, estimator.variables, estimator.count, None, estimator._cleaning()
-    )[0]
+    table = Internals(estimator).read_table(X)
     return distinct_models(estimator, table, max_rank, vary)
 
 
 def distinct_models(
     estimator: ThreeWayEstimator,
-    table: ContingencyTable,
+    table: CodedTable,
     max_rank: int | None,
     vary: str | Sequence[str] | None,
 ) -> list[dict[str, list[Any]]]:
     if max_rank is not None:
         check_integer("max_rank", max_rank, 1)
-    choices = estimator._rank_choices(table, max_rank)
-    names = list(estimator._default_vary()) if vary is None else as_list(vary)
+    choices = Internals(estimator).rank_choices(table, max_rank)
+    names = list(Internals(estimator).default_vary()) if vary is None else as_list(vary)
     if isinstance(vary, str) and vary not in choices:
         names = list(vary)
     if not names or not set(names) <= set(choices):
@@ -74,7 +71,9 @@ def distinct_models(
     for params in ParameterGrid({name: choices[name] for name in names}):
         try:
             with quietly():
-                identity, size = clone(estimator).set_params(**params)._identify(table)
+                identity, size = Internals(
+                    clone(estimator).set_params(**params)
+                ).identify(table)
         except ValueError as error:  # such as S above the rank of a shared term
             errors.append(error)
         else:

@@ -9,12 +9,12 @@ import pandas as pd
 from sklearn.model_selection import ParameterGrid
 
 from skthreeway._common import quietly, warn
-from skthreeway.base._rank_path import RankPath
+from skthreeway.base.interface import RankPath
 from skthreeway.model_selection._grid import distinct_models
 from skthreeway.model_selection._rule import standard_error
 from skthreeway.model_selection._screen import Screen, screen_ranks
 from skthreeway.model_selection._shortlist import Candidate, Shortlist
-from skthreeway.table._units import Units
+from skthreeway.table.interface import Units
 
 #: The highest rank that is tried unless the user says otherwise.
 MAX_RANK = 64
@@ -31,7 +31,7 @@ def pseudo_counts(path: RankPath, units: Units) -> list[float]:
     table, observations = units.table, units.number.sum()
     if path.alpha_pilot is None or path.estimator.get_params()["alpha"]:
         return []
-    rarest = min(np.bincount(c[units.cell], units.number).min() for c in table._codes)
+    rarest = min(np.bincount(c[units.cell], units.number).min() for c in table.codes)
     if rarest >= _RARE_CATEGORY and observations >= _SPARSE_CELL * math.prod(
         table.shape
     ):

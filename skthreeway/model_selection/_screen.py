@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array
-from skthreeway.base._rank_path import RankPath
+from skthreeway.base.interface import RankPath
 from skthreeway.model_selection._rule import standard_error
 from skthreeway.model_selection._shortlist import Shortlist
 

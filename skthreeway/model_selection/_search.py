@@ -11,13 +11,17 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
 from skthreeway._common import Array, check_integer, listing, quietly
-from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
-from skthreeway.base._rank_path import RankPath
+from skthreeway.base.interface import (
+    Internals,
+    RankPath,
+    ThreeWayEstimator,
+    check_estimator_type,
+)
 from skthreeway.model_selection._range import RangeSearch, pseudo_counts
 from skthreeway.model_selection._rule import one_standard_error, plain_unless_beaten
 from skthreeway.model_selection._shortlist import Shortlist, retried
 from skthreeway.model_selection._split import deal, fold_frame, make_folds
-from skthreeway.table._units import read_units
+from skthreeway.table.interface import CodedTable
 
 # The folds are cut from the finished table, so its options are spent.
 _SPENT = {
@@ -104,12 +108,10 @@ def select_ranks(
         check_integer("max_rank", max_rank, 1)
     if param_grid is not None:
         _check_grid(estimator, param_grid, max_rank)
-    units = read_units(
-        X, estimator.variables, estimator.count, sample_weight, estimator._cleaning()
-    )
+    units = Internals(estimator).read_units(X, sample_weight)
     dealt = deal(units, n_splits, random_state)
     frame, cv = fold_frame(units.table, dealt)
-    path, starts = estimator._rank_path(units.table), []
+    path, starts = Internals(estimator).rank_path(units.table), []
     if param_grid is None:
         shortlist = Shortlist(path, make_folds(units.table, dealt), n_jobs)
         finder = RangeSearch(shortlist, max_rank, pseudo_counts(path, units))
@@ -120,7 +122,7 @@ def select_ranks(
         search.screen_results_ = finder.screened_curve()
         starts = list(zip(shortlist.folds, shortlist.chosen().starts, strict=True))
     else:
-        search = _search_grid(estimator, param_grid, frame, cv, n_jobs)
+        search = _search_grid(estimator, param_grid, units.table, frame, cv, n_jobs)
         search.cv_results_["n_parameters"] = _sizes(path, search.cv_results_)
 
     results = search.cv_results_
@@ -150,13 +152,13 @@ def _report(shortlist: Shortlist, cv: Any) -> GridSearchCV:
 def _search_grid(
     estimator: ThreeWayEstimator,
     param_grid: Any,
+    table: CodedTable,
     frame: pd.DataFrame,
     cv: Any,
     n_jobs: int | None,
 ) -> GridSearchCV:
-    *variables, count = frame.columns
     in_folds = clone(estimator).set_params(**_SPENT)
-    in_folds.set_params(variables=variables, count=count)
+    in_folds.set_params(variables=table.selection, count=frame.columns[-1])
     if "n_resamples" in in_folds.get_params():
         in_folds.set_params(n_resamples=0)
     search = GridSearchCV(in_folds, param_grid, cv=cv, n_jobs=n_jobs, refit=False)

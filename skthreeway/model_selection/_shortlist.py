@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from scipy.stats import rankdata
 
 from skthreeway._common import Array, quietly
-from skthreeway.base._rank_path import Fold, RankPath
+from skthreeway.base.interface import Fold, RankPath
 from skthreeway.model_selection._rule import plain_unless_beaten
 
 T = TypeVar("T")

@@ -8,12 +8,16 @@ import pandas as pd
 from sklearn.model_selection import PredefinedSplit
 
 from skthreeway._common import Array, check_integer, group_rows, make_generator
-from skthreeway.base._rank_path import Fold
+from skthreeway.base.interface import Fold
 from skthreeway.model_selection._splitter import CountFolds
-from skthreeway.table._build import Cleaning
-from skthreeway.table._frames import COUNT_COLUMN
-from skthreeway.table._table import ContingencyTable
-from skthreeway.table._units import Units, is_whole, read_units
+from skthreeway.table.interface import (
+    COUNT_COLUMN,
+    Cleaning,
+    CodedTable,
+    Units,
+    is_whole,
+    read_units,
+)
 
 
 def split_counts(
@@ -83,20 +87,20 @@ handle_missing
 
 
 def fold_frame(
-    table: ContingencyTable, dealt: Array, name: str | None = None, singly: bool = False
+    table: CodedTable, dealt: Array, name: str | None = None, singly: bool = False
 ) -> tuple[pd.DataFrame, CountFolds]:
     """Stack the folds' cells; ``singly`` gives each observation a row of its own."""
-    shown = table._shown_order()
+    shown = table.shown_order()
     fold, place = np.nonzero(dealt[:, shown])
     cell = shown[place]
     counts = dealt[fold, cell]
     if singly:
-        table._check_size(
+        table.check_size(
             4 * int(counts.sum()), "A row per observation", "Leave count=None out"
         )
         fold, cell = (np.repeat(x, counts.astype(np.int64)) for x in (fold, cell))
         counts = np.ones(len(cell))
-    frame = table._frame(table._codes[:, cell], counts)
+    frame = table.frame(table.codes[:, cell], counts)
     if name is not None and name not in frame.columns:
         frame = frame.rename(columns={frame.columns[-1]: name})
     if not singly:
@@ -104,13 +108,13 @@ def fold_frame(
     return frame, CountFolds(fold, counts)
 
 
-def make_folds(table: ContingencyTable, dealt: Array) -> list[Fold]:
+def make_folds(table: CodedTable, dealt: Array) -> list[Fold]:
     """Pair each fold with the table of the others, as ``fit`` and ``score`` would."""
     folds = []
     for number, held_out in enumerate(dealt):
-        train = table._part(np.delete(dealt, number, axis=0).sum(axis=0))
-        axes = list(zip(table._axes, train._axes, strict=True))
-        for axis in train._axes:
+        train = table.part(np.delete(dealt, number, axis=0).sum(axis=0))
+        axes = list(zip(table.axes, train.axes, strict=True))
+        for axis in train.axes:
             if len(axis) < 2:
                 raise ValueError(
                     f"All observations of {axis.name!r} outside {axis.labels[0]!r} "
@@ -121,7 +125,7 @@ def make_folds(table: ContingencyTable, dealt: Array) -> list[Fold]:
         codes = np.stack(
             [
                 axis.encode(whole.keys)[column[filled]]
-                for (whole, axis), column in zip(axes, table._codes, strict=True)
+                for (whole, axis), column in zip(axes, table.codes, strict=True)
             ]
         )
         known = (codes >= 0).all(axis=0)
@@ -140,7 +144,7 @@ def make_folds(table: ContingencyTable, dealt: Array) -> list[Fold]:
 def deal(units: Units, n_splits: int, random_state: Any) -> Array:
     """Deal the units into folds of equal size: the counts, of shape (folds, cells)."""
     check_integer("n_splits", n_splits, 2)
-    scale = units.table._scale or 1
+    scale = units.table.scale or 1
     if not units.whole and scale < 1 and is_whole(units.number / scale):
         # sample_size has only discounted observations that are there to split.
         units = replace(units, number=units.number / scale, weight=units.weight * scale)

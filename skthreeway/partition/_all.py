@@ -15,7 +15,7 @@ from skthreeway._common import (
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import partition_frame
 from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
-from skthreeway.table._build import as_table
+from skthreeway.table.interface import as_table, unwrap
 
 
 def all_partitions(
@@ -58,7 +58,7 @@ default="pearson"
     """
     check_choice("statistic", statistic, STATISTICS)
     check_integer("n_resamples", n_resamples, 0)
-    table = as_table(X, **table_options)
+    table = unwrap(as_table(X, **table_options))
     partitioner = Partitioner(table, statistic)
     orders = [Order(*modes) for modes in permutations(TRIPLE, 2)]
     if statistic not in PROJECTED:

@@ -9,27 +9,24 @@ from scipy.special import chdtrc
 
 from skthreeway._common import TERMS, TRIPLE, Array, check_choice
 from skthreeway.partition._layout import Layout
-from skthreeway.stats._additive import statistic_scale
-from skthreeway.stats._bases import degree_name, helmert, polynomials
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._gsvd import expand
+from skthreeway.stats import degree_name, helmert, polynomials, statistic_scale
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import expand
 
 Basis = tuple[Array, list[str]]
 Component = tuple[str, str, float, float]
 
 
-def variable_bases(
-    table: ContingencyTable, basis: Any, weights: list[Array]
-) -> list[Basis]:
+def variable_bases(table: CodedTable, basis: Any, weights: list[Array]) -> list[Basis]:
     """Return each variable's orthonormal contrasts, and their names."""
     kinds = [basis] * 3
     if isinstance(basis, Mapping):
         chosen = {
-            table._mode(variable, "basis"): kind for variable, kind in basis.items()
+            table.mode(variable, "basis"): kind for variable, kind in basis.items()
         }
         kinds = [chosen.get(mode, "helmert") for mode in TRIPLE]
     bases = []
-    for axis, kind, weight in zip(table._axes, kinds, weights, strict=True):
+    for axis, kind, weight in zip(table.axes, kinds, weights, strict=True):
         check_choice("basis", kind, ("helmert", "polynomial"))
         if kind == "helmert":
             columns = helmert(weight[axis.order])[axis.position]
@@ -43,11 +40,9 @@ def variable_bases(
     return bases
 
 
-def lancaster_components(
-    table: ContingencyTable, bases: list[Basis]
-) -> list[Component]:
+def lancaster_components(table: CodedTable, bases: list[Basis]) -> list[Component]:
     """Split each of Lancaster's terms by the products of the contrasts."""
-    shares = table._dense("components()", "Use partition_", 10**7) / table.total
+    shares = table.dense("components()", "Use partition_", 10**7) / table.total
     full = [np.vstack([np.ones(len(columns)), columns.T]) for columns, _ in bases]
     statistics = table.total * expand(shares, full) ** 2
     rows = []
@@ -56,7 +51,7 @@ def lancaster_components(
         names = product(*(bases[mode][1] for mode in term))
         for name, value in zip(names, block.ravel(), strict=True):
             rows.append(
-                (table._term_name(term), " x ".join(name), value, chdtrc(1, value))
+                (table.term_name(term), " x ".join(name), value, chdtrc(1, value))
             )
     return rows
 
@@ -68,7 +63,7 @@ def ordered_components(
     table, order = layout.table, layout.order
     count, margin = len(layout.mass), layout.margin
     needed = count * max(layout.sizes[0] * layout.sizes[1], len(margin))
-    table._check_size(needed, "components()", "Use partition_", 3 * 10**7)
+    table.check_size(needed, "components()", "Use partition_", 3 * 10**7)
     columns, response_names = bases[order.response]
     scale = float(statistic_scale(table.total, margin if catanova else None))
     variances = (

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, svds
 
 from skthreeway._common import Array
 from skthreeway.partition._layout import Layout
-from skthreeway.tensor._gsvd import column_signs
+from skthreeway.tensor import column_signs
 
 # Up to this many numbers the projected table is formed and decomposed whole.
 _DENSE_LIMIT = 500_000
@@ -47,7 +47,7 @@ def constrained_analysis(
     if not count or not layout.inertias(weights)[list(kept)].any():
         return np.zeros((shape[0], count)), np.zeros(count), np.zeros((shape[1], count))
     if shape[0] * shape[1] <= _DENSE_LIMIT or count >= min(shape) - 1:
-        layout.table._check_size(
+        layout.table.check_size(
             shape[0] * shape[1], "The analysis", "Lower n_components"
         )
         dense = rows * project(matrix.toarray()) / columns.T

@@ -8,12 +8,11 @@ import pandas as pd
 
 from skthreeway._common import Array, Modes, listing, others
 from skthreeway.partition._layout import REMAINDER
-from skthreeway.table._build import as_table
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table.interface import CodedTable, as_table, unwrap
 
 
 def read_contrasts(
-    contrasts: Any, table: ContingencyTable, predictors: Modes
+    contrasts: Any, table: CodedTable, predictors: Modes
 ) -> dict[str, Array]:
     """Return each named set of contrasts with a row for every pair, in C order."""
     if not isinstance(contrasts, Mapping) or not contrasts:
@@ -21,7 +20,7 @@ def read_contrasts(
             "contrasts must map names to contrasts, as in "
             "{'name': {(b1, c1): 1, (b2, c1): -1}}, or be None."
         )
-    reserved = {"total", REMAINDER, table._term_name(predictors)}
+    reserved = {"total", REMAINDER, table.term_name(predictors)}
     result = {}
     for name, given in contrasts.items():
         if str(name) in reserved or str(name) in result:
@@ -36,10 +35,8 @@ def read_contrasts(
     return result
 
 
-def _columns(
-    given: Any, name: str, table: ContingencyTable, predictors: Modes
-) -> Array:
-    axes = [table._axes[mode] for mode in predictors]
+def _columns(given: Any, name: str, table: CodedTable, predictors: Modes) -> Array:
+    axes = [table.axes[mode] for mode in predictors]
     names = [axis.name for axis in axes]
     keys = list(given) if isinstance(given, Mapping) else []
     if keys and all(isinstance(pair, tuple) and len(pair) == 2 for pair in keys):
@@ -70,7 +67,7 @@ def _columns(
     if given.index.has_duplicates or not np.isfinite(values).all():
         raise ValueError(f"{name} must give each pair once, with a finite number.")
     size = len(axes[0]) * len(axes[1])
-    table._check_size(size * values.shape[1], name, "Use fewer contrasts")
+    table.check_size(size * values.shape[1], name, "Use fewer contrasts")
     columns, kept = np.zeros((size, values.shape[1])), (codes[0] >= 0) & (codes[1] >= 0)
     columns[(codes[0] * len(axes[1]) + codes[1])[kept]] = values[kept]
     return columns
@@ -110,25 +107,25 @@ def simple_effects(
     >>> model.partition_.index.tolist()
     ['A:C', 'A:B within C=C1', 'A:B within C=C2', 'B:C', 'total']
     """
-    table = as_table(X, **table_options)
-    inner, outer = table._mode(variable, "variable"), table._mode(within, "within")
+    table = unwrap(as_table(X, **table_options))
+    inner, outer = table.mode(variable, "variable"), table.mode(within, "within")
     if inner == outer:
         raise ValueError(f"variable and within must differ; both are {within!r}.")
     response, pair = others(inner, outer)[0], tuple(sorted((inner, outer)))
     sizes = table.shape[inner], table.shape[outer]
-    table._check_size(
+    table.check_size(
         sizes[0] * sizes[1] * sum(sizes), "simple_effects", "Use fewer categories"
     )
-    grid = dict(zip(pair, table._grid(pair), strict=True))
-    index = table._index(list(grid.values()), pair)
-    levels = table._axes[outer]
+    grid = dict(zip(pair, table.grid(pair), strict=True))
+    index = table.index(list(grid.values()), pair)
+    levels = table.axes[outer]
     result = {
-        table._term_name((response, outer)): pd.DataFrame(
+        table.term_name((response, outer)): pd.DataFrame(
             np.eye(sizes[1])[grid[outer], 1:], index
         )
     }
     for code in levels.order:
-        term = table._term_name((response, inner))
+        term = table.term_name((response, inner))
         name = f"{term} within {levels.name}={levels.labels[code]}"
         here = grid[outer] == code
         result[name] = pd.DataFrame(

@@ -18,15 +18,15 @@ from skthreeway._common import (
     others,
     warn,
 )
-from skthreeway.base._docs import with_shared_docs
+from skthreeway.base.interface import with_shared_docs
 from skthreeway.partition._constrained import constrained_analysis
 from skthreeway.partition._contrasts import read_contrasts
 from skthreeway.partition._layout import Layout, Order
 from skthreeway.partition._rank_path import PartitionPath
 from skthreeway.partition._results import PartitionResults
 from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
-from skthreeway.table._table import ContingencyTable
-from skthreeway.tensor._align import match_axes
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import match_axes
 
 
 @with_shared_docs
@@ -148,17 +148,15 @@ default="pearson"
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
 
-    def _order_for(self, table: ContingencyTable) -> Order:
+    def _order_for(self, table: CodedTable) -> Order:
         check_choice("statistic", self.statistic, STATISTICS)
         check_choice("complement", self.complement, (True, False))
         check_integer("n_resamples", self.n_resamples, 0)
         if self.n_components is not None:
             check_integer("n_components", self.n_components, 1)
-        response = table._mode(self.response, "response")
+        response = table.mode(self.response, "response")
         predictors = others(response)
-        first = (
-            predictors[0] if self.first is None else table._mode(self.first, "first")
-        )
+        first = predictors[0] if self.first is None else table.mode(self.first, "first")
         if first == response:
             raise ValueError(
                 f"first={self.first!r} is the response. It must be one of the "
@@ -183,7 +181,7 @@ default="pearson"
                 not (isinstance(term, str) and term in names)
                 and layout.order.contrasts is None
             ):
-                name = table._term_name(table._term(term, TERMS, "terms"))
+                name = table.term_name(table.term(term, TERMS, "terms"))
             if name not in names:
                 raise ValueError(
                     f"terms takes the terms with the response, {listing(names)}; "
@@ -202,7 +200,7 @@ default="pearson"
         return int(min(layout.ranks[self._kept(layout)].sum(), len(layout.margin) - 1))
 
     def _fit_table(
-        self, table: ContingencyTable, start: dict[str, Any] | None = None
+        self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
         order = self._order_for(table)
         partitioner = Partitioner(table, self.statistic)
@@ -240,23 +238,23 @@ default="pearson"
         }
 
     def _rank_choices(
-        self, table: ContingencyTable, most: int | None
+        self, table: CodedTable, most: int | None
     ) -> dict[str, list[Any]]:
         return {"n_components": list(range(1, (most or 4) + 1))}
 
     def _default_vary(self) -> Sequence[str]:
         return ["n_components"]
 
-    def _rank_path(self, table: ContingencyTable) -> PartitionPath:
+    def _rank_path(self, table: CodedTable) -> PartitionPath:
         return PartitionPath(self, table)
 
-    def _dimensions(self, table: ContingencyTable) -> tuple[int, int]:
+    def _dimensions(self, table: CodedTable) -> tuple[int, int]:
         """Return the most components, and the free rows plus columns analysed."""
         layout = Partitioner(table, self.statistic).layout(self._order_for(table))
         rows = int(layout.ranks[self._kept(layout)].sum())
         return self._most_components(layout), rows + len(layout.margin) - 1
 
-    def _identify(self, table: ContingencyTable) -> tuple[Hashable, int]:
+    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
         most, sides = self._dimensions(table)
         count = min(self.n_components or most, most)
         return count, count * (sides - count)
@@ -283,7 +281,7 @@ default="pearson"
         row = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
         pairs = state["pair_scores"][row] * (known[row] == wanted)[:, None]
         response = state["response_scores"]
-        response = response - self._table._margin(order.response) @ response
+        response = response - self._table.margin(order.response) @ response
         return np.asarray(pairs * (2 * response[codes[order.response]] - pairs))
 
     def _null_score(self) -> float:

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from skthreeway._common import TRIPLE, Array, flat_index, others
 from skthreeway.partition._spaces import Additive, Grouping, Space, Span
-from skthreeway.stats._cells import Cells
-from skthreeway.table._table import ContingencyTable
+from skthreeway.stats import Cells
+from skthreeway.table.interface import CodedTable
 
 REMAINDER = "remainder"
 
@@ -38,10 +38,10 @@ class Order:
 class Layout:
     """The non-empty combined categories against the response (Table 1)."""
 
-    def __init__(self, table: ContingencyTable, cells: Cells, order: Order) -> None:
+    def __init__(self, table: CodedTable, cells: Cells, order: Order) -> None:
         self.table, self.cells, self.order = table, cells, order
         self.pairs, row = cells.groups(order.predictors)
-        shares = table._counts / table.total
+        shares = table.counts / table.total
         self.matrix = sparse.csr_array((shares, (row, cells.codes[order.response])))
         self.mass = np.bincount(row, shares)
         self.margin = np.bincount(cells.codes[order.response], shares)
@@ -70,11 +70,11 @@ class Layout:
             for m, c in zip(order.predictors, self.pairs, strict=True)
         }
         needed = min(self.sizes) * len(self.margin)
-        table._check_size(needed, "The partition", "Use ThreeWayCorrespondenceAnalysis")
+        table.check_size(needed, "The partition", "Use ThreeWayCorrespondenceAnalysis")
         both = Additive(by[order.first], by[order.second], self.mass)
         self.spaces += [by[order.first], both, whole]
         terms = [(order.response, order.first), (order.response, order.second), TRIPLE]
-        self.names = [table._term_name(term) for term in terms]
+        self.names = [table.term_name(term) for term in terms]
 
     @property
     def ranks(self) -> Array:

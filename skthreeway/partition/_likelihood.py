@@ -10,15 +10,17 @@ from sklearn.exceptions import ConvergenceWarning
 from skthreeway._common import TRIPLE, Array, Modes, divide, others, warn
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import Row
-from skthreeway.stats._cells import Cells, independence, nominal_df
-from skthreeway.stats._proportional import (
+from skthreeway.stats import (
+    Cells,
     fit_margins,
+    independence,
     no_three_way,
     no_three_way_df,
+    nominal_df,
+    resampled_pvalue,
     support_size,
 )
-from skthreeway.stats._resampling import resampled_pvalue
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table.interface import CodedTable
 
 
 def _information(cells: Cells, shares: Array, modes: Modes) -> Array:
@@ -37,15 +39,15 @@ def _divergence(shares: Array, fitted: Array) -> Array:
     return np.asarray(2 * xlogy(shares, divide(shares, fitted)).sum(axis=-1))
 
 
-def three_way_term(table: ContingencyTable, cells: Cells) -> tuple[float, int]:
+def three_way_term(table: CodedTable, cells: Cells) -> tuple[float, int]:
     """Return G² and the df of the three-way term, which all orders share."""
     what, cure = "The likelihood-ratio partition", "Use statistic='pearson'"
-    table._check_size(6 * support_size(cells), what, cure)
+    table.check_size(6 * support_size(cells), what, cure)
     if not cells.is_complete(TRIPLE):
         pairs = cells.groups(others(int(np.argmax(cells.shape)))).codes.shape[1]
-        table._check_size(pairs**2, what, cure)
+        table.check_size(pairs**2, what, cure)
     fitted_cells, shares, fitted, converged = no_three_way(
-        cells, table._counts / table.total
+        cells, table.counts / table.total
     )
     if not converged:
         warn(
@@ -59,21 +61,21 @@ def three_way_term(table: ContingencyTable, cells: Cells) -> tuple[float, int]:
 
 
 def likelihood_rows(
-    table: ContingencyTable, cells: Cells, order: Order, three_way: tuple[float, int]
+    table: CodedTable, cells: Cells, order: Order, three_way: tuple[float, int]
 ) -> list[Row]:
     """Partition G² for mutual independence.
 
     The last two terms are the uniform and the non-uniform part of the predictors'
     dependence given the response.
     """
-    shares, response = table._counts / table.total, order.response
+    shares, response = table.counts / table.total, order.response
     terms = [
         (response, order.first),
         (response, order.second),
         order.predictors,
         TRIPLE,
     ]
-    names = [table._term_name(term) for term in terms]
+    names = [table.term_name(term) for term in terms]
     first, second, total = (
         table.total * float(_information(cells, shares, term))
         for term in (*terms[:2], TRIPLE)

@@ -9,15 +9,16 @@ from skthreeway._common import TRIPLE, Array, divide
 from skthreeway.partition._layout import Layout
 from skthreeway.partition._rows import Row
 from skthreeway.partition._spaces import Space, independent
-from skthreeway.stats._additive import (
+from skthreeway.stats import (
+    Cells,
     additive_df,
+    nearest_table,
+    resampled_pvalue,
     response_spectrum,
     statistic_scale,
     term_inertia,
+    weighted_chi2_sf,
 )
-from skthreeway.stats._cells import Cells
-from skthreeway.stats._resampling import nearest_table, resampled_pvalue
-from skthreeway.stats._tails import weighted_chi2_sf
 
 
 def _terms(layout: Layout, statistics: Array) -> list[Row]:
@@ -32,12 +33,12 @@ def pearson_rows(layout: Layout) -> list[Row]:
     """Partition Pearson's statistic for mutual independence."""
     table = layout.table
     rows = _terms(layout, table.total * layout.inertias(layout.margin))
-    inertia = term_inertia(layout.cells, table._counts / table.total, TRIPLE)
+    inertia = term_inertia(layout.cells, table.counts / table.total, TRIPLE)
     total, df = table.total * float(inertia), additive_df(table.shape)[-1]
     # Eq. 12: a difference between two statistics, and not a sum of squares.
     rest = total - sum(row.statistic for row in rows)
     rest *= abs(rest) > 1e-13 * (table.total + total)
-    name = table._term_name(layout.order.predictors)
+    name = table.term_name(layout.order.predictors)
     last = Row.tested(name, layout.names, rest, df - sum(row.df for row in rows))
     return [*rows, last, Row.tested("total", [], total, df)]
 
@@ -100,7 +101,7 @@ def ordered_resampled(
     dense = [independent(design) for design in layout.designs()]
     designs = [*dense, None][: len(layout.spaces)]
     cost = len(dense[-1]) * dense[-1].shape[1]
-    layout.table._check_size(cost, "Resampling", "Set n_resamples=0")
+    layout.table.check_size(cost, "Resampling", "Set n_resamples=0")
 
     def between(before: Array | None, after: Array | None, flat: Array) -> Array:
         tables = flat.reshape(len(flat), -1, size)
@@ -130,7 +131,7 @@ def ordered_resampled(
         tests.append((joint, tests[0][1]))
     else:
         whole = partial(term_inertia, cells, modes=TRIPLE)
-        apart = np.outer(*(layout.table._margin(m) for m in order.predictors)).reshape(
+        apart = np.outer(*(layout.table.margin(m) for m in order.predictors)).reshape(
             -1, 1
         )
         profiles = np.tile(layout.margin, (len(apart), 1))

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array
-from skthreeway.base._rank_path import Fold, RankPath
-from skthreeway.table._table import ContingencyTable
+from skthreeway.base.interface import Fold, Internals, RankPath
+from skthreeway.table.interface import CodedTable
 
 
 class PartitionPath(RankPath):
     """The dimensions are nested and their scores add, so the screen is exact."""
 
-    def __init__(self, estimator: Any, table: ContingencyTable) -> None:
+    def __init__(self, estimator: Any, table: CodedTable) -> None:
         super().__init__(estimator, table)
         most, self._sides = estimator._dimensions(table)
         self.screen_limits = {"n_components": max(most, 1)}
@@ -22,7 +22,7 @@ class PartitionPath(RankPath):
         self, params: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
     ) -> tuple[Array, Any]:
         model = self.candidate({"n_components": ranges[0], "n_resamples": 0})
-        parts = model._fit_counted(fold.train, None)._score_parts(fold.codes)
+        parts = Internals(model).fit(fold.train)._score_parts(fold.codes)
         gains = np.zeros(ranges[0])
         gains[: parts.shape[1]] = fold.shares @ parts
         return np.cumsum(gains), None

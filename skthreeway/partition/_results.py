@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import TRIPLE, divide
-from skthreeway.base._estimator import ThreeWayEstimator
-from skthreeway.base._report import (
+from skthreeway.base.interface import (
     Summary,
+    ThreeWayEstimator,
     count_notes,
     independence_notes,
     table_facts,
@@ -81,15 +81,15 @@ class PartitionResults(ThreeWayEstimator):
     @property
     def pair_coordinates_(self) -> pd.DataFrame:
         """Principal coordinates of the non-empty combined categories."""
-        state, table, modes = self._fitted, self.table_, self._order.predictors
+        state, table, modes = self._fitted, self._table, self._order.predictors
         places = [
-            table._axes[m].position[c]
+            table.axes[m].position[c]
             for m, c in zip(modes, state["pairs"], strict=True)
         ]
         shown = np.lexsort(places[::-1])
         return pd.DataFrame(
             state["pair_scores"][shown],
-            index=table._index(state["pairs"][:, shown], modes),
+            index=table.index(state["pairs"][:, shown], modes),
             columns=pd.RangeIndex(self.n_components_, name="dimension"),
         )
 
@@ -111,16 +111,16 @@ class PartitionResults(ThreeWayEstimator):
             ``term``, ``contrast``, ``statistic`` and ``pvalue``. A term's parts add
             to its statistic.
         """
-        state, table, order = self._fitted, self.table_, self._order
+        state, table, order = self._fitted, self._table, self._order
         if state["statistic"] == "likelihood_ratio":
             raise ValueError(
                 "The likelihood ratio is no sum of squares, so contrasts do not split "
                 "it. Use statistic='pearson'."
             )
-        table._check_size(
+        table.check_size(
             max(table.shape) ** 2, "components()", "Use partition_", 3 * 10**7
         )
-        weights = [table._margin(mode) for mode in TRIPLE]
+        weights = [table.margin(mode) for mode in TRIPLE]
         weights[order.response] = state["weights"]
         bases = variable_bases(table, basis, weights)
         if state["statistic"] == "lancaster":
@@ -165,7 +165,7 @@ class PartitionResults(ThreeWayEstimator):
         Summary
             A report for a terminal or a notebook.
         """
-        state, table = self._fitted, self.table_
+        state, table = self._fitted, self._table
         facts = {
             **table_facts(table, self._layout),
             "Statistic": state["statistic"],
@@ -183,10 +183,20 @@ class PartitionResults(ThreeWayEstimator):
         return Summary("Ordered chi-square partition", facts, tables, notes)
 
     def _figures(self) -> dict[str, dict[Any, float]]:
-        state, total = self._fitted, self.table_.total
+        state, total = self._fitted, self._table.total
         inertia = {row.term: row.statistic / total for row in self._rows}
         inertia["explained"] = self.explained_inertia_
         inertia.update(
             (f"dimension_{d}", value**2) for d, value in enumerate(state["values"])
         )
         return {"inertia": inertia}
+
+
+def statistic_of(estimator: PartitionResults) -> str:
+    """Name the statistic that a fit has split."""
+    return str(estimator._fitted["statistic"])
+
+
+def has_other_orders(estimator: PartitionResults) -> bool:
+    """Tell whether a fit's partition is one of the six of ``all_partitions``."""
+    return statistic_of(estimator) != "lancaster" and estimator._order.contrasts is None

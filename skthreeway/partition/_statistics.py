@@ -13,10 +13,14 @@ from skthreeway.partition._likelihood import (
 )
 from skthreeway.partition._ordered import catanova_rows, ordered_resampled, pearson_rows
 from skthreeway.partition._rows import Row
-from skthreeway.stats._additive import additive_df, additive_inertias
-from skthreeway.stats._cells import Cells
-from skthreeway.stats._resampling import RESAMPLING_LIMIT, additive_resampled_pvalues
-from skthreeway.table._table import ContingencyTable
+from skthreeway.stats import (
+    RESAMPLING_LIMIT,
+    Cells,
+    additive_df,
+    additive_inertias,
+    additive_resampled_pvalues,
+)
+from skthreeway.table.interface import CodedTable
 
 STATISTICS = ("pearson", "likelihood_ratio", "lancaster", "catanova")
 #: These project on nested spaces, and so take contrasts.
@@ -26,9 +30,9 @@ PROJECTED = ("pearson", "catanova")
 class Partitioner:
     """Partitions one statistic of one table, in any order."""
 
-    def __init__(self, table: ContingencyTable, statistic: str) -> None:
+    def __init__(self, table: CodedTable, statistic: str) -> None:
         self.table, self.statistic = table, statistic
-        self.cells = Cells(table._codes, table.shape)
+        self.cells = Cells(table.codes, table.shape)
         self._last: Layout | None = None
 
     def layout(self, order: Order) -> Layout:
@@ -50,9 +54,9 @@ class Partitioner:
             return catanova_rows(self.layout(order))
         if self.statistic == "likelihood_ratio":
             return likelihood_rows(table, self.cells, order, self._three_way)
-        names = [*map(table._term_name, TERMS), "total"]
+        names = [*map(table.term_name, TERMS), "total"]
         statistics = table.total * additive_inertias(
-            self.cells, table._counts / table.total
+            self.cells, table.counts / table.total
         )
         return [
             Row.tested(name, names[:3] if i == 3 else [], statistics[i], df)
@@ -65,7 +69,7 @@ class Partitioner:
         self, order: Order, n_resamples: int, rng: np.random.Generator
     ) -> list[float]:
         """Return a resampled p-value for each row."""
-        counts = self.table._dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
+        counts = self.table.dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
         if self.statistic == "lancaster":
             return additive_resampled_pvalues(counts, None, n_resamples, rng)
         if self.statistic == "likelihood_ratio":

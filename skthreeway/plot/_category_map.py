@@ -11,6 +11,7 @@ from scipy import stats
 
 from skthreeway._common import TERMS, Array
 from skthreeway.association import LogTrilinearAssociation
+from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.inference import ResamplingResult
 from skthreeway.partition import OrderedChiSquarePartition
@@ -141,8 +142,8 @@ class CategoryMapDisplay:
             LogTrilinearAssociation,
             OrderedChiSquarePartition,
         )
-        table, every = estimator.table_, estimator.coordinates_
-        names = [table.variables[m] for m in table._modes(variables, "variables")]
+        table, every = Internals(estimator).table, estimator.coordinates_
+        names = [table.variables[m] for m in table.modes(variables, "variables")]
         shares = titles = covariances = None
         if isinstance(estimator, LogTrilinearAssociation):
             columns, titles = _score_columns(estimator, names, term)
@@ -294,10 +295,10 @@ def _score_columns(
     model: LogTrilinearAssociation, names: list[str], term: Any
 ) -> tuple[dict[str, list[int]], dict[str, str]]:
     """Find each variable's scores for a term among the columns of ``coordinates_``."""
-    table, scores, lambdas = model.table_, model.scores_, model.association_
+    table, scores, lambdas = Internals(model).table, model.scores_, model.association_
     terms = sorted(scores, key=lambda t: -np.linalg.norm(lambdas[t]))
     if term is not None:
-        terms = [table._term_name(table._term(term, TERMS, "term"))]
+        terms = [table.term_name(table.term(term, TERMS, "term"))]
     columns: dict[str, list[int]] = {}
     titles = {}
     for name, frame in model.coordinates_.items():

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array, as_list, is_integer, is_number
+from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.correspondence.interface import geometry
 from skthreeway.inference import ResamplingResult
 
 
@@ -71,17 +73,17 @@ def choose_dimensions(dimensions: Any, count: int, owner: str) -> list[int]:
 
 def category_weights(estimator: Any) -> list[Array]:
     """Return each variable's weights, in the order of ``categories_``."""
-    table = estimator.table_
+    table = Internals(estimator).table
     if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
-        weights = estimator._weights
+        weights = geometry(estimator).weights
     else:
-        weights = [table._margin(mode) for mode in range(3)]
-    return [w[axis.order] for w, axis in zip(weights, table._axes, strict=True)]
+        weights = [table.margin(mode) for mode in range(3)]
+    return [w[axis.order] for w, axis in zip(weights, table.axes, strict=True)]
 
 
 def reference_mode(estimator: ThreeWayCorrespondenceAnalysis, reference: Any) -> int:
     """Return the variable named, or else the one that is most easily summarised."""
-    table = estimator.table_
+    table = Internals(estimator).table
     if reference is not None:
-        return table._mode(reference, "reference")
+        return table.mode(reference, "reference")
     return min(range(3), key=lambda mode: (estimator.ranks_[mode], table.shape[mode]))

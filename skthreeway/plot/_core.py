@@ -6,6 +6,7 @@ import pandas as pd
 
 from skthreeway._common import check_choice, others
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._checks import check_estimator, reference_mode
 from skthreeway.plot._heatmaps import Heatmaps
 from skthreeway.plot._style import component_name
@@ -80,7 +81,7 @@ class CoreDisplay(Heatmaps):
         mode = reference_mode(estimator, reference)
         order = [mode, *others(mode)]
         every = pd.MultiIndex.from_product(
-            [estimator._dimensions(m) for m in order],
+            [geometry(estimator).dimensions[m] for m in order],
             names=[estimator.variables_[m] for m in order],
         )
         core = estimator.core_contributions_.reorder_levels(order).reindex(every)

@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 
 from skthreeway._common import Array, is_integer, listing, others
+from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._biplot import Biplot
 from skthreeway.plot._checks import category_weights, check_estimator
 from skthreeway.plot._labels import Label, contributions, greatest
@@ -122,15 +124,15 @@ class InteractiveBiplotDisplay(Biplot):
             The display, drawn.
         """
         check_estimator(estimator, cls, ThreeWayCorrespondenceAnalysis)
-        table = estimator.table_
+        table = Internals(estimator).table
         if is_integer(along):
-            along = table.variables[table._mode(along, "along")]
+            along = table.variables[table.mode(along, "along")]
         if reference is None:
             reference = max(
                 (mode for mode in range(3) if table.variables[mode] != along),
-                key=lambda m: (m == estimator._state["response"], table.shape[m]),
+                key=lambda m: (m == geometry(estimator).response, table.shape[m]),
             )
-        mode = table._mode(reference, "reference")
+        mode = table.mode(reference, "reference")
         found = estimator.interactive_coordinates(
             mode, isometric=isometric, remove=remove
         )

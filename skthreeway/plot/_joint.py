@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, as_list, is_integer, listing, others
+from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.plot._biplot import Biplot
 from skthreeway.plot._checks import category_weights, check_estimator, reference_mode
@@ -121,7 +122,7 @@ class JointBiplotDisplay(Biplot):
         )
         weights, (first, second) = category_weights(estimator), others(mode)
         if is_integer(axis_through):
-            position = estimator.table_._mode(axis_through, "axis_through")
+            position = Internals(estimator).table.mode(axis_through, "axis_through")
             axis_through = estimator.variables_[position]
         return cls(
             found.rows,

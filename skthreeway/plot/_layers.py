@@ -8,6 +8,7 @@ from scipy import stats
 
 from skthreeway._common import Array, check_choice
 from skthreeway.association import LogTrilinearAssociation
+from skthreeway.base.interface import Internals
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._checks import check_estimator, check_level, check_resampling
 from skthreeway.plot._style import (
@@ -167,7 +168,7 @@ def _resampled_errors(
     """Return the strengths' standard errors; their ratios' by the delta method."""
     if reference is None:
         return np.asarray(resampling.standard_error.layer_effects)
-    axis = model.table_._axes[model._options.layer or 0]
+    axis = Internals(model).table.axes[model._options.layer or 0]
     strengths = resampling.estimate.layer_effects.to_numpy()
     covariance = resampling.covariance("layer_effects").to_numpy()
     rows = np.arange(len(strengths))

@@ -7,7 +7,9 @@ import pandas as pd
 from matplotlib.patches import Patch
 
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.correspondence.interface import geometry
 from skthreeway.partition import OrderedChiSquarePartition, all_partitions
+from skthreeway.partition.interface import has_other_orders, statistic_of
 from skthreeway.plot._checks import check_estimator
 from skthreeway.plot._labels import settle
 from skthreeway.plot._style import (
@@ -103,12 +105,8 @@ class PartitionDisplay:
         if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
             name = additive_statistic_name(estimator)
             return cls(frame.drop("main effects"), statistic_name=name).plot(ax)
-        statistic = estimator._state["statistic"]
-        if (
-            all_orders
-            and statistic != "lancaster"
-            and estimator._order.contrasts is None
-        ):
+        statistic = statistic_of(estimator)
+        if all_orders and has_other_orders(estimator):
             frame = all_partitions(estimator.table_, statistic)
         return cls(frame, statistic_name=_STATISTICS[statistic]).plot(ax)
 
@@ -194,6 +192,6 @@ class PartitionDisplay:
 
 def additive_statistic_name(estimator: ThreeWayCorrespondenceAnalysis) -> str:
     """Name the statistic that a correspondence analysis splits."""
-    if estimator._state["response"] is None:
+    if geometry(estimator).response is None:
         return _STATISTICS["pearson"]
     return "Marcotorchino's statistic"

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from skthreeway._common import Array, check_integer
-from skthreeway.model_selection._rule import model_sizes, paired_errors
+from skthreeway.model_selection.interface import model_sizes, paired_errors
 from skthreeway.plot._labels import (
     Label,
     check_max_labels,

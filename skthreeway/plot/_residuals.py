@@ -7,7 +7,9 @@ import pandas as pd
 
 from skthreeway._common import as_list, others
 from skthreeway.association import LogTrilinearAssociation
+from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._checks import check_estimator
 from skthreeway.plot._heatmaps import Heatmaps
 
@@ -90,7 +92,7 @@ class ResidualDisplay(Heatmaps):
         check_estimator(
             estimator, cls, LogTrilinearAssociation, ThreeWayCorrespondenceAnalysis
         )
-        table = estimator.table_
+        table = Internals(estimator).table
         if isinstance(estimator, LogTrilinearAssociation):
             cells, name = estimator.residuals(kind), f"{kind.title()} residual"
             layer = estimator._options.layer if layer is None else layer
@@ -102,13 +104,11 @@ class ResidualDisplay(Heatmaps):
                 "or fit a LogTrilinearAssociation."
             )
         mode = (
-            int(np.argmin(table.shape))
-            if layer is None
-            else table._mode(layer, "layer")
+            int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
         )
         cells = cells.reorder_levels([mode, *others(mode)])
         if categories is not None:
-            axis = table._axes[mode]
+            axis = table.axes[mode]
             codes = np.asarray(axis.find(as_list(categories), "categories"))
             cells = cells[
                 np.isin(cells.index.codes[0], axis.position[codes[codes >= 0]])
@@ -141,13 +141,14 @@ class ResidualDisplay(Heatmaps):
 
 def _errors(model: ThreeWayCorrespondenceAnalysis) -> pd.Series:
     """Return the observed less the fitted dependence, on the statistic's scale."""
-    table, fitted = model.table_, model.dependence()
+    table, fitted = Internals(model).table, model.dependence()
+    metric = geometry(model)
     independent, weights = (
         np.einsum(
             "i,j,k->ijk",
-            *(v[a.order] for v, a in zip(vectors, table._axes, strict=True)),
+            *(v[a.order] for v, a in zip(vectors, table.axes, strict=True)),
         ).ravel()
-        for vectors in (model._margins, model._weights)
+        for vectors in ([table.margin(m) for m in range(3)], metric.plain_weights)
     )
-    observed = (table.to_numpy().ravel() / table.total - independent) / weights
-    return (observed - fitted) * np.sqrt(model._statistic_scale * weights)
+    observed = (model.table_.to_numpy().ravel() / table.total - independent) / weights
+    return (observed - fitted) * np.sqrt(metric.statistic_scale * weights)

@@ -1,1 +1,51 @@
 """Margins, additive partitions, polynomials and proportional fitting. Private."""
+
+from skthreeway.stats._additive import (
+    additive_df,
+    additive_inertias,
+    response_spectrum,
+    statistic_scale,
+    term_inertia,
+    term_pvalue,
+    variable_weights,
+)
+from skthreeway.stats._bases import degree_name, helmert, polynomials
+from skthreeway.stats._cells import Cells, independence, nominal_df
+from skthreeway.stats._proportional import (
+    fit_margins,
+    no_three_way,
+    no_three_way_df,
+    support_size,
+)
+from skthreeway.stats._resampling import (
+    RESAMPLING_LIMIT,
+    additive_resampled_pvalues,
+    nearest_table,
+    resampled_pvalue,
+)
+from skthreeway.stats._tails import weighted_chi2_sf
+
+__all__ = [
+    "RESAMPLING_LIMIT",
+    "Cells",
+    "additive_df",
+    "additive_inertias",
+    "additive_resampled_pvalues",
+    "degree_name",
+    "fit_margins",
+    "helmert",
+    "independence",
+    "nearest_table",
+    "no_three_way",
+    "no_three_way_df",
+    "nominal_df",
+    "polynomials",
+    "resampled_pvalue",
+    "response_spectrum",
+    "statistic_scale",
+    "support_size",
+    "term_inertia",
+    "term_pvalue",
+    "variable_weights",
+    "weighted_chi2_sf",
+]

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, is_integer, listing
-from skthreeway.table._labels import INFREQUENT, MISSING, is_margin_name, label_key
+from skthreeway.table._labels import (
+    INFREQUENT,
+    MISSING,
+    combined_key,
+    is_margin_name,
+    key_order,
+    label_key,
+)
 
 #: Codes of labels that are no category: never seen, and missing or a margin.
 UNKNOWN, BLANK = -1, -2
@@ -32,6 +39,8 @@ class Axis:
     pooled: list[Any] = field(default_factory=list)
     empty: list[Any] = field(default_factory=list)
     margins: list[Any] = field(default_factory=list)
+    #: The columns that a combined variable is made of. Its labels are tuples.
+    parts: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -52,6 +61,28 @@ class Axis:
         if columns is None:
             columns = pd.RangeIndex(values.shape[1], name="dimension")
         return pd.DataFrame(values[self.order], index=self.index, columns=columns)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns that hold this variable."""
+        return self.parts or (self.name,)
+
+    def key(self, label: Any) -> Any:
+        """Return what identifies a label of this variable."""
+        return combined_key(label) if self.parts else label_key(label)
+
+    def part(self, name: str) -> tuple["Axis", Array]:
+        """Return one of ``columns`` as a variable, and each category's code in it."""
+        if not self.parts:
+            return self, np.arange(len(self))
+        place = self.parts.index(name)
+        labels = [x[place] if isinstance(x, tuple) else x for x in self.labels]
+        shown = {label_key(labels[code]): labels[code] for code in self.order}
+        keys = sorted(shown, key=key_order)
+        code = {key: position for position, key in enumerate(keys)}
+        order = np.array([code[key] for key in shown])
+        axis = Axis(name, [shown[key] for key in keys], keys, order)
+        return axis, np.array([code[label_key(label)] for label in labels])
 
     def without(self, empty: Array) -> "Axis":
         """Return the axis that is left when these categories have no count."""
@@ -99,7 +130,7 @@ class Axis:
     def find(self, labels: Iterable[Any], parameter: str) -> Array:
         """Return the codes of the labels in a parameter; below 0 for empty ones."""
         labels = list(labels)
-        keys = [label_key(label) for label in labels]
+        keys = [self.key(label) for label in labels]
         known = {*self.keys, *self.empty}
         wrong = [x for x, key in zip(labels, keys, strict=True) if key not in known]
         if wrong:
@@ -112,13 +143,14 @@ class Axis:
     def align(self, values: Any, parameter: str) -> Array:
         """Arrange a mapping, Series or frame keyed by label as a row per category."""
         if isinstance(values, Mapping):
-            values = pd.DataFrame(list(values.values()), index=list(values))
+            index = pd.Index(list(values), tupleize_cols=False)
+            values = pd.DataFrame(list(values.values()), index=index)
         if not isinstance(values, pd.Series | pd.DataFrame):
             raise ValueError(
                 f"{parameter} must be keyed by label, so that category order cannot "
                 f"change it: give a dict or a Series over {listing(self.index)}."
             )
-        codes = self.encode(map(label_key, values.index), pool=False)
+        codes = self.encode(map(self.key, values.index), pool=False)
         times = np.bincount(codes[codes >= 0], minlength=len(self))
         if (times != 1).any():
             wrong = [self.labels[code] for code in np.flatnonzero(times != 1)]
@@ -154,12 +186,7 @@ def bare_name(name: Any) -> str:
 
 
 def find_variables(names: Sequence[Any], wanted: Any) -> list[int]:
-    """Return the positions of three distinct variables given by name or position."""
-    several = isinstance(wanted, Sequence | np.ndarray | pd.Index)
-    if isinstance(wanted, str) or not several or len(wanted) != 3:
-        raise ValueError(
-            f"variables must list three names or positions; got {wanted!r}."
-        )
+    """Return the positions of distinct columns, given by name or position."""
     found = []
     for variable in wanted:
         position = find_name(names, variable)
@@ -169,6 +196,9 @@ def find_variables(names: Sequence[Any], wanted: Any) -> list[int]:
                 f"feature(s) in X: {listing(names, 20)}."
             )
         found.append(position)
-    if len(set(found)) < 3:
-        raise ValueError(f"variables must be three different ones; got {wanted!r}.")
+    if len(set(found)) < len(found):
+        raise ValueError(
+            f"variables must be three different ones, with no column twice; got "
+            f"{wanted!r}."
+        )
     return found

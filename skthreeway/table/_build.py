@@ -18,6 +18,8 @@ from skthreeway._common import (
 )
 from skthreeway.table._axis import Axis
 from skthreeway.table._categories import make_axis
+from skthreeway.table._coded import CodedTable
+from skthreeway.table._combine import combine
 from skthreeway.table._frames import warn_of_unread_counts
 from skthreeway.table._labels import (
     MISSING,
@@ -26,7 +28,7 @@ from skthreeway.table._labels import (
 from skthreeway.table._margins import find_margins, in_margin
 from skthreeway.table._read import read_rows
 from skthreeway.table._rows import Rows, add_up
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table._table import ContingencyTable, unwrap, wrap
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,10 @@ def as_table(
         row per observation or per cell; a 3-D array, ``xarray.DataArray`` or
         ``scipy.sparse.coo_array`` of counts; a Series with a three-level index;
         a crosstab with a two-level axis; a dict of two-way frames.
-    variables : sequence of three str or int, default=None
-        The variables, by name or position. None takes the only three.
+    variables : sequence of three str, int or tuple, default=None
+        The variables, by name or position. None takes the only three. A tuple of
+        columns, as in ``["a", "b", ("c", "d")]``, makes one variable ``"c+d"`` of
+        their combinations.
     count : str, int or None, default="auto"
         The column of counts; None counts each row once. ``"auto"`` takes a
         numeric column called count, counts, freq, frequency, n, size or len.
@@ -117,25 +121,27 @@ def as_table(
     2   m  30    y      2
     """
     cleaning = Cleaning(sample_size, min_frequency, max_categories, handle_missing)
-    return read_table(X, variables, count, sample_weight, cleaning)[0]
+    return wrap(read_table(X, variables, count, sample_weight, cleaning)[0])
 
 
 def read_table(
     X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
-) -> tuple[ContingencyTable, Rows | None]:
+) -> tuple[CodedTable, Rows | None]:
     """Return the table of ``X``, and its rows unless it is that table already."""
     if isinstance(X, ContingencyTable):
-        same = variables is None or list(variables) == list(X.variables)
+        if variables is not None and list(variables) == list(X.variables):
+            variables = unwrap(X).selection
+        same = variables is None or list(variables) == unwrap(X).selection
         plain = cleaning == Cleaning(handle_missing=cleaning.handle_missing)
         if same and plain and sample_weight is None:
-            return X, None
+            return unwrap(X), None
     plain = variables is None and sample_weight is None and cleaning == Cleaning()
     if plain and type(X) is np.ndarray and (clean := _read_clean_array(X)):
         return clean
     rows = read_rows(X, variables, count, sample_weight)
     warn_of_unread_counts(X, rows)
     table = build_table(rows, cleaning)
-    for axis in table._axes:
+    for axis in table.axes:
         if len(axis) < 2:
             cure = (
                 "Pool less" if axis.pooled else "Add data, or choose another variable"
@@ -145,16 +151,16 @@ def read_table(
                 f"needs at least two: 1 sample is never enough. {cure}."
             )
     if isinstance(X, ContingencyTable):
-        table._scale = table._scale or X._scale
-        for axis in table._axes:
-            before = X._axes[X.variables.index(axis.name)]
+        table.scale = table.scale or unwrap(X).scale
+        for axis in (axis for axis in table.axes if axis.name in X.variables):
+            before = unwrap(X).axes[X.variables.index(axis.name)]
             axis.pooled += before.pooled
             axis.empty += before.empty
             axis.margins += before.margins
     return table, rows
 
 
-def _read_clean_array(X: Array) -> tuple[ContingencyTable, Rows] | None:
+def _read_clean_array(X: Array) -> tuple[CodedTable, Rows] | None:
     """Take a shortcut for a well-filled array to which no rule applies."""
     if X.ndim != 3 or X.dtype.kind not in "iuf" or min(X.shape) < 2 or not X.min() >= 0:
         return None
@@ -171,15 +177,15 @@ def _read_clean_array(X: Array) -> tuple[ContingencyTable, Rows] | None:
         codes, counts = codes.compress(filled, axis=1), counts[filled]
     labels = [list(range(size)) for size in X.shape]
     axes = [Axis(f"x{m}", x, x, np.arange(len(x))) for m, x in enumerate(labels)]
-    table = ContingencyTable._make(axes, codes, counts)
-    table._totals = totals
+    table = CodedTable(axes, codes, counts)
+    table.totals = totals
     columns = [Column(c, x, x) for c, x in zip(codes, labels, strict=True)]
     return table, Rows(
         list(table.variables), columns, counts, "table", bare_shape=X.shape
     )
 
 
-def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
+def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
     """Add the rows up, and apply the rules for input."""
     if rows.kind != "observations" and cleaning.handle_missing != "category":
         _check_blocks(rows)
@@ -206,6 +212,9 @@ def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
     scale = _scale(cells, keep, cleaning.sample_size)
     counts = counts * (scale or 1)
 
+    names, groups = cells.names, cells.groups or [(0,), (1,), (2,)]
+    summed = in_margin(cells, margins)
+    cells = combine(cells, cleaning.handle_missing == "category")
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
         column = _name_missing(replace(column, codes=column.codes[keep]))
@@ -217,14 +226,17 @@ def build_table(rows: Rows, cleaning: Cleaning) -> ContingencyTable:
             cleaning.min_frequency,
             cleaning.max_categories,
         )
-        axis.margins = [column.keys[code] for m, code in margins if m == mode]
+        totals = cells.columns[mode].codes[summed[list(groups[mode])].any(axis=0)]
+        axis.margins = [column.keys[code] for code in np.unique(totals) if code >= 0]
+        if len(groups[mode]) > 1:
+            axis.parts = tuple(names[i] for i in groups[mode])
         axis.empty = [key for key in axis.empty if key not in axis.margins]
         axes.append(axis)
         codes.append(axis.encode(column.keys)[column.codes])
     distinct, group = group_rows(codes, [len(axis) for axis in axes])
     counts = np.bincount(group, counts)
 
-    return ContingencyTable._make(axes, distinct, counts, scale)
+    return CodedTable(axes, distinct, counts, scale)
 
 
 def _scale(cells: Rows, keep: Array, size: Any) -> float | None:

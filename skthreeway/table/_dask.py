@@ -61,9 +61,9 @@ def _count(part: pd.DataFrame, counted: bool, weighted: bool) -> Rows | None:
     if not len(part):
         return None
     weights = part.iloc[:, -1] if weighted else None
-    frame = Frame(part.iloc[:, : 3 + counted])
-    names = frame.names
-    rows = read_frame(frame, names[:3], names[3] if counted else None)
+    frame = Frame(part.iloc[:, : part.shape[1] - weighted])
+    variables = frame.names[: len(frame.names) - counted]
+    rows = read_frame(frame, variables, frame.names[-1] if counted else None)
     return add_up(weigh(rows, weights))
 
 
@@ -72,7 +72,7 @@ def _join(group: list[Any]) -> Rows | None:
     if not parts:
         return None
     columns = []
-    for mode in range(3):
+    for mode in range(len(parts[0].columns)):
         labels: dict[Any, Any] = {}
         for part in parts:
             column = part.columns[mode]

@@ -8,11 +8,13 @@ import numpy as np
 
 from skthreeway._common import Array, listing
 from skthreeway.table._axis import UNKNOWN, find_name
+from skthreeway.table._coded import CodedTable
+from skthreeway.table._combine import combine, flatten
 from skthreeway.table._dask import example_rows, is_dask_frame, read_dask_frame
 from skthreeway.table._frames import Frame, read_frame
+from skthreeway.table._labels import MISSING
 from skthreeway.table._read import recognise
 from skthreeway.table._rows import Rows, weigh
-from skthreeway.table._table import ContingencyTable
 
 _UNNAMED = re.compile(r"x\d+")
 
@@ -30,7 +32,7 @@ def layout_of(rows: Rows | None) -> dict[str, Any]:
 
 def read_like(
     X: Any,
-    table: ContingencyTable,
+    table: CodedTable,
     layout: dict[str, Any],
     *,
     count: Any,
@@ -42,49 +44,68 @@ def read_like(
 
     The mode ``free`` may have any number of categories in an unlabelled array.
     """
+    columns, groups = flatten(table.selection, ())
     if is_dask_frame(X):
-        chosen = choose_like(Frame(example_rows(X)), table, layout, owner)
-        return read_dask_frame(X, chosen, count, sample_weight)
-    found = recognise(X, table.variables)
-    if isinstance(found, Frame):
-        chosen = choose_like(found, table, layout, owner)
-        return weigh(read_frame(found, chosen, count), sample_weight)
-    found = found.pick(_match_axes(found.names, table.variables))
-    if found.bare_shape is not None:
-        found = _label_by_position(found, table, layout["bare_shape"], free)
-    return weigh(found, sample_weight)
+        chosen = choose_like(Frame(example_rows(X)), columns, layout, owner)
+        rows = read_dask_frame(X, chosen, count, sample_weight)
+    elif isinstance(found := recognise(X, columns), Frame):
+        chosen = choose_like(found, columns, layout, owner)
+        rows = weigh(read_frame(found, chosen, count), sample_weight)
+    else:
+        if found.bare_shape is not None and groups:
+            groups = None  # an array has one axis for the combined variable
+            columns = list(table.variables)
+        found = found.pick(_match_axes(found.names, columns))
+        if found.bare_shape is not None:
+            found = _label_by_position(found, table, layout["bare_shape"], free)
+        rows = weigh(found, sample_weight)
+    return combine_like(replace(rows, groups=groups), table)
+
+
+def combine_like(rows: Rows, table: CodedTable) -> Rows:
+    """Combine columns, and keep a missing part only where the table has kept one."""
+    if rows.groups is None:
+        return rows
+    keys = (
+        key for axis in table.axes if axis.parts for key in (*axis.keys, *axis.pooled)
+    )
+    return combine(rows, any(MISSING in key for key in keys))
 
 
 def choose_like(
-    frame: Frame, table: ContingencyTable, layout: dict[str, Any], owner: str
+    frame: Frame, fitted: list[str], layout: dict[str, Any], owner: str
 ) -> list[Any]:
-    """Return the names of the columns that hold the table's variables."""
-    names, width = frame.names, len(frame.names)
-    found = [find_name(names, variable) for variable in table.variables]
+    """Return the names of the columns that hold the fitted ones."""
+    names, width, needed = frame.names, len(frame.names), len(fitted)
+    found = [find_name(names, variable) for variable in fitted]
     if None not in found:
         return [names[i] for i in found if i is not None]
     named = any(isinstance(name, str) for name in names)
-    if named and not all(_UNNAMED.fullmatch(name) for name in table.variables):
-        lacking = [v for v, i in zip(table.variables, found, strict=True) if i is None]
+    if named and not all(_UNNAMED.fullmatch(name) for name in fitted):
+        lacking = [v for v, i in zip(fitted, found, strict=True) if i is None]
         raise ValueError(
             f"X lacks the column {listing(lacking)}, which {owner} was fitted on. "
             f"Its columns are {listing(names, 20)}."
         )
     if width == layout["n_columns"]:
         return [names[i] for i in layout["positions"]]
-    in_front = layout["positions"] in (None, [0, 1, 2])
-    if in_front and (width == 3 or (named and width == 4)):
-        return names[:3]
+    in_front = layout["positions"] in (None, list(range(needed)))
+    if in_front and (width == needed or (named and width == needed + 1)):
+        return names[:needed]
     raise ValueError(
         f"X has {width} features, but {owner} is expecting "
-        f"{layout['n_columns'] or 3} features as input."
+        f"{layout['n_columns'] or needed} features as input."
     )
 
 
-def _match_axes(names: list[str], fitted: tuple[str, ...]) -> list[int]:
+def _match_axes(names: list[str], fitted: list[str]) -> list[int]:
     """Pair a table's axes with the fitted ones: by name, and the unnamed in turn."""
     found = [find_name(names, variable) for variable in fitted]
-    spare = iter(mode for mode in range(3) if mode not in found)
+    if len(names) != len(fitted) and None in found:
+        raise ValueError(
+            f"X has the variables {listing(names)}, but the fit had {listing(fitted)}."
+        )
+    spare = iter(mode for mode in range(len(names)) if mode not in found)
     modes = [next(spare) if mode is None else mode for mode in found]
     for variable, mode, by_name in zip(fitted, modes, found, strict=True):
         unnamed = _UNNAMED.fullmatch(variable) or _UNNAMED.fullmatch(names[mode])
@@ -97,7 +118,7 @@ def _match_axes(names: list[str], fitted: tuple[str, ...]) -> list[int]:
 
 
 def _label_by_position(
-    rows: Rows, table: ContingencyTable, fitted: Any, free: int | None
+    rows: Rows, table: CodedTable, fitted: Any, free: int | None
 ) -> Rows:
     assert rows.bare_shape is not None
     expected = fitted or table.shape
@@ -109,7 +130,7 @@ def _label_by_position(
     if fitted:
         return rows
     columns = list(rows.columns)
-    for mode, axis in enumerate(table._axes):
+    for mode, axis in enumerate(table.axes):
         if mode != free:
             keys = [axis.keys[code] for code in axis.order]
             columns[mode] = replace(columns[mode], labels=keys, keys=keys)
@@ -118,13 +139,13 @@ def _label_by_position(
 
 def encode_column(
     rows: Rows,
-    table: ContingencyTable,
+    table: CodedTable,
     mode: int,
     handle_unknown: str = "ignore",
     handle_missing: str = "drop",
 ) -> Array:
     """Return each row's fitted code in one variable; negative if it has none."""
-    axis, column = table._axes[mode], rows.columns[mode]
+    axis, column = table.axes[mode], rows.columns[mode]
     lookup = axis.encode([*column.keys, None], pool=False)
     if handle_unknown == "error":
         pooled = set(axis.pooled)

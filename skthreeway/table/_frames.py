@@ -65,7 +65,7 @@ def _to_pandas(series: Any) -> pd.Series:
 
 
 def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int], Any]:
-    """Return the positions of the three variables, and of the count or None."""
+    """Return the positions of the variables' columns, and of the count or None."""
     names = frame.names
     if len(names) < 3 and variables is not None:
         _check_header(frame, list(range(len(names))))
@@ -220,13 +220,13 @@ def warn_of_unread_counts(X: Any, rows: Rows) -> None:
 
 
 def variable_names(names: list[Any]) -> list[str]:
-    """Return three distinct names; an unnamed variable is called by its position."""
+    """Return distinct names; an unnamed variable is called by its position."""
     cleaned = [clean_label(name) for name in names]
     result = [
         f"x{mode}" if name is None else f"x{name}" if type(name) is int else str(name)
         for mode, name in enumerate(cleaned)
     ]
-    if len(set(result)) < 3:
+    if len(set(result)) < len(result):
         raise ValueError(
             f"The variables need three different names; got {result}. Rename them."
         )

@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from skthreeway._common import Array, listing, warn
+from skthreeway.table._coded import CodedTable
+from skthreeway.table._combine import flatten
 from skthreeway.table._frames import Frame, variable_names
 from skthreeway.table._labels import Column, label_key, merge_labels, read_column
 from skthreeway.table._rows import Rows, read_counts
-from skthreeway.table._table import ContingencyTable
 
 
 def _rows(names: list[Any], columns: list[Column], values: Any) -> Rows:
@@ -26,20 +27,21 @@ def _take(column: Column, positions: Array) -> Column:
     return replace(column, codes=column.codes[positions])
 
 
-def read_table(table: ContingencyTable) -> Rows:
+def read_cells(table: CodedTable) -> Rows:
     """Read a table's non-empty cells, in the order of its ``to_frame()``."""
-    shown = table._shown_order()
+    shown = table.shown_order()
     columns = [
         Column(
-            axis.position[codes[shown]],
+            axis.position[codes],
             [axis.labels[code] for code in axis.order],
             [axis.keys[code] for code in axis.order],
             arranged=True,
             ranked=axis.ranked,
         )
-        for axis, codes in zip(table._axes, table._codes, strict=True)
+        for axis, codes in table.by_column(table.codes[:, shown])
     ]
-    return Rows(list(table.variables), columns, table._counts[shown], "table")
+    names, groups = flatten(table.selection, ())
+    return Rows(names, columns, table.counts[shown], "table", groups=groups)
 
 
 def read_array(X: Any) -> Rows:
@@ -87,8 +89,8 @@ def _levels(index: pd.Index) -> list[Column]:
 
 
 def read_series(X: pd.Series) -> Rows:
-    """Read a Series with a three-level index, entry for entry."""
-    if X.index.nlevels != 3:
+    """Read a Series with an index of three levels or more, entry for entry."""
+    if X.index.nlevels < 3:
         raise ValueError(
             "A Series is a table when its index has three levels; this one has "
             f"{X.index.nlevels}. Use frame.value_counts([first, second, third])."

@@ -64,6 +64,17 @@ def label_key(value: Any) -> Any:
     return str(label)
 
 
+def combined_key(label: Any) -> Any:
+    """Return what identifies a combination of labels.
+
+    The rare pool, and a row with no label, stand under one name in every column.
+    """
+    if not isinstance(label, tuple | list):
+        return label_key(label)
+    keys = tuple(map(label_key, label))
+    return keys[0] if set(keys) in ({INFREQUENT}, {MISSING}) else repr(keys)
+
+
 def key_order(key: Any) -> tuple[bool, Any]:
     """Sort numbers before text, each ascending."""
     return isinstance(key, str), key

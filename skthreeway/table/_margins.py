@@ -85,7 +85,7 @@ def _subtotals(cells: Rows) -> tuple[list[Label], list[Label]]:
 
 def in_margin(cells: Rows, margins: list[Label]) -> Array:
     """Mark, per variable and row, the labels that are among ``margins``."""
-    marked = np.zeros((3, len(cells)), dtype=bool)
+    marked = np.zeros((len(cells.columns), len(cells)), dtype=bool)
     for mode, code in margins:
         marked[mode] |= cells.columns[mode].codes == code
     return marked

@@ -1,6 +1,7 @@
 """Which form the input has."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -8,25 +9,31 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skthreeway._common import as_list
 from skthreeway.table import _grids
 from skthreeway.table._axis import find_variables
+from skthreeway.table._combine import flatten
 from skthreeway.table._dask import is_dask_frame, read_dask_frame
 from skthreeway.table._frames import Frame, read_frame
 from skthreeway.table._rows import Rows, weigh
-from skthreeway.table._table import ContingencyTable
+from skthreeway.table._table import ContingencyTable, unwrap
 
 
 def recognise(X: Any, variables: Any = None) -> Frame | Rows:
     """Return a frame whose columns are still to be chosen, or a table's rows."""
     if isinstance(X, ContingencyTable):
-        return _grids.read_table(X)
+        return _grids.read_cells(unwrap(X))
     if isinstance(X, pd.Series):
         return _grids.read_series(X)
     if isinstance(X, pd.DataFrame):
         in_columns = (
             isinstance(variables, list | tuple)
             and X.columns.nlevels == 1
-            and all(isinstance(name, str) and name in X.columns for name in variables)
+            and all(
+                isinstance(name, str) and name in X.columns
+                for variable in variables
+                for name in as_list(variable)
+            )
         )
         if not in_columns and _grids.is_crosstab(X):
             return _grids.read_crosstab(X)
@@ -77,10 +84,18 @@ def _recognise_array(X: Any) -> Frame | Rows:
 def read_rows(X: Any, variables: Any, count: Any, sample_weight: Any = None) -> Rows:
     """Read input of any form."""
     if is_dask_frame(X):
-        return read_dask_frame(X, variables, count, sample_weight)
+        columns, groups = flatten(variables, list(X.columns))
+        return replace(read_dask_frame(X, columns, count, sample_weight), groups=groups)
     found = recognise(X, variables)
+    columns, groups = flatten(variables, found.names)
     if isinstance(found, Frame):
-        return weigh(read_frame(found, variables, count), sample_weight)
-    if variables is not None:
-        found = found.pick(find_variables(found.names, variables))
+        found = replace(read_frame(found, columns, count), groups=groups)
+    elif variables is not None:
+        found = found.pick(find_variables(found.names, columns), groups)
+    elif len(found.names) > 3 and found.groups is None:
+        raise ValueError(
+            "A Series is a table when its index has three levels; this one has "
+            f"{len(found.names)}. Choose or combine them, as in variables="
+            f"{[*found.names[:2], tuple(found.names[2:])]}."
+        )
     return weigh(found, sample_weight)

@@ -1,5 +1,6 @@
 """Input of any form as rows: three coded labels, a count and a weight."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -7,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, flat_index, group_rows, is_number
+from skthreeway._common import Array, Modes, flat_index, group_rows, is_number
 from skthreeway.table._labels import Column
 
 _PLAIN_COUNT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -36,6 +37,8 @@ class Rows:
     blank: Array | None = None
     #: The number of input rows that each stands for, once added up.
     merged: Array | None = None
+    #: With more than three columns: those that make up each variable.
+    groups: list[Modes] | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0].codes)
@@ -50,12 +53,14 @@ class Rows:
         named = zip(self.names, self.columns, strict=True)
         return ", ".join(f"{name}={column.label(row)!r}" for name, column in named)
 
-    def pick(self, modes: list[int]) -> "Rows":
-        """Put the variables in another order."""
+    def pick(self, modes: list[int], groups: list[Modes] | None = None) -> "Rows":
+        """Put the columns in another order, and say which of them combine."""
         names = [self.names[mode] for mode in modes]
         shape = self.bare_shape and tuple(self.bare_shape[mode] for mode in modes)
         columns = [self.columns[mode] for mode in modes]
-        return replace(self, names=names, columns=columns, bare_shape=shape)
+        return replace(
+            self, names=names, columns=columns, bare_shape=shape, groups=groups
+        )
 
 
 def read_counts(values: Any, rows: Rows, what: str = "count") -> Array:
@@ -129,7 +134,7 @@ def weigh(rows: Rows, sample_weight: Any) -> Rows:
 
 
 def add_up(rows: Rows) -> Rows:
-    """Join the rows that have the same three labels."""
+    """Join the rows that have the same labels."""
     shape = [len(column.labels) + 1 for column in rows.columns]
     codes = [column.codes for column in rows.columns]
     mass = None if rows.counts is None and rows.weights is None else rows.mass()
@@ -138,11 +143,11 @@ def add_up(rows: Rows) -> Rows:
         merged = mass > 0
     elif merged is None and rows.blank is not None:
         mass = merged = ~rows.blank
-    size = shape[0] * shape[1] * shape[2]
+    size = math.prod(shape)
     if size <= 2 * len(rows):
         # Codes start at -1: one shift of the flat index spares three of the codes.
         group = flat_index(codes, shape)
-        group += (shape[1] + 1) * shape[2] + 1
+        group += sum(math.prod(shape[mode + 1 :]) for mode in range(len(shape)))
         times = np.bincount(group, minlength=size)
         present = np.flatnonzero(times)
         distinct = np.stack(np.unravel_index(present, shape))

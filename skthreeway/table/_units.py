@@ -8,16 +8,16 @@ import numpy as np
 
 from skthreeway._common import Array, group_rows, is_word, warn
 from skthreeway.table._build import Cleaning, read_table
-from skthreeway.table._encode import encode_column
+from skthreeway.table._coded import CodedTable
+from skthreeway.table._encode import combine_like, encode_column
 from skthreeway.table._rows import Rows
-from skthreeway.table._table import ContingencyTable
 
 
 @dataclass
 class Units:
     """Groups of alike units: ``number`` of them in a ``cell``, each of a ``weight``."""
 
-    table: ContingencyTable
+    table: CodedTable
     cell: Array
     number: Array
     weight: Array
@@ -31,7 +31,7 @@ class Units:
 
     def counts(self, number: Array) -> Array:
         """Return the cells' counts for other numbers of units."""
-        return np.bincount(self.cell, number * self.weight, len(self.table._counts))
+        return np.bincount(self.cell, number * self.weight, len(self.table.counts))
 
 
 def is_whole(values: Array) -> bool:
@@ -39,16 +39,17 @@ def is_whole(values: Array) -> bool:
     return bool(np.allclose(values, np.round(values), rtol=1e-12, atol=1e-9))
 
 
-def cell_of_row(rows: Rows, table: ContingencyTable) -> Array:
+def cell_of_row(rows: Rows, table: CodedTable) -> Array:
     """Return each input row's position among the table's cells; -1 if it has none."""
+    rows = combine_like(rows, table)
     codes = np.stack([encode_column(rows, table, mode) for mode in range(3)])
     known = (codes >= 0).all(axis=0)
     cell = np.full(len(rows), -1)
-    cell[known] = table._find(codes[:, known])
+    cell[known] = table.find(codes[:, known])
     return cell
 
 
-def _are_cells(rows: Rows, keep: Array, table: ContingencyTable) -> bool:
+def _are_cells(rows: Rows, keep: Array, table: CodedTable) -> bool:
     """Tell weights that count cells from those of respondents, and say if unsure."""
     shape = [len(column.keys) + 1 for column in rows.columns]
     codes = [column.codes[keep].astype(np.int64) + 1 for column in rows.columns]
@@ -70,8 +71,8 @@ def read_units(
 ) -> Units:
     """Count ``X``, and find what was sampled: single counts, or weighted rows."""
     table, rows = read_table(X, variables, count, sample_weight, cleaning)
-    cells = np.arange(len(table._counts))
-    plain = Units(table, cells, table._counts, np.ones(len(cells)), rows)
+    cells = np.arange(len(table.counts))
+    plain = Units(table, cells, table.counts, np.ones(len(cells)), rows)
     if rows is None or rows.merged is not None or rows.kind == "table":
         return plain
     by_row = is_word(cleaning.sample_size, "rows")
@@ -84,5 +85,5 @@ def read_units(
     number = np.ones(len(rows)) if by_row or rows.counts is None else rows.counts
     weights, kind = np.unique(mass[keep] / number[keep], return_inverse=True)
     distinct, group = group_rows([cell[keep], kind], [len(cells), len(weights)])
-    weight = weights[distinct[1]] * (table._scale or 1)
+    weight = weights[distinct[1]] * (table.scale or 1)
     return Units(table, distinct[0], np.bincount(group, number[keep]), weight, rows)

@@ -1,0 +1,31 @@
+"""What the other packages use of ``base``. None of it is public.
+
+A method extends ``ThreeWayEstimator`` and, for a faster search, ``RankPath``. Other
+code works with an estimator through ``Internals``.
+"""
+
+from skthreeway.base._docs import with_shared_docs
+from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
+from skthreeway.base._internals import Internals
+from skthreeway.base._rank_path import Fold, RankPath
+from skthreeway.base._report import (
+    Summary,
+    count_notes,
+    independence_notes,
+    sparseness_notes,
+    table_facts,
+)
+
+__all__ = [
+    "Fold",
+    "Internals",
+    "RankPath",
+    "Summary",
+    "ThreeWayEstimator",
+    "check_estimator_type",
+    "count_notes",
+    "independence_notes",
+    "sparseness_notes",
+    "table_facts",
+    "with_shared_docs",
+]

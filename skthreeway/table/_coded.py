@@ -1,0 +1,200 @@
+"""The table as the other packages see it: codes, counts and their labels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skthreeway._common import TRIPLE, Array, Modes, as_list, group_rows, listing
+from skthreeway.table._axis import Axis, find_name
+
+#: The most numbers that one dense result may hold (800 MB).
+DENSE_LIMIT = 10**8
+
+
+class CodedTable:
+    """The non-empty cells of a table, in code order. It does not change once built.
+
+    A *mode* is a variable's position, and a *code* a category's position on its
+    ``Axis``. Users get a ``ContingencyTable``, which wraps one of these.
+    """
+
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        codes: Array,
+        counts: Array,
+        scale: float | None = None,
+    ) -> None:
+        self.axes = tuple(axes)
+        #: Shape (3, cells), in lexical order.
+        self.codes = codes
+        self.counts = counts
+        #: What ``sample_size`` multiplied the counts by; None without it.
+        self.scale = scale
+        #: The one-way margins, once asked for.
+        self.totals: list[Array] | None = None
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the three variables."""
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def selection(self) -> list[Any]:
+        """The ``variables=`` that reads this table from its ``frame``."""
+        return [axis.parts or axis.name for axis in self.axes]
+
+    def by_column(self, codes: Array) -> list[tuple[Axis, Array]]:
+        """Return each column's categories, and these cells' codes among them."""
+        parts = [
+            (m, *a.part(name)) for m, a in enumerate(self.axes) for name in a.columns
+        ]
+        return [(axis, recode[codes[mode]]) for mode, axis, recode in parts]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of categories of each variable."""
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def total(self) -> float:
+        """The sum of the counts."""
+        return float(self.counts.sum())
+
+    # From names to positions.
+
+    def mode(self, variable: Any, parameter: str) -> int:
+        """Find a variable by name or position; ``parameter`` is named in the error."""
+        if isinstance(variable, tuple | list) and tuple(variable) in self.selection:
+            return self.selection.index(tuple(variable))
+        mode = find_name(self.variables, variable) if np.isscalar(variable) else None
+        if mode is None or isinstance(variable, bool):
+            raise ValueError(
+                f"{parameter} must name one of the variables "
+                f"{listing(self.variables)}, or give its position; got {variable!r}."
+            )
+        return mode
+
+    def modes(self, variables: Any, parameter: str) -> Modes:
+        """Find none, one or several variables, in the order of the table."""
+        if isinstance(variables, tuple) and variables in self.selection:
+            variables = [variables]
+        return tuple(sorted({self.mode(v, parameter) for v in as_list(variables)}))
+
+    def term_name(self, modes: Modes) -> str:
+        """Name the interaction of these variables."""
+        return ":".join(self.axes[mode].name for mode in sorted(modes))
+
+    def term(self, term: Any, choices: Sequence[Modes], parameter: str) -> Modes:
+        """Find one of some interactions by its name, or by its variables."""
+        names = {self.term_name(modes): modes for modes in choices}
+        if isinstance(term, str) and term in names:
+            return names[term]
+        parts = term.split(":") if isinstance(term, str) else as_list(term)
+        found = [find_name(self.variables, part) for part in parts]
+        for modes in choices:
+            if len(found) == len(modes) and set(found) == set(modes):
+                return modes
+        raise ValueError(f"{parameter} takes the terms {listing(names)}; got {term!r}.")
+
+    # From arrays in code order to labelled results.
+
+    def margin(self, mode: int) -> Array:
+        """Return one variable's proportions."""
+        if self.totals is None:
+            self.totals = [
+                np.bincount(codes, self.counts, len(axis))
+                for codes, axis in zip(self.codes, self.axes, strict=True)
+            ]
+        return self.totals[mode] / self.totals[mode].sum()
+
+    def find(self, codes: Array) -> Array:
+        """Return each cell's position among the non-empty ones; -1 if it is empty."""
+        filled = len(self.counts)
+        distinct, group = group_rows(list(np.hstack([self.codes, codes])), self.shape)
+        position = np.full(distinct.shape[1], -1)
+        position[group[:filled]] = np.arange(filled)
+        return position[group[filled:]]
+
+    def part(self, counts: Array) -> "CodedTable":
+        """Return the table of other counts of these cells, less empty categories."""
+        filled = counts > 0
+        axes, codes = [], []
+        for axis, column in zip(self.axes, self.codes[:, filled], strict=True):
+            kept = np.bincount(column, minlength=len(axis)) > 0
+            axes.append(axis if kept.all() else axis.without(~kept))
+            codes.append((np.cumsum(kept) - 1)[column])
+        return CodedTable(axes, np.stack(codes), counts[filled])
+
+    def cell_name(self, codes: Any, modes: Modes = TRIPLE) -> str:
+        """Name a cell, or a combination of the categories of ``modes``."""
+        axes = [self.axes[mode] for mode in modes]
+        named = zip(axes, codes, strict=True)
+        return ", ".join(f"{axis.name}={axis.labels[code]!r}" for axis, code in named)
+
+    def shown_order(self) -> Array:
+        """Return the positions of the non-empty cells, in the order to show."""
+        shown = [a.position[c] for a, c in zip(self.axes, self.codes, strict=True)]
+        return np.lexsort(shown[::-1])
+
+    def frame(self, codes: Array, counts: Array) -> pd.DataFrame:
+        """Label some cells and their counts, a row each."""
+        columns: dict[str, Any] = {
+            axis.name: pd.Categorical.from_codes(
+                axis.position[column], axis.index.rename(None), ordered=axis.ranked
+            )
+            for axis, column in self.by_column(codes)
+        }
+        whole = (counts == np.round(counts)).all() and counts.sum() < 2**53
+        spare = ("count", "counts", "freq", "frequency")
+        name = next(name for name in spare if name not in columns)
+        columns[name] = counts.astype(np.int64) if whole else counts
+        return pd.DataFrame(columns)
+
+    def index(self, codes: Any, modes: Modes = TRIPLE) -> pd.MultiIndex:
+        """Label some combinations of categories."""
+        axes = [self.axes[mode] for mode in modes]
+        return pd.MultiIndex(
+            levels=[axis.index for axis in axes],
+            codes=[a.position[c] for a, c in zip(axes, codes, strict=True)],
+            names=[axis.name for axis in axes],
+        )
+
+    def grid(self, modes: Modes = TRIPLE) -> tuple[Array, ...]:
+        """Return the codes of all combined categories, in the order to show."""
+        orders = [self.axes[mode].order for mode in modes]
+        return tuple(g.ravel() for g in np.meshgrid(*orders, indexing="ij"))
+
+    def series(self, values: Array, name: str, modes: Modes = TRIPLE) -> pd.Series:
+        """Label an array that has a value for every combination of categories."""
+        grid = self.grid(modes)
+        return pd.Series(values[grid], index=self.index(grid, modes), name=name)
+
+    def dense(self, what: str, cure: str, limit: int = DENSE_LIMIT) -> Array:
+        """Return all counts, unless they pass the limit; see ``check_size``."""
+        self.check_size(math.prod(self.shape), what, cure, limit)
+        dense = np.zeros(self.shape)
+        dense[tuple(self.codes)] = self.counts
+        return dense
+
+    def check_size(
+        self, size: int, what: str, cure: str, limit: int = DENSE_LIMIT
+    ) -> None:
+        """Refuse a dense result before it is allocated."""
+        if size <= limit:
+            return
+        message = (
+            f"{what} needs {size:,} numbers ({size * 8 / 1e9:.3g} GB) for this "
+            f"{' x '.join(map(str, self.shape))} table, and the limit is {limit:,}. "
+            f"{cure}, or pool rare categories with min_frequency= or max_categories=."
+        )
+        for axis in self.axes:
+            fractions = sum(isinstance(key, float) for key in axis.keys)
+            if len(axis) > 50 and 2 * fractions > len(axis):
+                message += f" {axis.name!r} looks like a measurement: bin it first."
+            elif len(axis) > 50 and 2 * len(axis) > len(self.counts):
+                message += f" {axis.name!r} looks like an identifier: leave it out."
+        raise ValueError(message)

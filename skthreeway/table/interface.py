@@ -1,0 +1,48 @@
+"""What the other packages use of ``table``. None of it is public.
+
+``CodedTable`` and its ``Axis`` hold the counts, and label arrays. The ``read_``
+functions turn input into ``Rows``, a table or its sampling ``Units``.
+"""
+
+from skthreeway.table._axis import UNKNOWN
+from skthreeway.table._build import Cleaning, as_table, build_table, read_table
+from skthreeway.table._categories import make_axis
+from skthreeway.table._coded import CodedTable
+from skthreeway.table._combine import JOINT
+from skthreeway.table._dask import is_dask_frame
+from skthreeway.table._encode import encode_column, layout_of, read_like
+from skthreeway.table._frames import COUNT_COLUMN
+from skthreeway.table._grids import is_crosstab
+from skthreeway.table._labels import label_key
+from skthreeway.table._read import read_rows
+from skthreeway.table._rows import Rows, add_up
+from skthreeway.table._table import ContingencyTable, unwrap, wrap
+from skthreeway.table._units import Units, cell_of_row, is_whole, read_units
+
+__all__ = [
+    "COUNT_COLUMN",
+    "JOINT",
+    "UNKNOWN",
+    "Cleaning",
+    "CodedTable",
+    "ContingencyTable",
+    "Rows",
+    "Units",
+    "add_up",
+    "as_table",
+    "build_table",
+    "cell_of_row",
+    "encode_column",
+    "is_crosstab",
+    "is_dask_frame",
+    "is_whole",
+    "label_key",
+    "layout_of",
+    "make_axis",
+    "read_like",
+    "read_rows",
+    "read_table",
+    "read_units",
+    "unwrap",
+    "wrap",
+]
