@@ -1,6 +1,6 @@
 """Three-way contingency tables for scikit-learn."""
 
-from skthreeway.association import LogTrilinearAssociation
+from skthreeway.association import LogMultiplicativeModel, LogTrilinearAssociation
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.partition import (
     OrderedChiSquarePartition,
@@ -11,6 +11,7 @@ from skthreeway.table import ContingencyTable, as_table
 
 __all__ = [
     "ContingencyTable",
+    "LogMultiplicativeModel",
     "LogTrilinearAssociation",
     "OrderedChiSquarePartition",
     "ThreeWayCorrespondenceAnalysis",

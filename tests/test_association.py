@@ -11,8 +11,7 @@ from scipy import linalg, sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway import LogTrilinearAssociation as Model
-from skthreeway.association import _gram, _layout
-from skthreeway.association._information import quasi_variances
+from skthreeway.loglinear import _gram, _layout, quasi_variances
 from tests.helpers import PAIR, observations, random_counts, reference
 
 PAPER = {

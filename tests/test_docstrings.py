@@ -6,7 +6,15 @@ import inspect
 
 import pytest
 
-PACKAGES = ["", ".base", ".datasets", ".inference", ".model_selection", ".plot"]
+PACKAGES = [
+    "",
+    ".base",
+    ".datasets",
+    ".inference",
+    ".model_selection",
+    ".plot",
+    ".terms",
+]
 PUBLIC = [
     getattr(module, name)
     for module in (

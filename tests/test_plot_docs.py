@@ -52,7 +52,7 @@ def test_table_of_deviances(education):
 
 
 @pytest.mark.parametrize(
-    "package", ["", ".datasets", ".inference", ".model_selection", ".plot"]
+    "package", ["", ".datasets", ".inference", ".model_selection", ".plot", ".terms"]
 )
 def test_api_page_lists_every_public_name(package):
     listed = set((DOCS / "api.md").read_text("utf-8").split())

@@ -1,51 +1,46 @@
-"""The log-trilinear estimator."""
+"""The log-trilinear estimator: a preset that writes its options as terms."""
 
-import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+import pandas as pd
+import tensorly as tl
+from tensorly.cp_tensor import CPTensor
+from tensorly.tucker_tensor import TuckerTensor
 
-from skthreeway._common import (
-    TERMS,
-    TRIPLE,
-    Array,
-    Modes,
-    check_integer,
-    check_non_negative,
-    is_word,
-    make_generator,
-    others,
-    warn,
-)
-from skthreeway.association._diagnosis import diagnose
-from skthreeway.association._information import count_parameters
-from skthreeway.association._layout import Layout
-from skthreeway.association._normalise import align, normalise
-from skthreeway.association._options import resolve
+from skthreeway._common import TRIPLE, Array, warn
+from skthreeway.association._docs import PARTS
+from skthreeway.association._fitting import LogLinearEstimator
+from skthreeway.association._format_1 import upgrade
+from skthreeway.association._options import FULL, Options, resolve
+from skthreeway.association._preset import preset_terms
 from skthreeway.association._rank_path import AssociationPath
 from skthreeway.association._ranks import resolve_ranks, void_rank_notes, warn_of_unused
-from skthreeway.association._search import Outcome, is_log_linear, search
-from skthreeway.association._solver import Climb, Problem
-from skthreeway.association._specification import Specification
-from skthreeway.association._uncertainty import AssociationUncertainty
 from skthreeway.base.interface import with_shared_docs
+from skthreeway.loglinear import (
+    Linear,
+    Model,
+    Values,
+    count_parameters,
+    entry_sums,
+    make_model,
+    model_counts,
+    prepare,
+)
 from skthreeway.table.interface import CodedTable
-from skthreeway.tensor import use_backend
-
-#: The most cells; parameters outside the largest free term; and derivatives.
-CELL_LIMIT, PARAMETER_LIMIT, JACOBIAN_LIMIT = 2 * 10**6, 6000, 5 * 10**7
 
 
-@with_shared_docs
-class LogTrilinearAssociation(AssociationUncertainty):
+@with_shared_docs(**PARTS)
+class LogTrilinearAssociation(LogLinearEstimator):
     """Log-trilinear association models, to find which low-rank model explains a table.
 
     The logarithm of a cell's expected count is the sum of main effects, three
     two-way terms of ranks P, Q and R, and a three-way term of rank S. The fit is
-    by Poisson maximum likelihood.
+    by Poisson maximum likelihood. For models that these options cannot state, start
+    from ``terms_`` and use :class:`LogMultiplicativeModel`.
 
     Parameters
     ----------
@@ -88,37 +83,18 @@ class LogTrilinearAssociation(AssociationUncertainty):
     alpha : float, default=0.0
         Takes ``alpha / 2`` times the sum of the squared lambdas of all
         interactions from the log-likelihood. Above 0 a maximum always exists.
-    n_init : int or "auto", default="auto"
-        The number of starts: 10, and up to 30 while only one has the best value.
-        A log-linear model needs, and gets, one.
-    max_iter : int, default=500
-        The most steps of a start.
-    tol : float, default=1e-8
-        Stop when no parameter's score statistic is above ``tol * sqrt(N)``.
-    backend : {"numpy", "pytorch", "jax"}, default="numpy"
-        The tensorly backend that decomposes the first start. Newton's steps run
-        on numpy and scipy.
-    verbose : int, default=0
-        Above 0, prints how the starts fare.
-    random_state : int, Generator, RandomState or None, default=0
-        Seeds the starts.
+    {solver_parameters}
     {input_parameters}
 
     Attributes
     ----------
     coordinates_ : dict of str to DataFrame
         Each variable's scores from every term, shared ones once.
+    terms_ : list of terms
+        The model, as :class:`LogMultiplicativeModel` takes it.
     ranks_ : dict
         Each term's rank, by name.
-    deviance_, pearson_chi2_, pvalue_, loglik_, dissimilarity_ : float
-        G², Pearson's statistic, the p-value of G², the log-likelihood and the
-        share of observations in the wrong cell.
-    df_resid_, n_parameters_ : int
-        From the rank of the Jacobian over the cells in the model.
-    aic_, bic_ : float
-        G² - 2 df, and G² - df ln N.
-    expected_ : Series
-        Each cell's fitted count.
+    {statistics}
     scores_ : dict of dict of DataFrame
         Term to variable to scores of unit weighted norm. A full two-way term is
         shown on its principal axes.
@@ -220,86 +196,32 @@ class LogTrilinearAssociation(AssociationUncertainty):
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
 
-    def _layout_for(self, table: CodedTable) -> tuple[Layout, list[str]]:
-        """Lay the model out for a table, and list the ranks that had to be reduced."""
-        check_integer("n_init", self.n_init, 1, "auto")
-        check_integer("max_iter", self.max_iter, 1)
-        check_non_negative("tol", self.tol)
-        what = "The log-trilinear model, which needs every cell,"
-        counts = table.dense(what, "Use ThreeWayCorrespondenceAnalysis", CELL_LIMIT)
+    def _model(self, table: CodedTable) -> tuple[Model, Options, list[str]]:
+        """Write the model for a table, and list the ranks that had to be reduced."""
         params = self.get_params(deep=False)
+        model = make_model([], params, table)
         options = resolve(params, table)
         cuts = resolve_ranks(options, params, table)
-        counts[tuple(options.excluded)] = 0
-        for mode in TRIPLE:
-            empty = np.flatnonzero(counts.sum(others(mode)) == 0)
-            if len(empty):
-                name = table.cell_name(empty[:1], (mode,))
-                raise ValueError(
-                    f"exclude= leaves no count for {name}. "
-                    "Drop that category from X, or exclude fewer cells."
-                )
-        layout = Layout(Specification(counts, options))
-        cure = "Give P, Q, R and S small numbers"
-        table.check_size(
-            layout.dense**2, "The information matrix", cure, PARAMETER_LIMIT**2
-        )
-        rows = layout.spec.included.sum()
-        if options.alpha:
-            rows += (
-                math.prod(table.shape)
-                * sum(len(p.term) == 3 for p in layout.spec.products)
-                * 2
-            )
-        table.check_size(
-            int(rows) * layout.slots(), "The Jacobian", cure, JACOBIAN_LIMIT
-        )
-        return layout, cuts
+        counts = model_counts(table, model.excluded)
+        terms = preset_terms(options, table, counts, model.weighting)
+        return replace(model, terms=tuple(terms)), options, cuts
 
     def _fit_table(
         self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
-        layout, cuts = self._layout_for(table)
-        spec, problem = layout.spec, Problem(layout)
+        model, options, cuts = self._model(table)
         if cuts:
             warn(
                 f"Reduced {', '.join(cuts)}: the most that a "
                 f"{' x '.join(map(str, table.shape))} table allows. See ranks_."
             )
-        warn_of_unused(spec.options, table)
-        if start:
-            x = problem.constraints.enforce(layout.pack(start["values"]))
-            best = problem.climb(Climb(x, damping=1e-4), self.max_iter, self.tol)
-            outcome = Outcome(best, np.array([best.objective]), 1)
-        else:
-            n_init = None if is_word(self.n_init, "auto") else self.n_init
-            rng = make_generator(self.random_state)
-            with use_backend(self.backend):
-                outcome = search(
-                    problem, n_init, self.max_iter, self.tol, rng, self.verbose
-                )
-        values = normalise(spec, layout.unpack(outcome.best.x))
-        converged, notes = diagnose(problem, outcome, values, self.tol, table)
-        for note in notes:
-            warn(note, ConvergenceWarning)
-        notes += void_rank_notes(self.S, spec.options, table)
-        expected = np.zeros(table.shape)
-        expected[spec.included] = problem.fitted(outcome.best.x)
-        return {
-            "options": dict(vars(spec.options)),
-            "values": values,
-            "coordinates": [self._score_names(spec, mode) for mode in TRIPLE],
-            "expected": expected,
-            "n_cells": problem.predictor.cells,
-            "n_parameters": start["n_parameters"]
-            if start
-            else count_parameters(problem),
-            "objectives": outcome.objectives,
-            "hits": outcome.hits,
-            "n_iter": outcome.best.n_iter,
-            "converged": converged,
-            "notes": notes,
-        }
+        warn_of_unused(options, table)
+        state = self._fit_model(model, table, start)
+        state["notes"] += void_rank_notes(self.S, options, table)
+        return state | {"options": dict(vars(options)), "layer": options.layer}
+
+    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
+        return results if version > 1 else upgrade(results, self._coded)
 
     def _rank_choices(
         self, table: CodedTable, most: int | None
@@ -317,39 +239,96 @@ class LogTrilinearAssociation(AssociationUncertainty):
         return "S"
 
     def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
-        layout = self._layout_for(table)[0]
-        parts = [(term.name, ()) for term in layout.spec.linear]
-        products = [(term.name, term.shape) for term in layout.spec.products]
-        return (*parts, *products), count_parameters(Problem(layout))
+        model = self._model(table)[0]
+        return model.terms, count_parameters(prepare(model, table))
 
-    def _score_names(self, spec: Specification, mode: int) -> list[tuple[Modes, str]]:
-        """List a variable's sets of scores, each with the first term that has it."""
-        found: dict[str, Modes] = {}
-        for term in TERMS:
-            for part in self._reported(spec, term):
-                for factor in part.factors:
-                    if factor.modes == (mode,):
-                        found.setdefault(factor.scores.name, term)
-        return [(term, name) for name, term in found.items()]
+    # The results that belong to the options.
 
-    def _score_cells(self, codes: Array) -> Array:
-        expected = self._state["expected"].copy()
-        expected[tuple(self._state["options"]["excluded"])] = np.nan
-        share = 1 / np.isfinite(expected).sum()
-        return np.asarray(
-            np.log((expected[tuple(codes)] + share) / (self._counts.sum() + 1))
+    @property
+    def _options(self) -> Options:
+        return Options(**self._fitted["options"])
+
+    @property
+    def ranks_(self) -> dict[str, Any]:
+        """Each term's rank: 0, a number or ``"full"``; three numbers for Tucker."""
+        options = self._options
+        three_way = options.three_way
+        if options.model != "tucker" and three_way != FULL:
+            three_way = three_way[0]
+        ranks = {**options.ranks, TRIPLE: three_way}
+        return {self._table.term_name(term): rank for term, rank in ranks.items()}
+
+    def _strengths(self, values: Values, layer: int | None) -> Array | None:
+        options = self._options
+        layered = options.shared or options.model == "unidiff"
+        return super()._strengths(values, layer) if layered else None
+
+    def _label_diagonal(self, part: Linear, values: Array) -> pd.Series:
+        entries = part.entries
+        shown, modes = (
+            entries.shown_order(),
+            (entries.variables[0].mode, self._state["layer"]),
+        )
+        index = self._table.index(entries.codes[:, shown], modes[: len(entries.axes)])
+        index = index if index.nlevels > 1 else index.get_level_values(0)
+        return pd.Series(values[shown], index, name="diagonal")
+
+    @property
+    def diagonal_(self) -> pd.Series:
+        """The diagonal parameters; minus infinity for an empty diagonal cell."""
+        if not self._options.diagonal:
+            raise AttributeError("diagonal_ needs a fit with diagonal=.")
+        part = self._spec.linear[-1]
+        observed = entry_sums(part.entry, self._spec.observed, len(part.live)) > 0
+        absent = np.where(observed, -np.inf, np.nan)
+        return self._label_diagonal(
+            part, np.where(part.live, self._values[part.name], absent)
         )
 
-    def _loss(self) -> float | None:
-        if is_log_linear(self._spec):
-            return None
-        return float(self._state["objectives"][0]) / self._table.total
-
-    def _null_score(self) -> float:
-        return -math.log(math.prod(self._table.shape))
-
-    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
+    def _more_errors(self, errors: Values) -> dict[str, pd.Series]:
+        if not self._options.diagonal:
+            return {}
+        part = self._spec.linear[-1]
         return {
-            **self._fitted,
-            "values": align(self._spec, self._values, like["values"], gap),
+            "diagonal": self._label_diagonal(
+                part, np.where(part.live, errors[part.name], np.nan)
+            )
         }
+
+    def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
+        options, association = self._options, self.association_
+        facts = {"Model": options.model}
+        if options.shared:
+            facts["Shared scores"] = ", ".join(
+                self.variables_[m] for m in options.shared
+            )
+        terms = pd.DataFrame({"rank": pd.Series(self.ranks_, dtype=object)})
+        terms["lambdas"] = [
+            ", ".join([f"{x:.4f}" for x in association.get(name, [])][:6])
+            for name in terms.index
+        ]
+        tables = {"Terms": terms.rename_axis("term")}
+        if options.diagonal:
+            tables["Diagonal"] = self.diagonal_.to_frame()
+        return "Log-trilinear association model", facts, tables
+
+    def to_tensorly(self) -> Any:
+        """Return the three-way term as a tensorly decomposition.
+
+        Returns
+        -------
+        CPTensor or TuckerTensor
+            In tensorly's current backend. A term that has no scores for some
+            variable (free, or UNIDIFF) is its own core, with identity factors.
+        """
+        table, name = self._table, self._table.term_name(TRIPLE)
+        scores = self.scores_.get(name, {})
+        if len(scores) < 3:
+            core = self.interaction(name).to_numpy(copy=True).reshape(table.shape)
+            return TuckerTensor(
+                (tl.tensor(core), [tl.tensor(np.eye(n)) for n in table.shape])
+            )
+        factors = [tl.tensor(frame.to_numpy(copy=True)) for frame in scores.values()]
+        lambdas = self._values[self._spec.products[-1].name]
+        kind = CPTensor if lambdas.ndim == 1 else TuckerTensor
+        return kind((tl.tensor(lambdas.copy()), factors))

@@ -1,12 +1,10 @@
-"""The estimator's parameters, checked and resolved against a table."""
+"""The preset's parameters, checked and resolved against a table."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skthreeway._common import (
     PAIRS,
@@ -15,12 +13,11 @@ from skthreeway._common import (
     Modes,
     as_list,
     check_choice,
-    check_non_negative,
     is_word,
     listing,
     others,
 )
-from skthreeway.table.interface import CodedTable, label_key
+from skthreeway.table.interface import CodedTable
 
 FULL = "full"
 
@@ -41,29 +38,21 @@ class Options:
     fixed: dict[int, Array]
     orthogonal: Modes
     centered: bool
-    weighting: str
-    #: Shape (3, cells).
-    excluded: Array
     diagonal: str | None
-    #: Shape (2, categories): the codes of the pairs on the diagonal.
-    diagonal_pairs: Array
     symmetric: bool
-    offset: Array | None
-    alpha: float
 
 
 def resolve(params: Mapping[str, Any], table: CodedTable) -> Options:
     """Check the parameters, and express them in the table's codes."""
     model = params["model"]
     check_choice("model", model, ("parafac", "tucker", "unidiff"))
-    check_choice("weighting", params["weighting"], ("marginal", "uniform"))
     check_choice("diagonal", params["diagonal"], (None, "common", "by_layer"))
     for name in ("centered", "symmetric"):
         check_choice(name, params[name], (True, False))
-    check_non_negative("alpha", params["alpha"])
     shared = _shared(params["shared"], table)
     layer = _layer(params, shared, table)
-    excluded = _excluded(params["exclude"], table)
+    if layer is not None and (params["diagonal"] or params["symmetric"]):
+        _check_square(params["symmetric"], layer, table)
     options = Options(
         model=model,
         ranks={},
@@ -73,13 +62,8 @@ def resolve(params: Mapping[str, Any], table: CodedTable) -> Options:
         fixed=_fixed(params["fixed_scores"], table),
         orthogonal=table.modes(params["orthogonal"], "orthogonal"),
         centered=bool(params["centered"]),
-        weighting=params["weighting"],
-        excluded=excluded,
         diagonal=params["diagonal"],
-        diagonal_pairs=_diagonal_pairs(params, layer, table),
         symmetric=bool(params["symmetric"]),
-        offset=_offset(params["offset"], excluded, table),
-        alpha=float(params["alpha"]),
     )
     if model != "parafac" and (shared or options.orthogonal):
         why = {
@@ -134,20 +118,15 @@ def _layer(params: Mapping[str, Any], shared: Modes, table: CodedTable) -> int |
     return layer
 
 
-def _diagonal_pairs(
-    params: Mapping[str, Any], layer: int | None, table: CodedTable
-) -> Array:
-    if layer is None or not (params["diagonal"] or params["symmetric"]):
-        return np.empty((2, 0), dtype=int)
+def _check_square(symmetric: bool, layer: int, table: CodedTable) -> None:
     rows, columns = (table.axes[mode] for mode in others(layer))
     partner = columns.encode(rows.keys, pool=False)
-    if (partner >= 0).sum() < 2 or (params["symmetric"] and rows.keys != columns.keys):
+    if (partner >= 0).sum() < 2 or (symmetric and rows.keys != columns.keys):
         raise ValueError(
             f"diagonal= and symmetric= need the same categories in {rows.name!r} "
             f"({listing(rows.index)}) and {columns.name!r} ({listing(columns.index)}). "
             "Give them the same labels, or choose another layer=."
         )
-    return np.stack([np.flatnonzero(partner >= 0), partner[partner >= 0]])
 
 
 def _fixed(fixed_scores: Any, table: CodedTable) -> dict[int, Array]:
@@ -176,64 +155,3 @@ def _share_fixed(fixed: dict[int, Array], pair: Modes, table: CodedTable) -> Non
             "scores, but their fixed_scores differ. Give them for one of the two."
         )
     fixed.update(dict.fromkeys(pair, given[0]) if given else {})
-
-
-def _triples(cells: Any, parameter: str, table: CodedTable) -> list[list[Any]]:
-    """Return three lists of labels, in the table's order of variables."""
-    if isinstance(cells, pd.MultiIndex):
-        cells = cells.to_frame(index=False, allow_duplicates=True)
-    if isinstance(cells, pd.DataFrame):
-        if set(table.variables) <= set(cells.columns):
-            cells = cells[list(table.variables)]
-        cells = list(cells.itertuples(index=False))
-    triples = as_list(cells)
-    if any(len(as_list(triple)) != 3 for triple in triples):
-        raise ValueError(
-            f"{parameter} must name cells by three labels each, in the order "
-            f"{listing(table.variables)}, as in [(a, b, c), ...]."
-        )
-    return [[triple[mode] for triple in triples] for mode in TRIPLE]
-
-
-def _excluded(exclude: Any, table: CodedTable) -> Array:
-    labels = _triples(exclude, "exclude", table)
-    codes = np.stack([table.axes[m].find(labels[m], "exclude") for m in TRIPLE])
-    return codes[:, (codes >= 0).all(axis=0)]
-
-
-def _offset(offset: Any, excluded: Array, table: CodedTable) -> Array | None:
-    if offset is None:
-        return None
-    if isinstance(offset, pd.DataFrame) and set(table.variables) < set(offset.columns):
-        offset = offset.set_index(list(table.variables)).squeeze(axis="columns")
-    unnamed = table.variables == ("x0", "x1", "x2")
-    if isinstance(offset, np.ndarray) and offset.ndim == 3 and unnamed:
-        offset = dict(np.ndenumerate(offset))  # the labels are the positions
-    if isinstance(offset, pd.Series):
-        cells, values = offset.index, offset.to_numpy()
-    elif isinstance(offset, Mapping):
-        cells, values = list(offset), list(offset.values())
-    else:
-        raise ValueError(
-            "offset must be keyed by label: a Series with a three-level index, or a "
-            "dict from label triples to the logarithm of the exposure."
-        )
-    labels = _triples(cells, "offset", table)
-    codes = np.stack(
-        [table.axes[m].encode(map(label_key, labels[m]), pool=False) for m in TRIPLE]
-    )
-    known = (codes >= 0).all(axis=0)
-    flat = np.ravel_multi_index(tuple(codes[:, known]), table.shape)
-    dense = np.full(table.shape, np.nan)
-    dense.flat[flat] = pd.to_numeric(np.asarray(values)[known], errors="coerce")
-    dense.flat[
-        np.flatnonzero(np.bincount(flat, minlength=math.prod(table.shape)) > 1)
-    ] = np.nan
-    dense[tuple(excluded)] = 0
-    if not np.isfinite(dense).all():
-        cell = table.cell_name(np.argwhere(~np.isfinite(dense))[0])
-        raise ValueError(
-            f"offset needs exactly one finite value for each cell, which {cell} lacks. "
-            "List cells with no exposure in exclude=."
-        )
-    return dense

@@ -1,58 +1,65 @@
-"""The labelled results of a log-trilinear model."""
+"""The labelled results that the two log-linear estimators share."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import tensorly as tl
 from scipy import stats
 from scipy.special import gammaln, kl_div, xlogy
-from tensorly.cp_tensor import CPTensor
-from tensorly.tucker_tensor import TuckerTensor
 
-from skthreeway._common import TERMS, TRIPLE, Array, Modes, check_choice, divide
-from skthreeway.association._options import FULL, Options
-from skthreeway.association._specification import (
-    Product,
+from skthreeway._common import TERMS, Array, Modes, check_choice, divide
+from skthreeway.base.interface import ThreeWayEstimator
+from skthreeway.loglinear import (
+    Information,
+    Model,
     Specification,
     Values,
+    compile_model,
+    on_grid,
 )
-from skthreeway.base.interface import ThreeWayEstimator
+from skthreeway.terms import Term
 
 
-class AssociationResults(ThreeWayEstimator):
+class LogLinearResults(ThreeWayEstimator):
     """The attributes, all read from the fitted state."""
 
     @property
-    def _options(self) -> Options:
-        return Options(**self._fitted["options"])
+    def _spec(self) -> Specification:
+        state = self._fitted
+        if "compiled" not in state:  # it is not pickled
+            state["compiled"] = compile_model(Model(**state["model"]), self._table)
+        return state["compiled"]
 
     @property
     def _counts(self) -> Array:
         """The counts, and 0 in the excluded cells."""
-        counts = self._table.dense("The table", "Use fewer categories")
-        counts[tuple(self._state["options"]["excluded"])] = 0
-        return counts
+        return self._spec.counts
 
     @property
-    def _spec(self) -> Specification:
-        return Specification(self._counts, self._options)
+    def _expected(self) -> Array:
+        return np.asarray(self._fitted["expected"])
 
     @property
     def _values(self) -> Values:
         return dict(self._fitted["values"])
 
-    # The fit.
+    def _marked(self, name: str, values: Array) -> Array:
+        """Put NaN where the fit found that a result is not identified."""
+        return np.where(self._fitted["unidentified"].get(name, False), np.nan, values)
 
     @property
-    def ranks_(self) -> dict[str, Any]:
-        """Each term's rank: 0, a number or ``"full"``; three numbers for Tucker."""
-        options = self._options
-        three_way = options.three_way
-        if options.model != "tucker" and three_way != FULL:
-            three_way = three_way[0]
-        ranks = {**options.ranks, TRIPLE: three_way}
-        return {self._table.term_name(term): rank for term, rank in ranks.items()}
+    def _shown_values(self) -> Values:
+        return {name: self._marked(name, x) for name, x in self._values.items()}
+
+    def _information(self) -> Information:
+        return Information(self._spec, self._fitted["parameters"], self._values)
+
+    @property
+    def terms_(self) -> list[Term]:
+        """The model, as a list of terms."""
+        return list(self._fitted["model"]["terms"])
+
+    # The fit.
 
     @property
     def n_iter_(self) -> int:
@@ -143,26 +150,24 @@ class AssociationResults(ThreeWayEstimator):
             values = np.sign(values) * np.sqrt(
                 2 * np.maximum(kl_div(counts, expected), 0)
             )
-        values[tuple(self._options.excluded)] = np.nan
+        values[~self._spec.observed] = np.nan
         return self._table.series(values, f"{kind}_residual")
 
     # The terms. Each labelling also serves for the standard errors.
 
-    @staticmethod
-    def _reported(spec: Specification, term: Modes) -> list[Product]:
-        """Return the products that make up a term's scores and lambdas."""
-        derived = [product for product in spec.derived if product.term == term]
-        return derived or [product for product in spec.products if product.term == term]
-
     def _label_scores(self, values: Values) -> dict[str, dict[str, pd.DataFrame]]:
         table, spec, result = self._table, self._spec, {}
         for term in TERMS:
-            factors = [f for p in self._reported(spec, term) for f in p.factors]
+            factors = [f for p in spec.reported(term) for f in p.factors]
             columns = {
-                mode: [values[f.scores.name] for f in factors if f.modes == (mode,)]
+                mode: [
+                    on_grid(values[f.scores.name], f.entry.ravel())
+                    for f in factors
+                    if f.modes == (mode,)
+                ]
                 for mode in term
             }
-            if factors:
+            if any(columns.values()):
                 result[table.term_name(term)] = {
                     table.variables[mode]: table.axes[mode].frame(np.hstack(parts))
                     for mode, parts in columns.items()
@@ -171,67 +176,48 @@ class AssociationResults(ThreeWayEstimator):
         return result
 
     def _label_association(self, values: Values) -> dict[str, pd.Series]:
-        spec, result = self._spec, {}
+        result = {}
         for term in TERMS:
-            products = self._reported(spec, term)
-            if not products:
+            parts = [values[product.name] for product in self._spec.reported(term)]
+            if not parts:
                 continue
-            lambdas = np.concatenate([values[product.name] for product in products])
-            if lambdas.ndim == 1:
-                index = pd.RangeIndex(len(lambdas), name="dimension")
-            else:
-                ranges = [range(rank) for rank in lambdas.shape]
-                index = pd.MultiIndex.from_product(ranges, names=self.variables_)
+            lambdas = np.concatenate([part.ravel() for part in parts])
+            index = pd.RangeIndex(len(lambdas), name="dimension")
+            if len(parts) == 1 and parts[0].ndim == 3:
+                factors = self._spec.reported(term)[0].factors
+                names = [self._table.term_name(factor.modes) for factor in factors]
+                index = pd.MultiIndex.from_product(
+                    map(range, parts[0].shape), names=names
+                )
             result[self._table.term_name(term)] = pd.Series(
-                lambdas.ravel(), index, name="lambda"
+                lambdas, index, name="lambda"
             )
         return result
 
-    def _label_diagonal(self, values: Array) -> pd.Series:
-        table, options = self._table, self._options
-        assert options.layer is not None
-        mode, rows = self._spec.pair[0], options.diagonal_pairs[0]
-        shown = np.argsort(table.axes[mode].position[rows])
-        if options.diagonal == "common":
-            index = table.index([rows[shown]], (mode,)).get_level_values(0)
-            return pd.Series(values[shown], index, name="diagonal")
-        row, layer = np.meshgrid(shown, table.axes[options.layer].order, indexing="ij")
-        index = table.index([rows[row.ravel()], layer.ravel()], (mode, options.layer))
-        return pd.Series(
-            values.reshape(len(rows), -1)[row, layer].ravel(), index, name="diagonal"
-        )
-
     @property
     def scores_(self) -> dict[str, dict[str, pd.DataFrame]]:
-        """Each term's scores, per variable, of unit weighted norm."""
-        return self._label_scores(self._values)
+        """Each interaction's scores, per variable, of unit weighted norm."""
+        return self._label_scores(self._shown_values)
 
     @property
     def association_(self) -> dict[str, pd.Series]:
-        """Each term's lambdas, or its Tucker core."""
-        return self._label_association(self._values)
-
-    @property
-    def diagonal_(self) -> pd.Series:
-        """The diagonal parameters; minus infinity for an empty diagonal cell."""
-        if not self._options.diagonal:
-            raise AttributeError("diagonal_ needs a fit with diagonal=.")
-        spec = self._spec
-        term = next(term for term in spec.linear if not term.term)
-        absent = np.where(spec.totals(term.entry, spec.observed) > 0, -np.inf, np.nan)
-        return self._label_diagonal(
-            np.where(term.live, self._values["diagonal"], absent)
-        )
+        """Each interaction's lambdas, or its Tucker core."""
+        return self._label_association(self._shown_values)
 
     def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
-        table, values = self._table, self._values
+        """Return each identified set of scores once, under the first term with it."""
+        table, state = self._table, self._fitted
         blocks, labels = [np.empty((table.shape[mode], 0))], []
-        seen: dict[Modes, int] = {}
-        for term, name in self._state["coordinates"][mode]:
-            start = seen.get(term, 0)
-            seen[term] = start + values[name].shape[1]
-            blocks.append(values[name])
-            labels += [f"{table.term_name(term)}_{d}" for d in range(start, seen[term])]
+        seen = set(state["unidentified"])
+        for term in TERMS:
+            count = 0
+            for factor in (f for p in self._spec.reported(term) for f in p.factors):
+                name = factor.scores.name
+                if factor.modes == (mode,) and name not in seen:
+                    seen.add(name)
+                    blocks.append(on_grid(state["values"][name], factor.entry.ravel()))
+                    count += factor.scores.rank
+            labels += [f"{table.term_name(term)}_{d}" for d in range(count)]
         return np.hstack(blocks), pd.Index(labels, name="dimension", dtype=object)
 
     def interaction(self, term: Any) -> pd.Series:
@@ -249,32 +235,12 @@ class AssociationResults(ThreeWayEstimator):
             combinations that are in the model, and 0 for the others.
         """
         modes = self._table.term(term, TERMS, "term")
+        values = self._spec.interaction(self._values, modes).ravel()
         return self._label_interaction(
-            self._spec.interaction(self._values, modes), modes
+            self._marked(f"interaction {modes}", values), modes
         )
 
     def _label_interaction(self, values: Array, modes: Modes) -> pd.Series:
         table = self._table
         values = values.reshape([table.shape[mode] for mode in modes])
         return table.series(values, table.term_name(modes), modes)
-
-    def to_tensorly(self) -> Any:
-        """Return the three-way term as a tensorly decomposition.
-
-        Returns
-        -------
-        CPTensor or TuckerTensor
-            In tensorly's current backend. A term that has no scores for some
-            variable (free, or UNIDIFF) is its own core, with identity factors.
-        """
-        table, name = self._table, self._table.term_name(TRIPLE)
-        scores = self.scores_.get(name, {})
-        if len(scores) < 3:
-            core = self.interaction(name).to_numpy(copy=True).reshape(table.shape)
-            return TuckerTensor(
-                (tl.tensor(core), [tl.tensor(np.eye(n)) for n in table.shape])
-            )
-        factors = [tl.tensor(frame.to_numpy(copy=True)) for frame in scores.values()]
-        lambdas = self._values["lambda 012"]
-        kind = CPTensor if lambdas.ndim == 1 else TuckerTensor
-        return kind((tl.tensor(lambdas.copy()), factors))

@@ -1,58 +1,126 @@
-"""Standard errors, layer strengths and the report of a log-trilinear model."""
+"""The results that come with standard errors."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.utils import Bunch
 
-from skthreeway._common import PAIRS, TERMS, Array, warn
-from skthreeway.association._information import covariance_root, quasi_variances
-from skthreeway.association._layout import Layout
-from skthreeway.association._options import FULL
-from skthreeway.association._results import AssociationResults
-from skthreeway.association._solver import Problem
-from skthreeway.association._specification import Specification, Values
-from skthreeway.base.interface import (
-    Summary,
-    count_notes,
-    sparseness_notes,
-    table_facts,
+from skthreeway._common import (
+    PAIRS,
+    TERMS,
+    Array,
+    check_choice,
+    is_number,
+    others,
+    warn,
+)
+from skthreeway.association._results import LogLinearResults
+from skthreeway.loglinear import (
+    Coefficients,
+    Report,
+    Values,
+    association_sizes,
+    layer_strengths,
+    log_expected,
+    quasi_variances,
 )
 
-#: The most parameters whose covariance is formed.
-COVARIANCE_LIMIT = 5000
 
-
-def layer_strengths(spec: Specification, values: Values) -> Array | None:
-    """Return ``lambda_23 + lambda_123 x_k`` (eq. 11): layers by dimensions."""
-    layer = spec.options.layer
-    shared = [
-        p for p in spec.products if p.term == spec.pair and p.name.startswith("shared")
-    ]
-    if not shared or layer is None:
-        return None
-    three_way = spec.products[-1]
-    scores = next(f.scores for f in three_way.factors if f.modes == (layer,))
-    return np.asarray(
-        values[shared[0].name] + values[three_way.name] * values[scores.name]
-    )
-
-
-class AssociationUncertainty(AssociationResults):
+class LogLinearUncertainty(LogLinearResults):
     """The methods that need the information matrix."""
 
-    def _covariance_root(
-        self, spec: Specification, report: Callable[[Values], Array]
-    ) -> Array:
-        layout = Layout(spec)
-        self._table.check_size(
-            layout.size**2, "The covariance", "Lower P, Q or R", COVARIANCE_LIMIT**2
-        )
+    def _covariance_root(self, report: Report) -> Array:
+        information = self._information()
         if not self.converged_:
             warn("The fit reached no maximum, so its standard errors mean little.")
-        return covariance_root(Problem(layout), self._values, report)
+        return information.covariance_root(report)
+
+    def _strengths(self, values: Values, layer: int | None) -> Array | None:
+        """Return the layers' strengths, if the model has them: layers by dimensions."""
+        return None if layer is None else layer_strengths(self._spec, values, layer)
+
+    def _layer_mode(self, layer: Any) -> int | None:
+        return (
+            self._fitted["layer"] if layer is None else self._table.mode(layer, "layer")
+        )
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Return every estimate, with its standard error, interval and p-value.
+
+        Linear terms are centred, as the u-terms of a log-linear model are. A product
+        has lambdas and normalised factors; one that is linear in its only free factor
+        has just that factor. An effect with ``log=True`` is on the log scale.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the Wald intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``term``, its ``factor`` if it has several, ``label`` and ``dimension``;
+            ``estimate``, ``standard_error``, ``lower``, ``upper`` and ``pvalue``; and
+            ``identified``. Where that is False the data do not determine the number,
+            and the row holds NaN. The p-value of a lambda is too small, as its
+            scores are not identified when it is 0.
+        """
+        if not is_number(level) or not 0 < level < 1:
+            raise ValueError(
+                f"level must be between 0 and 1, as in 0.95; got {level!r}."
+            )
+        report = Coefficients(self._spec)
+        root, estimates = self._covariance_root(report), report(self._values)
+        identified = ~np.isnan(root).any(axis=1)
+        estimates = np.where(identified, estimates, np.nan)
+        errors = np.linalg.norm(root, axis=1)
+        errors[errors < 1e-8 * np.abs(estimates)] = 0  # the normalisation fixes these
+        half = stats.norm.isf((1 - level) / 2) * errors
+        return pd.DataFrame(report.rows).assign(
+            estimate=estimates,
+            standard_error=errors,
+            lower=estimates - half,
+            upper=estimates + half,
+            pvalue=2
+            * stats.norm.sf(np.abs(estimates) / np.where(errors > 0, errors, np.nan)),
+            identified=identified,
+        )
+
+    def _errors(self) -> tuple[Values, dict[str, pd.Series]]:
+        """Return the standard errors of the values, and of the two-way terms."""
+        spec, values = self._spec, self._values
+        pairs = [p for p in PAIRS if any(x.modes == p for x in spec.parts)]
+        reported = [product for term in TERMS for product in spec.reported(term)]
+        names = {
+            n for p in reported for n in (p.name, *(f.scores.name for f in p.factors))
+        }
+        names |= {part.name for part in spec.linear if not part.modes}
+
+        def parts(point: Values) -> dict[Any, Array]:
+            result: dict[Any, Array] = {name: point[name] for name in sorted(names)}
+            return result | {pair: spec.interaction(point, pair) for pair in pairs}
+
+        root = self._covariance_root(
+            lambda point: np.concatenate(
+                [[], *(a.ravel() for a in parts(point).values())]
+            )
+        )
+        flat, errors = np.linalg.norm(root, axis=1), {}
+        for key, array in parts(values).items():
+            errors[key], flat = (
+                flat[: array.size].reshape(array.shape),
+                flat[array.size :],
+            )
+        return errors, {
+            self._table.term_name(pair): self._label_interaction(errors[pair], pair)
+            for pair in pairs
+        }
+
+    def _more_errors(self, errors: Values) -> dict[str, pd.Series]:
+        """Label the standard errors of an estimator's own attributes."""
+        return {}
 
     def standard_errors(self) -> Bunch:
         """Return standard errors from the information matrix.
@@ -67,54 +135,32 @@ class AssociationUncertainty(AssociationResults):
             laid out as the attribute; and ``interaction``, a Series per two-way
             term.
         """
-        spec, values = self._spec, self._values
-        terms = [pair for pair in PAIRS if spec.options.ranks[pair]]
-        reported = [p for term in TERMS for p in self._reported(spec, term)]
-        names = {
-            n for p in reported for n in (p.name, *(f.scores.name for f in p.factors))
-        }
-        names |= {"diagonal"} & set(values)
-
-        def parts(point: Values) -> dict[Any, Array]:
-            result: dict[Any, Array] = {name: point[name] for name in sorted(names)}
-            return result | {term: spec.interaction(point, term) for term in terms}
-
-        root = self._covariance_root(
-            spec,
-            lambda point: np.concatenate(
-                [[], *(a.ravel() for a in parts(point).values())]
-            ),
-        )
-        flat, errors = np.linalg.norm(root, axis=1), {}
-        for key, array in parts(values).items():
-            errors[key], flat = (
-                flat[: array.size].reshape(array.shape),
-                flat[array.size :],
-            )
-        result = Bunch(
+        errors, interactions = self._errors()
+        return Bunch(
             scores=self._label_scores(errors),
             association=self._label_association(errors),
-            interaction={
-                self._table.term_name(term): self._label_interaction(errors[term], term)
-                for term in terms
-            },
+            interaction=interactions,
+            **self._more_errors(errors),
         )
-        if "diagonal" in errors:
-            result.diagonal = self._label_diagonal(errors["diagonal"]).where(
-                np.isfinite(self.diagonal_)
-            )
-        return result
 
-    def layer_effects(self, reference: Any = None) -> pd.DataFrame:
+    def layer_effects(
+        self, reference: Any = None, *, log: bool = False, layer: Any = None
+    ) -> pd.DataFrame:
         """Return the strength of the association in each layer.
 
-        For ``shared`` pairs and UNIDIFF. A strength is the weighted standard
-        deviation of that layer's log-linear interaction, with a sign.
+        For models in which the layers scale a pattern, such as UNIDIFF and RC(M)-L.
+        A strength is the weighted standard deviation of that layer's log-linear
+        interaction, with a sign. With known scores it is their coefficient.
 
         Parameters
         ----------
         reference : label, default=None
             A layer. The strengths are then ratios to its strength.
+        log : bool, default=False
+            Whether to give their logarithms, as UNIDIFF's layer effects are usually
+            reported. The errors are then on that scale too.
+        layer : str or int, default=None
+            The variable whose categories are the layers. None takes the model's.
 
         Returns
         -------
@@ -122,34 +168,44 @@ class AssociationUncertainty(AssociationResults):
             A row per layer and ``dimension``, indexed by the layer: ``strength``,
             ``standard_error`` and ``quasi_standard_error``. The root of the summed
             squares of two quasi-standard errors is near the standard error of the
-            two layers' difference (Firth).
+            two layers' difference (Firth). What is not identified is NaN.
         """
-        spec, table = self._spec, self._table
-        strengths = layer_strengths(spec, self._values)
-        if strengths is None or spec.options.layer is None:
+        check_choice("log", log, (True, False))
+        mode = self._layer_mode(layer)
+        if mode is None or self._strengths(self._values, mode) is None:
             raise ValueError(
                 "layer_effects needs layers that scale one pattern: fit with "
-                "model='unidiff', or with shared= two variables, and S above 0."
+                "model='unidiff', with shared= two variables and S above 0, or with a "
+                "term like Effect(layer) * Effect(a, b). intrinsic_association() "
+                "serves any model."
             )
-        axis = table.axes[spec.options.layer]
-        root = self._covariance_root(
-            spec, lambda point: np.asarray(layer_strengths(spec, point)).ravel()
-        )
-        root = root.reshape(*strengths.shape, -1)
-        quasi = np.sqrt([quasi_variances(r @ r.T) for r in root.swapaxes(0, 1)]).T
+        axis, base = self._table.axes[mode], None
         if reference is not None:
-            code = axis.find([reference], "reference")[0]
-            if code < 0:
+            base = axis.find([reference], "reference")[0]
+            if base < 0:
                 raise ValueError(f"The reference layer {reference!r} has no counts.")
-            base = strengths[code]
-            strengths, quasi = strengths / base, quasi / np.abs(base)
-            root = (root - strengths[..., None] * root[code]) / base[:, None]
-        layers, rank = strengths.shape
+
+        def report(values: Values) -> Array:
+            strengths = np.asarray(self._strengths(values, mode))
+            strengths = strengths if base is None else strengths / strengths[base]
+            return (
+                np.log(np.where(strengths > 0, strengths, np.nan)) if log else strengths
+            )
+
+        strengths = report(self._values)
+        if np.isnan(strengths).any():
+            warn("Some strengths are negative, and have no logarithm. Leave log= out.")
+        root = self._covariance_root(lambda values: report(values).ravel())
+        root = root.reshape(*strengths.shape, -1)
+        errors = np.linalg.norm(root, axis=2)
         columns = {
-            "strength": strengths,
-            "standard_error": np.linalg.norm(root, axis=2),
-            "quasi_standard_error": quasi,
+            "strength": np.where(np.isnan(errors), np.nan, strengths),
+            "standard_error": errors,
+            "quasi_standard_error": np.sqrt(
+                [quasi_variances(r @ r.T) for r in root.swapaxes(0, 1)]
+            ).T,
         }
+        layers, rank = strengths.shape
         return pd.DataFrame(
             {
                 "dimension": np.repeat(np.arange(rank), layers),
@@ -158,84 +214,47 @@ class AssociationUncertainty(AssociationResults):
             index=axis.index[np.tile(np.arange(layers), rank)],
         )
 
-    def summary(self) -> Summary:
-        """Report the fit, the terms and what to know before quoting them.
+    def intrinsic_association(self, layer: Any = None) -> pd.DataFrame:
+        """Return how strongly two variables are associated in each layer of the third.
+
+        The intrinsic association is the weighted root mean square of the layer's
+        double-centred log fitted counts. It is 0 under independence, and compares
+        layers under any model. Cells that are not in the model are left out.
+
+        Parameters
+        ----------
+        layer : str or int, default=None
+            The variable whose categories are the layers. None takes the model's, or
+            else the one beside a square pair, or the one with fewest categories.
 
         Returns
         -------
-        Summary
-            A report for a terminal or a notebook.
+        DataFrame
+            A row per layer: ``intrinsic_association`` and its ``standard_error``; and
+            ``altham``, the root of the summed squares of all log odds ratios. For I
+            rows and J columns that is 2 I J times the intrinsic association under
+            uniform weights. It is NaN if a cell of the layer is not in the model.
         """
-        state, table, spec = self._fitted, self._table, self._spec
-        options, association = spec.options, self.association_
-        facts = {
-            **table_facts(table, self._layout),
-            "Model": options.model,
-            "Deviance": self.deviance_,
-            "Pearson": self.pearson_chi2_,
-            "df": self.df_resid_,
-            "p-value": self.pvalue_,
-            "AIC": self.aic_,
-            "BIC": self.bic_,
-            "Dissimilarity": self.dissimilarity_,
-            "Converged": self.converged_,
-            "Starts at the best": f"{state['hits']} of {len(state['objectives'])}",
-        }
-        if options.shared:
-            facts["Shared scores"] = ", ".join(
-                table.variables[m] for m in options.shared
-            )
-        terms = pd.DataFrame(
-            {"rank": pd.Series(self.ranks_, dtype=object)}
-        ).rename_axis("term")
-        terms["lambdas"] = [
-            ", ".join([f"{x:.4f}" for x in association.get(name, [])][:6])
-            for name in terms.index
-        ]
-        tables = {"Terms": terms}
-        small = Layout(spec).size <= 1000
-        if (
-            layer_strengths(spec, self._values) is not None
-            and self.converged_
-            and small
-        ):
-            tables["Layer strengths"] = self.layer_effects()
-        if options.diagonal:
-            tables["Diagonal"] = self.diagonal_.to_frame()
-        notes = [*state["notes"], *count_notes(table)]
-        forced = int(spec.observed.sum() - spec.included.sum())
-        if forced:
-            notes.append(
-                f"{forced:,} cells lie in empty margins. They are structural zeros, "
-                "and the df leaves them out."
-            )
-        if options.alpha:
-            notes.append(
-                f"The fit is penalised (alpha={options.alpha:g}). The df counts the "
-                "parameters in full, so the p-value, AIC and BIC are approximate."
-            )
-        expected = state["expected"][spec.included]
-        cure = "Compare models by held-out score, or pool with min_frequency="
-        if options.three_way != FULL:
-            notes += sparseness_notes(
-                int((expected < 5).sum()), expected.min(), len(expected), cure
-            )
-        return Summary("Log-trilinear association model", facts, tables, notes)
+        spec, table, mode = self._spec, self._table, self._layer_mode(layer)
+        if mode is None:
+            square = [
+                table.axes[a].keys == table.axes[b].keys
+                for a, b in map(others, range(3))
+            ]
+            mode = min(range(3), key=lambda m: (not square[m], table.shape[m]))
 
-    def _figures(self) -> dict[str, dict[Any, float]]:
-        spec, table, values = self._spec, self._table, self._values
-        lambdas = {}
-        for term in TERMS:
-            parts = [values[p.name].ravel() for p in self._reported(spec, term)]
-            for dimension, value in enumerate(np.concatenate([[], *parts])):
-                lambdas[table.term_name(term), dimension] = value
-        figures: dict[str, dict[Any, float]] = {"association": lambdas}
-        strengths = layer_strengths(spec, values)
-        if strengths is not None and spec.options.layer is not None:
-            axis = table.axes[spec.options.layer]
-            figures["layer_effects"] = {
-                (axis.labels[code], dimension): strengths[code, dimension]
-                for dimension in range(strengths.shape[1])
-                for code in axis.order
-            }
-        return figures
+        def sizes(values: Values, weights: list[Array] = spec.weights) -> Array:
+            return association_sizes(
+                log_expected(spec, values), spec.included, weights, mode
+            )
+
+        uniform = [np.full(size, 1 / size) for size in table.shape]
+        altham = 2 * spec.included.sum(others(mode)) * sizes(self._values, uniform)
+        columns = {
+            "intrinsic_association": sizes(self._values),
+            "standard_error": np.linalg.norm(self._covariance_root(sizes), axis=1),
+            "altham": np.where(spec.included.all(others(mode)), altham, np.nan),
+        }
+        return table.axes[mode].frame(
+            np.column_stack(list(columns.values())), list(columns)
+        )

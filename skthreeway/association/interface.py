@@ -1,6 +1,10 @@
 """What inference and the plots use of a log-linear estimator. None is public."""
 
-from skthreeway.association._estimator import LogTrilinearAssociation
-from skthreeway.association._nesting import is_nested, is_regular
+from skthreeway.association._fitting import (
+    LogLinearEstimator,
+    layer_of,
+    nesting_of,
+    same_cells,
+)
 
-__all__ = ["LogTrilinearAssociation", "is_nested", "is_regular"]
+__all__ = ["LogLinearEstimator", "layer_of", "nesting_of", "same_cells"]

@@ -1,6 +1,7 @@
 """The parts of the docstrings that the estimators share."""
 
 import textwrap
+from collections.abc import Callable
 from typing import TypeVar
 
 _PARTS = {
@@ -30,7 +31,7 @@ variables_ : tuple of str
     The names of the three variables.
 categories_ : dict of str to pandas.Index
     Each variable's categories, without those that have no count.
-table_ : CodedTable
+table_ : ContingencyTable
     The table that was fitted.
 n_features_in_ : int
     The number of columns seen in ``fit``; 3 for a whole table.
@@ -42,13 +43,17 @@ feature_names_in_ : ndarray of str
 T = TypeVar("T", bound=type)
 
 
-def with_shared_docs(cls: T) -> T:
-    """Fill ``{input_parameters}`` and ``{input_attributes}`` in a docstring."""
-    if cls.__doc__:
+def with_shared_docs(**more: str) -> Callable[[T], T]:
+    """Fill ``{input_parameters}``, ``{input_attributes}`` and more in a docstring."""
+    parts = _PARTS | more
+
+    def fill(cls: T) -> T:
         lines = []
-        for line in cls.__doc__.split("\n"):
-            part = _PARTS.get(line.strip().strip("{}"))
+        for line in (cls.__doc__ or "").split("\n"):
+            part = parts.get(line.strip().strip("{}"))
             indent = line[: len(line) - len(line.lstrip())]
             lines.append(textwrap.indent(part.strip(), indent) if part else line)
         cls.__doc__ = "\n".join(lines)
-    return cls
+        return cls
+
+    return fill

@@ -402,7 +402,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
             fit = StoredFit(
                 table=wrap(attributes.pop("_coded")),
                 input=attributes.pop("_layout"),
-                results=attributes.pop("_state"),
+                results=self._stored(attributes.pop("_state")),
             )
         return write_record(
             attributes, list(inspect.signature(type(self)).parameters), fit
@@ -418,6 +418,10 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         if fit is not None:
             self._coded, self._layout = unwrap(fit.table), fit.input
             self._state = self._upgrade(fit.results, version)
+
+    def _stored(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Return the results to store: the state, less what can be derived."""
+        return state
 
     def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
         """Turn the results that were stored in some format into today's state."""

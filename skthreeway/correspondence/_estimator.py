@@ -42,7 +42,7 @@ from skthreeway.tensor import (
 )
 
 
-@with_shared_docs
+@with_shared_docs()
 class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     """Three-way correspondence analysis, to show what the interactions look like.
 

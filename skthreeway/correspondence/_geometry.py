@@ -26,7 +26,7 @@ class Geometry(NamedTuple):
 def geometry(estimator: CorrespondenceResults) -> Geometry:
     """Return the metric of a fitted correspondence analysis."""
     return Geometry(
-        estimator._fitted["response"],
+        estimator._response,
         estimator._weights,
         estimator._plain_weights,
         estimator._statistic_scale,

@@ -61,6 +61,10 @@ class CorrespondenceResults(ThreeWayEstimator):
         return int(self._fitted["model"] in WITH_CONSTANT)
 
     @property
+    def _response(self) -> int | None:
+        return self._fitted["response"]
+
+    @property
     def _response_margin(self) -> Array | None:
         response = self._fitted["response"]
         return None if response is None else self._margins[response]

@@ -57,6 +57,31 @@ def load_education() -> pd.DataFrame:
     return _read("education.csv")
 
 
+def load_mobility() -> pd.DataFrame:
+    """Load 28,887 men by their father's occupation, their own, and their country.
+
+    Returns
+    -------
+    DataFrame
+        A row per cell of the 5 x 5 x 3 table: ``origin``, ``destination``,
+        ``country`` (US, UK, Japan) and ``count``. The occupations are upper and
+        lower non-manual, upper and lower manual, and farm.
+
+    References
+    ----------
+    Yamaguchi (1987), American Sociological Review 52, 482-494.
+
+    Examples
+    --------
+    >>> from skthreeway.datasets import load_mobility
+    >>> load_mobility().head(2)
+      origin destination country  count
+    0   UpNM        UpNM      US   1275
+    1   UpNM        UpNM      UK    474
+    """
+    return _read("mobility.csv")
+
+
 def load_flights(*, as_rows: bool = False) -> pd.DataFrame:
     """Load the 336,776 flights that left New York in 2013.
 

@@ -8,22 +8,18 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from skthreeway._common import warn
-from skthreeway.association.interface import (
-    LogTrilinearAssociation,
-    is_nested,
-    is_regular,
-)
+from skthreeway.association.interface import LogLinearEstimator, nesting_of, same_cells
 
 
 def compare_models(models: Any) -> pd.DataFrame:
-    """Tabulate log-trilinear models of one table, and test the nested ones.
+    """Tabulate log-linear models of one table, and test the nested ones.
 
     Each model is tested against the nearest simpler one in the list that it
     contains. It contains a model if it can fit that model's expected counts exactly.
 
     Parameters
     ----------
-    models : list or dict of LogTrilinearAssociation
+    models : list or dict of LogTrilinearAssociation or LogMultiplicativeModel
         Fitted models. A dict's keys name them.
 
     Returns
@@ -66,7 +62,8 @@ def compare_models(models: Any) -> pd.DataFrame:
         simpler = [n for n, other in named.items() if other.df_resid_ > model.df_resid_]
         for other_name in sorted(simpler, key=lambda n: named[n].df_resid_):
             other = named[other_name]
-            if is_nested(other._state, model._state):
+            nested, regular = nesting_of(other, model)
+            if nested:
                 gain, df = (
                     other.deviance_ - model.deviance_,
                     other.df_resid_ - model.df_resid_,
@@ -81,7 +78,7 @@ def compare_models(models: Any) -> pd.DataFrame:
                     lr_statistic=gain,
                     lr_df=df,
                     lr_pvalue=chdtrc(df, max(gain, 0)),
-                    lr_regular=is_regular(other._spec, model._spec),
+                    lr_regular=regular,
                 )
                 break
         rows.append(row)
@@ -90,24 +87,19 @@ def compare_models(models: Any) -> pd.DataFrame:
     )
 
 
-def _named(models: Any) -> dict[Any, LogTrilinearAssociation]:
+def _named(models: Any) -> dict[Any, LogLinearEstimator]:
     if isinstance(models, Mapping):
         named = dict(models)
     else:
         named = dict(enumerate(models)) if isinstance(models, list | tuple) else {}
-    if not named or not all(
-        isinstance(m, LogTrilinearAssociation) for m in named.values()
-    ):
+    if not named or not all(isinstance(m, LogLinearEstimator) for m in named.values()):
         raise TypeError(
-            "models must be a list or dict of fitted LogTrilinearAssociation."
+            "models must be a list or dict of fitted LogTrilinearAssociation or "
+            "LogMultiplicativeModel."
         )
     first = next(iter(named.values()))
     for name, model in named.items():
-        keys = [[axis.keys for axis in m.table_.axes] for m in (first, model)]
-        if keys[0] != keys[1] or not (
-            np.allclose(first._counts, model._counts, rtol=1e-9, atol=0)
-            and np.array_equal(first._spec.observed, model._spec.observed)
-        ):
+        if not same_cells(first, model):
             raise ValueError(
                 f"The model {name!r} is fitted to other cells than the first, so their "
                 "deviances do not compare. Use the same data, order of variables and "

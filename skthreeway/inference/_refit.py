@@ -43,6 +43,7 @@ def labelled_estimates(model: Internals) -> dict[str, pd.Series]:
         "coordinates": ["variable", "category", "dimension"],
         "association": ["term", "dimension"],
         "layer_effects": ["layer", "dimension"],
+        "coefficients": ["term", "factor", "label", "dimension"],
     }
     result = {}
     for name, figure in figures.items():

@@ -109,7 +109,7 @@ def bootstrap(
     Parameters
     ----------
     estimator : estimator
-        One of the three, fitted or not. It is cloned.
+        One of this package's, fitted or not. It is cloned.
     X : frame, array, Series, dict or ContingencyTable
         The data. Weighted observations are drawn by row.
     n_resamples : int, default=1000
@@ -199,7 +199,7 @@ def jackknife(
     Parameters
     ----------
     estimator : estimator
-        One of the three, fitted or not. It is cloned.
+        One of this package's, fitted or not. It is cloned.
     X : frame, array, Series, dict or ContingencyTable
         The data.
     n_jobs : int, default=None

@@ -17,6 +17,7 @@ class ResamplingResult:
     Results come by name, each as a Series: ``coordinates``, indexed by variable,
     category and dimension; ``inertia``, or for a log-trilinear model
     ``association`` (the lambdas); and ``layer_effects`` where the model has them.
+    A ``LogMultiplicativeModel`` also has its ``coefficients``.
 
     Attributes
     ----------

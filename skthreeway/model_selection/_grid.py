@@ -23,7 +23,7 @@ def rank_grid(
     Parameters
     ----------
     estimator : estimator
-        One of the three; its other parameters decide which ranks exist.
+        One of this package's; its other parameters decide which ranks exist.
     X : frame, array, Series, dict or ContingencyTable
         The data, for its shape.
     max_rank : int, default=None

@@ -61,7 +61,7 @@ def select_ranks(
     Parameters
     ----------
     estimator : estimator
-        One of the three.
+        One of this package's.
     X : frame, array, Series, dict or ContingencyTable
         Anything that :func:`split_counts` takes.
     param_grid : dict or list of dict, default=None

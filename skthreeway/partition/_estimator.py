@@ -29,7 +29,7 @@ from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import match_axes
 
 
-@with_shared_docs
+@with_shared_docs()
 class OrderedChiSquarePartition(PartitionResults):
     """Ordered partitions of chi-square, to find the interactions and their sizes.
 

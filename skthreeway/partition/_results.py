@@ -31,6 +31,10 @@ class PartitionResults(ThreeWayEstimator):
         return Order(**self._fitted["order"])
 
     @property
+    def _statistic(self) -> str:
+        return str(self._fitted["statistic"])
+
+    @property
     def _rows(self) -> list[Row]:
         return [Row(*row) for row in self._fitted["rows"]]
 
@@ -194,7 +198,7 @@ class PartitionResults(ThreeWayEstimator):
 
 def statistic_of(estimator: PartitionResults) -> str:
     """Name the statistic that a fit has split."""
-    return str(estimator._fitted["statistic"])
+    return estimator._statistic
 
 
 def has_other_orders(estimator: PartitionResults) -> bool:

@@ -10,12 +10,13 @@ from matplotlib.patches import Ellipse
 from scipy import stats
 
 from skthreeway._common import TERMS, Array
-from skthreeway.association import LogTrilinearAssociation
+from skthreeway.association.interface import LogLinearEstimator
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.inference import ResamplingResult
 from skthreeway.partition import OrderedChiSquarePartition
 from skthreeway.plot._checks import (
+    LOG_LINEAR,
     category_weights,
     check_estimator,
     check_level,
@@ -139,13 +140,13 @@ class CategoryMapDisplay:
             estimator,
             cls,
             ThreeWayCorrespondenceAnalysis,
-            LogTrilinearAssociation,
+            *LOG_LINEAR,
             OrderedChiSquarePartition,
         )
         table, every = Internals(estimator).table, estimator.coordinates_
         names = [table.variables[m] for m in table.modes(variables, "variables")]
         shares = titles = covariances = None
-        if isinstance(estimator, LogTrilinearAssociation):
+        if isinstance(estimator, LogLinearEstimator):
             columns, titles = _score_columns(estimator, names, term)
         elif term is not None:
             raise ValueError(
@@ -292,11 +293,15 @@ def _rim(ellipse: Ellipse) -> Array:
 
 
 def _score_columns(
-    model: LogTrilinearAssociation, names: list[str], term: Any
+    model: LogLinearEstimator, names: list[str], term: Any
 ) -> tuple[dict[str, list[int]], dict[str, str]]:
     """Find each variable's scores for a term among the columns of ``coordinates_``."""
-    table, scores, lambdas = Internals(model).table, model.scores_, model.association_
-    terms = sorted(scores, key=lambda t: -np.linalg.norm(lambdas[t]))
+    table, lambdas = Internals(model).table, model.association_
+    scores = {  # those that are identified
+        term: {name: x for name, x in frames.items() if x.notna().all(axis=None)}
+        for term, frames in model.scores_.items()
+    }
+    terms = sorted(scores, key=lambda t: -np.linalg.norm(lambdas[t].fillna(0)))
     if term is not None:
         terms = [table.term_name(table.term(term, TERMS, "term"))]
     columns: dict[str, list[int]] = {}

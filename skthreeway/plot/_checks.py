@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array, as_list, is_integer, is_number
+from skthreeway.association import LogMultiplicativeModel, LogTrilinearAssociation
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.inference import ResamplingResult
+
+LOG_LINEAR = (LogTrilinearAssociation, LogMultiplicativeModel)
 
 
 def check_estimator(estimator: Any, display: type, *kinds: type) -> None:

@@ -7,10 +7,15 @@ import pandas as pd
 from scipy import stats
 
 from skthreeway._common import Array, check_choice
-from skthreeway.association import LogTrilinearAssociation
+from skthreeway.association.interface import LogLinearEstimator, layer_of
 from skthreeway.base.interface import Internals
 from skthreeway.inference import ResamplingResult
-from skthreeway.plot._checks import check_estimator, check_level, check_resampling
+from skthreeway.plot._checks import (
+    LOG_LINEAR,
+    check_estimator,
+    check_level,
+    check_resampling,
+)
 from skthreeway.plot._style import (
     category_ticks,
     color,
@@ -67,7 +72,7 @@ class LayerEffectsDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: LogTrilinearAssociation,
+        estimator: LogLinearEstimator,
         *,
         reference: Any = None,
         resampling: ResamplingResult | None = None,
@@ -79,8 +84,8 @@ class LayerEffectsDisplay:
 
         Parameters
         ----------
-        estimator : LogTrilinearAssociation
-            Fitted with ``shared`` or as UNIDIFF.
+        estimator : LogTrilinearAssociation or LogMultiplicativeModel
+            Fitted, with layers that scale a pattern.
         reference : label, default=None
             A layer. The strengths are then ratios to its strength.
         resampling : ResamplingResult, default=None
@@ -94,7 +99,7 @@ class LayerEffectsDisplay:
         LayerEffectsDisplay
             The display, drawn.
         """
-        check_estimator(estimator, cls, LogTrilinearAssociation)
+        check_estimator(estimator, cls, *LOG_LINEAR)
         effects = estimator.layer_effects(reference)
         if resampling is not None:
             check_resampling(resampling, estimator)
@@ -163,12 +168,12 @@ class LayerEffectsDisplay:
 
 
 def _resampled_errors(
-    model: LogTrilinearAssociation, resampling: ResamplingResult, reference: Any
+    model: LogLinearEstimator, resampling: ResamplingResult, reference: Any
 ) -> Array:
     """Return the strengths' standard errors; their ratios' by the delta method."""
     if reference is None:
         return np.asarray(resampling.standard_error.layer_effects)
-    axis = Internals(model).table.axes[model._options.layer or 0]
+    axis = Internals(model).table.axes[layer_of(model) or 0]
     strengths = resampling.estimate.layer_effects.to_numpy()
     covariance = resampling.covariance("layer_effects").to_numpy()
     rows = np.arange(len(strengths))

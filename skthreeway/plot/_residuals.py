@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import as_list, others
-from skthreeway.association import LogTrilinearAssociation
+from skthreeway.association.interface import LogLinearEstimator, layer_of
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
-from skthreeway.plot._checks import check_estimator
+from skthreeway.plot._checks import LOG_LINEAR, check_estimator
 from skthreeway.plot._heatmaps import Heatmaps
 
 
@@ -70,8 +70,8 @@ class ResidualDisplay(Heatmaps):
 
         Parameters
         ----------
-        estimator : LogTrilinearAssociation or ThreeWayCorrespondenceAnalysis
-            Fitted.
+        estimator : estimator
+            A fitted log-linear model or correspondence analysis.
         layer : str or int, default=None
             The variable with a panel per category. None takes the model's layer
             variable, or else the one with fewest categories.
@@ -89,13 +89,11 @@ class ResidualDisplay(Heatmaps):
         ResidualDisplay
             The display, drawn.
         """
-        check_estimator(
-            estimator, cls, LogTrilinearAssociation, ThreeWayCorrespondenceAnalysis
-        )
+        check_estimator(estimator, cls, *LOG_LINEAR, ThreeWayCorrespondenceAnalysis)
         table = Internals(estimator).table
-        if isinstance(estimator, LogTrilinearAssociation):
+        if isinstance(estimator, LogLinearEstimator):
             cells, name = estimator.residuals(kind), f"{kind.title()} residual"
-            layer = estimator._options.layer if layer is None else layer
+            layer = layer_of(estimator) if layer is None else layer
         elif kind == "pearson":
             cells, name = _errors(estimator), "Standardised error"
         else:

@@ -4,7 +4,7 @@
 functions turn input into ``Rows``, a table or its sampling ``Units``.
 """
 
-from skthreeway.table._axis import UNKNOWN
+from skthreeway.table._axis import UNKNOWN, Axis, find_name
 from skthreeway.table._build import Cleaning, as_table, build_table, read_table
 from skthreeway.table._categories import make_axis
 from skthreeway.table._coded import CodedTable
@@ -13,7 +13,6 @@ from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._encode import encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._grids import is_crosstab
-from skthreeway.table._labels import label_key
 from skthreeway.table._read import read_rows
 from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
@@ -23,6 +22,7 @@ __all__ = [
     "COUNT_COLUMN",
     "JOINT",
     "UNKNOWN",
+    "Axis",
     "Cleaning",
     "CodedTable",
     "ContingencyTable",
@@ -33,10 +33,10 @@ __all__ = [
     "build_table",
     "cell_of_row",
     "encode_column",
+    "find_name",
     "is_crosstab",
     "is_dask_frame",
     "is_whole",
-    "label_key",
     "layout_of",
     "make_axis",
     "read_like",

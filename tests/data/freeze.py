@@ -24,7 +24,9 @@ METHODS = ["layer_effects", "standard_errors", "dependence", "components", "resi
 
 
 def data():
-    mobility = pd.read_csv(Path(__file__).with_name("yamaguchi87.csv"))
+    mobility = pd.read_csv(
+        Path(__file__).parents[2] / "skthreeway/datasets/data/mobility.csv"
+    )
     sparse = mobility.assign(
         count=mobility["count"].where(
             (mobility["origin"] != "UpNM") | (mobility["destination"] != "Farm"), 0

@@ -1,7 +1,17 @@
 """Poisson maximum likelihood by Levenberg-Marquardt steps.
 
-The objective is ``sum(m - n log m) + alpha / 2 * sum(lambda ** 2)``: eq. 5 with
-its sign turned, and the ridge.
+With n the counts, m = exp(eta) the fitted counts and x the parameters, minimise::
+
+    f(x) = sum(m - n eta) + alpha / 2 * sum(lambda ** 2)
+
+This is Mooijaart and van der Heijden's eq. 5 with its sign turned, plus a ridge.
+With J the Jacobian of eta, the gradient is ``J' (m - n)`` (their eq. 7a) and the
+expected information ``J' diag(m) J`` (whose diagonal is their eq. 7b). They update
+one parameter at a time (eqs. 8 and 9). Here a step solves for all at once::
+
+    (H + damping * diag(J' diag(m) J)) step = -gradient
+
+H is the expected information in the first steps, and then the exact Hessian.
 """
 
 from dataclasses import dataclass
@@ -10,10 +20,10 @@ import numpy as np
 from scipy.special import kl_div
 
 from skthreeway._common import Array
-from skthreeway.association._constraints import Constraints
-from skthreeway.association._layout import Layout
-from skthreeway.association._predictor import Predictor
-from skthreeway.association._system import System
+from skthreeway.loglinear._constraints import Constraints
+from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._predictor import Predictor
+from skthreeway.loglinear._system import NewtonSystem
 
 # Far from a maximum the expected information is the safer guide.
 _FISHER_STEPS = 5
@@ -21,8 +31,8 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e14
 
 
 @dataclass
-class Climb:
-    """Where one start has got to."""
+class SolverState:
+    """Parameters, objective and damping of one Levenberg-Marquardt run."""
 
     x: Array
     #: The deviance, plus twice the penalty.
@@ -33,10 +43,10 @@ class Climb:
     damping: float = 1e-2
 
 
-class Problem:
-    """One model's likelihood for one table."""
+class Likelihood:
+    """One model's penalised likelihood for one table, and its maximisation."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ParameterLayout) -> None:
         self.layout, self.spec = layout, layout.spec
         self.predictor, self.constraints = Predictor(layout), Constraints(layout)
         self.total = float(self.predictor.counts.sum())
@@ -46,14 +56,22 @@ class Problem:
         eta = self.predictor.predict(self.predictor.factors(x))
         return np.asarray(np.exp(np.clip(eta[: self.predictor.cells], -700, 300)))
 
-    def system(self, x: Array, weights: Array, penalised: bool = False) -> System:
+    def system(
+        self,
+        x: Array,
+        weights: Array,
+        penalised: bool = False,
+        scale: Array | None = None,
+    ) -> NewtonSystem:
         """Return the information at ``x`` when the cells have these weights."""
         predictor = self.predictor
         weights = np.concatenate([weights, predictor.ridge * penalised])
         products = predictor.information(predictor.factors(x), weights, 0 * weights)
-        return System(*products, self.layout.dense, self.constraints.jacobian(x))
+        return NewtonSystem(
+            *products, self.layout.dense, self.constraints.jacobian(x), scale
+        )
 
-    def climb(self, start: Climb, max_iter: int, tol: float) -> Climb:
+    def maximise(self, start: SolverState, max_iter: int, tol: float) -> SolverState:
         """Step until the gradient test holds, or ``max_iter`` steps are made in all."""
         predictor, constraints = self.predictor, self.constraints
         cells, counts, ridge = predictor.cells, predictor.counts, predictor.ridge
@@ -66,15 +84,14 @@ class Problem:
             residuals = np.concatenate([fitted - counts, ridge * eta[cells:]])
             weights = np.concatenate([np.maximum(fitted, 1e-12 * counts), ridge])
             products = predictor.information(factors, weights, residuals)
-            system = System(*products, dense, constraints.jacobian(x))
+            system = NewtonSystem(*products, dense, constraints.jacobian(x))
             gradient = float(np.abs(system.gradient).max()) / self.total**0.5
             if gradient <= tol or n_iter >= max_iter:
                 break
             if n_iter >= _FISHER_STEPS:
-                curvature = predictor.curvature(factors, residuals)
-                if curvature is not None:
-                    system.hessian += curvature
-                    constraints.bend(system.hessian, x, system.raw_gradient[:dense])
+                hessian, slope = system.hessian, system.raw_gradient[:dense]
+                predictor.add_curvature(hessian, x, factors, residuals, slope)
+                constraints.add_constraint_curvature(hessian, x, slope)
             noise = 1e-15 * float(np.abs(residuals) @ (1 + np.abs(eta)))
             growth = 2.0
             while damping < _MOST_DAMPING:
@@ -96,7 +113,7 @@ class Problem:
             damping = max(damping * max(0.1, 1 - (2 * gain - 1) ** 3), _LEAST_DAMPING)
             x, factors, eta, n_iter = trial, trial_factors, trial_eta, n_iter + 1
         objective = 2 * kl_div(counts, fitted).sum() + ridge @ eta[cells:] ** 2
-        return Climb(x, float(objective), gradient, n_iter, damping)
+        return SolverState(x, float(objective), gradient, n_iter, damping)
 
     def _change(self, eta: Array, new: Array, fitted: Array, residuals: Array) -> float:
         """Return the change in the objective, without the rounding of a difference."""

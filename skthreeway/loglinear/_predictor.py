@@ -2,7 +2,7 @@
 
 Its rows are the cells in the model and, under a ridge, one row for each squared
 value that the penalty sums. Indices point into the parameters followed by the
-constants 0, 1 and the fixed scores.
+constants. A parameter of an effect with ``log=True`` enters by its exponential.
 """
 
 import math
@@ -12,30 +12,29 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array, Modes
-from skthreeway.association._gram import choose_gram
-from skthreeway.association._layout import Layout
-from skthreeway.association._specification import (
+from skthreeway.loglinear._gram import choose_gram
+from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._specification import (
     Linear,
-    Product,
+    Multiplicative,
 )
 
 
 class Predictor:
     """The linear predictor of every row, and its first two derivatives."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ParameterLayout) -> None:
         spec, self.layout = layout.spec, layout
-        terms: list[Linear | Product] = [*spec.linear, *spec.products]
-        blocks = [[m for term in terms for m in layout.monomials(term, spec.included)]]
+        blocks = [layout.cell_monomials()]
         ridge = [np.empty(0)]
-        for term in terms if spec.options.alpha else ():
-            if len(term.term) > 1:
-                for block, weights in self._penalty_rows(term, term.term):
+        for term in spec.parts if spec.model.alpha else ():
+            if len(term.modes) > 1:
+                for block, weights in self._penalty_rows(term, term.modes):
                     blocks.append(block)
-                    ridge.append(spec.options.alpha * weights)
+                    ridge.append(spec.model.alpha * weights)
         self.counts, self.ridge = spec.counts[spec.included], np.concatenate(ridge)
         self.cells, self.rows = len(self.counts), len(self.counts) + len(self.ridge)
-        offset = spec.options.offset
+        offset = spec.model.offset
         self.offset = np.zeros(self.rows)
         if offset is not None:
             self.offset[: self.cells] = offset[spec.included]
@@ -55,12 +54,12 @@ class Predictor:
         self._index_derivatives()
 
     def _penalty_rows(
-        self, term: Linear | Product, modes: Modes
+        self, term: Linear | Multiplicative, modes: Modes
     ) -> list[tuple[Any, Array]]:
         """Penalise the weighted squares of a term, which sum to its squared lambdas."""
         weights = self.layout.spec.grid_weights(modes)
         monomials = self.layout.monomials(term, np.ones(weights.shape, dtype=bool))
-        whole = isinstance(term, Linear) or term.rotatable
+        whole = isinstance(term, Linear) or term.tucker or term.rotatable
         blocks = [monomials] if whole else [[monomial] for monomial in monomials]
         return [(block, weights.ravel()) for block in blocks]
 
@@ -69,6 +68,9 @@ class Predictor:
         columns = np.concatenate([g.reshape(-1, self.rows) for g in self.groups])
         columns = np.minimum(columns, size)  # constants share one spare column
         self._slopes = np.ones(columns.shape)
+        self._logs = (
+            np.isin(columns, self.layout.logs) if len(self.layout.logs) else None
+        )
         spec = self.layout.spec
         complete = self.rows == self.cells == math.prod(spec.shape)
         grid = spec.shape if complete else None
@@ -82,7 +84,9 @@ class Predictor:
 
     def factors(self, x: Array) -> list[Array]:
         """Return the value of every factor of every monomial."""
-        extended = np.concatenate([x, self.layout.constants])
+        extended, logs = np.concatenate([x, self.layout.constants]), self.layout.logs
+        if len(logs):
+            extended[logs] = np.exp(np.clip(x[logs], -100, 100))
         return [extended.take(group) for group in self.groups]
 
     def predict(self, factors: list[Array]) -> Array:
@@ -105,12 +109,28 @@ class Predictor:
                     rest = [*group[:position], *group[position + 1 :]]
                     self._slopes[start:stop] = _product(rest)
                 start = stop
-        return self._gram(self._slopes * scale, residuals / np.where(scale, scale, 1))
+        slopes = self._slopes * scale
+        if self._logs is not None:  # d exp(x) = exp(x) dx
+            values = np.concatenate([group.reshape(-1, self.rows) for group in factors])
+            slopes *= np.where(self._logs, values, 1)
+        return self._gram(slopes, residuals / np.where(scale, scale, 1))
 
-    def curvature(self, factors: list[Array], residuals: Array) -> Array | None:
-        """Return the rows' second derivatives, weighted by ``residuals`` and summed."""
+    def add_curvature(
+        self,
+        hessian: Array,
+        x: Array,
+        factors: list[Array],
+        residuals: Array,
+        gradient: Array,
+    ) -> None:
+        """Turn the expected information into the objective's Hessian, in place.
+
+        What it lacks is the sum of the rows' second derivatives times their residuals.
+        """
+        logs = self.layout.logs
+        hessian[logs, logs] += gradient[logs]  # exp is its own second derivative
         if self._pairs is None:
-            return None
+            return
         parts = []
         for group in factors:
             for pair in combinations(range(len(group)), 2):
@@ -121,7 +141,11 @@ class Predictor:
         side = self.layout.dense + 1
         half = np.bincount(self._pairs, np.concatenate(parts).ravel(), side * side)
         half = half.reshape(side, side)[:-1, :-1]
-        return half + half.T
+        if len(logs):
+            slopes = np.exp(np.clip(x[logs], -100, 100))
+            half[logs] *= slopes[:, None]
+            half[:, logs] *= slopes
+        hessian += half + half.T
 
 
 def _product(arrays: list[Array]) -> Array:

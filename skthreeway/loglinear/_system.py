@@ -12,17 +12,27 @@ from skthreeway._common import Array
 NULL = 1e-10
 
 
-class System:
+class NewtonSystem:
     """``J'J step = -gradient``, for steps along the constraints.
 
     Parameters are scaled to unit information, which makes the damping and the
     gradient test free of their units. Those past ``dense`` belong to one linear
-    term, whose information is diagonal, and are eliminated.
+    term, whose information is diagonal, and are eliminated. ``scale`` replaces the
+    scaling of the others.
     """
 
-    def __init__(self, gram: Any, gradient: Array, dense: int, normals: Array) -> None:
+    def __init__(
+        self,
+        gram: Any,
+        gradient: Array,
+        dense: int,
+        normals: Array,
+        scale: Array | None = None,
+    ) -> None:
         diagonal = gram.diagonal()
         self.scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
+        if scale is not None:
+            self.scale[:dense] = scale[:dense]
         self.raw_gradient = gradient
         self.gradient = self.raw_gradient * self.scale
         self.dense, self._informed = dense, diagonal[dense:] > 0
@@ -92,10 +102,10 @@ class System:
             )
         return step * self.scale, 0.5 * float(step @ (self.gradient - damping * step))
 
-    def rank(self) -> int:
+    def rank(self, tol: float = NULL) -> int:
         """Count the directions along the constraints that the rows inform."""
         matrix = self._reduced(0.0)
-        rank = lapack.dpstrf(matrix.T, tol=NULL, overwrite_a=True)[2]
+        rank = lapack.dpstrf(matrix.T, tol=tol, overwrite_a=True)[2]
         return int(rank * (matrix.size > 0) + self._informed.sum())
 
     def directions(self) -> tuple[Array, Array]:

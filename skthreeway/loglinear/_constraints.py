@@ -5,27 +5,27 @@ from itertools import combinations
 import numpy as np
 
 from skthreeway._common import Array
-from skthreeway.association._layout import Layout
+from skthreeway.loglinear._layout import ParameterLayout
 
 
 class Constraints:
-    """Equations ``c(x) = 0``: linear for centring, bilinear for orthogonality."""
+    """Equations ``c(x) = 0``: bilinear for orthogonality, and otherwise linear."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ParameterLayout) -> None:
         self._sets = [s for s in layout.spec.scores.values() if s.fixed is None]
         self._index = {s.name: layout.index[s.name][s.weights > 0] for s in self._sets}
         self._orthogonal = [s for s in self._sets if s.orthogonal and s.rank > 1]
         #: Per bilinear equation: the weights, and the two columns' indices.
         self._products = [
-            (scores.weights, first, second)
+            (scores.weights[scores.weights > 0], first, second)
             for scores in self._orthogonal
             for first, second in combinations(self._index[scores.name].T, 2)
         ]
         linear = []
         for scores in self._sets:
             for column in self._index[scores.name].T:
-                rows = np.zeros((len(scores.centring), layout.dense))
-                rows[:, column] = scores.centring[:, scores.weights > 0]
+                rows = np.zeros((len(scores.constraints), layout.dense))
+                rows[:, column] = scores.constraints[:, scores.weights > 0]
                 linear.append(rows)
         self._jacobian = np.vstack(
             [np.zeros((len(self._products), layout.dense)), *linear]
@@ -42,7 +42,9 @@ class Constraints:
             row[first], row[second] = weights * x[second], weights * x[first]
         return self._jacobian
 
-    def bend(self, hessian: Array, x: Array, gradient: Array) -> None:
+    def add_constraint_curvature(
+        self, hessian: Array, x: Array, gradient: Array
+    ) -> None:
         """Turn the objective's Hessian into the Lagrangian's, in place."""
         if self._products:
             multipliers = np.linalg.lstsq(self.jacobian(x).T, gradient, rcond=None)[0]
@@ -55,7 +57,8 @@ class Constraints:
     def orthogonalise(self, x: Array) -> Array:
         """Restore orthogonality after a step along the constraints, in place."""
         for scores in self._orthogonal:
-            index, root = self._index[scores.name], np.sqrt(scores.weights)[:, None]
+            index = self._index[scores.name]
+            root = np.sqrt(scores.weights[scores.weights > 0])[:, None]
             basis, triangle = np.linalg.qr(x[index] * root)
             x[index] = basis * np.diagonal(triangle) / root
         return x
@@ -65,7 +68,7 @@ class Constraints:
         x = x.copy()
         for scores in self._sets:
             live = scores.weights > 0
-            index, rows = self._index[scores.name], scores.centring[:, live]
+            index, rows = self._index[scores.name], scores.constraints[:, live]
             shifts = rows.T / scores.weights[live, None]  # constants, for a mean
             x[index] -= shifts @ np.linalg.solve(rows @ shifts, rows @ x[index])
         return self.orthogonalise(x)

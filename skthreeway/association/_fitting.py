@@ -1,0 +1,184 @@
+"""Fitting, scoring and reporting a list of terms."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from skthreeway._common import (
+    TERMS,
+    Array,
+    check_integer,
+    check_non_negative,
+    is_word,
+    make_generator,
+    warn,
+)
+from skthreeway.association._uncertainty import LogLinearUncertainty
+from skthreeway.base.interface import (
+    Summary,
+    count_notes,
+    sparseness_notes,
+    table_facts,
+)
+from skthreeway.loglinear import (
+    Effort,
+    Model,
+    Nesting,
+    ParameterLayout,
+    align,
+    is_log_linear,
+    maximise,
+    nesting,
+    prepare,
+)
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import use_backend
+
+
+class LogLinearEstimator(LogLinearUncertainty):
+    """What the two estimators share. They differ in where their terms come from."""
+
+    n_init: Any
+    max_iter: int
+    tol: float
+    backend: str
+    verbose: int
+    random_state: Any
+
+    def _fit_model(
+        self, model: Model, table: CodedTable, start: dict[str, Any] | None
+    ) -> dict[str, Any]:
+        check_integer("n_init", self.n_init, 1, "auto")
+        check_integer("max_iter", self.max_iter, 1)
+        check_non_negative("tol", self.tol)
+        n_init = None if is_word(self.n_init, "auto") else self.n_init
+        rng = make_generator(self.random_state)
+        if start:
+            model = replace(model, centred=start["model"]["centred"])
+        likelihood = prepare(model, table)
+        with use_backend(self.backend):
+            effort = Effort(rng, n_init, self.max_iter, self.tol, self.verbose)
+            state = maximise(likelihood, effort, start)
+        for note in state["notes"]:
+            warn(note, ConvergenceWarning)
+        return state | {"compiled": likelihood.spec, "unidentified": {}}
+
+    def _stored(self, state: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in state.items() if key != "compiled"}
+
+    def _score_cells(self, codes: Array) -> Array:
+        observed, expected = self._spec.observed, self._state["expected"]
+        smoothed = (expected[tuple(codes)] + 1 / observed.sum()) / (
+            self._counts.sum() + 1
+        )
+        return np.where(observed[tuple(codes)], np.log(smoothed), np.nan)
+
+    def _loss(self) -> float | None:
+        if is_log_linear(self._spec):
+            return None
+        return float(self._state["objectives"][0]) / self._table.total
+
+    def _null_score(self) -> float:
+        return -math.log(math.prod(self._table.shape))
+
+    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
+        return self._fitted | {
+            "values": align(self._spec, self._values, like["values"], gap)
+        }
+
+    def _figures(self) -> dict[str, dict[Any, float]]:
+        table, values, layer = self._table, self._shown_values, self._state["layer"]
+        lambdas = {}
+        for term in TERMS:
+            parts = [
+                values[product.name].ravel() for product in self._spec.reported(term)
+            ]
+            for dimension, value in enumerate(np.concatenate([[], *parts])):
+                lambdas[table.term_name(term), dimension] = value
+        figures: dict[str, dict[Any, float]] = {"association": lambdas}
+        strengths = self._strengths(self._values, layer)
+        if strengths is not None:
+            axis, strengths = (
+                table.axes[layer],
+                self._marked("layer_effects", strengths),
+            )
+            figures["layer_effects"] = {
+                (axis.labels[code], dimension): strengths[code, dimension]
+                for dimension in range(strengths.shape[1])
+                for code in axis.order
+            }
+        return figures
+
+    @abstractmethod
+    def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
+        """Return the summary's title, and the facts and tables that state the model."""
+
+    def summary(self) -> Summary:
+        """Report the fit, the terms and what to know before quoting them.
+
+        Returns
+        -------
+        Summary
+            A report for a terminal or a notebook.
+        """
+        state, table, spec = self._fitted, self._table, self._spec
+        title, model, tables = self._describe()
+        facts = {
+            **table_facts(table, self._layout),
+            **model,
+            "Deviance": self.deviance_,
+            "Pearson": self.pearson_chi2_,
+            "df": self.df_resid_,
+            "p-value": self.pvalue_,
+            "AIC": self.aic_,
+            "BIC": self.bic_,
+            "Dissimilarity": self.dissimilarity_,
+            "Converged": self.converged_,
+            "Starts at the best": f"{state['hits']} of {len(state['objectives'])}",
+        }
+        layered = self._strengths(self._values, state["layer"]) is not None
+        if layered and self.converged_ and ParameterLayout(spec).size <= 1000:
+            tables["Layer strengths"] = self.layer_effects()
+        notes = [*state["notes"], *count_notes(table)]
+        forced = int(spec.observed.sum() - spec.included.sum())
+        if forced:
+            notes.append(
+                f"{forced:,} cells lie in empty margins. They are structural zeros, "
+                "and the df leaves them out."
+            )
+        if spec.model.alpha:
+            notes.append(
+                f"The fit is penalised (alpha={spec.model.alpha:g}). The df counts the "
+                "parameters in full, so the p-value, AIC and BIC are approximate."
+            )
+        expected = state["expected"][spec.included]
+        cure = "Compare models by held-out score, or pool with min_frequency="
+        if self.df_resid_:
+            small = int((expected < 5).sum())
+            notes += sparseness_notes(small, expected.min(), len(expected), cure)
+        return Summary(title, facts, tables, notes)
+
+
+def layer_of(estimator: LogLinearEstimator) -> int | None:
+    """Return the mode of a fit's layer variable, if it has one."""
+    return estimator._layer_mode(None)
+
+
+def same_cells(first: LogLinearEstimator, second: LogLinearEstimator) -> bool:
+    """Tell whether two fits are to the same counts, so that their deviances compare."""
+    keys = [[axis.keys for axis in model._spec.table.axes] for model in (first, second)]
+    return (
+        keys[0] == keys[1]
+        and np.allclose(first._counts, second._counts, rtol=1e-9, atol=0)
+        and np.array_equal(first._spec.observed, second._spec.observed)
+    )
+
+
+def nesting_of(simpler: LogLinearEstimator, larger: LogLinearEstimator) -> Nesting:
+    """Tell whether one fit lies inside another's model, and if the test is regular."""
+    return nesting(simpler._spec, simpler._expected, larger._spec)

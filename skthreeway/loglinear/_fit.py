@@ -1,0 +1,113 @@
+"""The whole fit: from a model and a table to its estimates."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import Array
+from skthreeway.loglinear._compile import compile_model
+from skthreeway.loglinear._diagnosis import diagnose
+from skthreeway.loglinear._identification import choose_centring
+from skthreeway.loglinear._information import count_parameters
+from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._model import Model
+from skthreeway.loglinear._normalise import normalise
+from skthreeway.loglinear._search import Outcome, search
+from skthreeway.loglinear._solver import Likelihood, SolverState
+from skthreeway.loglinear._specification import Specification, Values
+from skthreeway.table.interface import CodedTable
+
+#: The most parameters outside the largest linear term, and the most derivatives.
+PARAMETER_LIMIT, JACOBIAN_LIMIT = 6000, 5 * 10**7
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to search."""
+
+    rng: np.random.Generator
+    #: None makes 10 starts, and up to 30 while only one has the best value.
+    n_init: int | None
+    max_iter: int
+    tol: float
+    verbose: int = 0
+
+
+def _likelihood(model: Model, table: CodedTable) -> Likelihood:
+    spec = compile_model(model, table)
+    layout, cure = ParameterLayout(spec), "Give P, Q, R and S small numbers"
+    table.check_size(
+        layout.dense**2, "The information matrix", cure, PARAMETER_LIMIT**2
+    )
+    rows = int(spec.included.sum())
+    if model.alpha:
+        rows += (
+            2 * math.prod(table.shape) * sum(len(p.modes) == 3 for p in spec.products)
+        )
+    table.check_size(rows * layout.slots(), "The Jacobian", cure, JACOBIAN_LIMIT)
+    return Likelihood(layout)
+
+
+def prepare(model: Model, table: CodedTable) -> Likelihood:
+    """Compile a model, with its scores centred wherever that changes no fit."""
+    likelihood = _likelihood(model, table)
+    if model.centred is None:
+        model = likelihood.spec.model = replace(
+            model, centred=choose_centring(likelihood)
+        )
+        if model.centred:
+            likelihood = _likelihood(model, table)
+    return likelihood
+
+
+def solver_values(spec: Specification, raw: Values, normalised: Values) -> Values:
+    """Return the values to restart from: the normalised, if the model can hold them."""
+    return normalised if all(product.free_lambdas for product in spec.products) else raw
+
+
+def maximise(
+    likelihood: Likelihood, effort: Effort, start: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Fit a model; from the results ``start``, if given.
+
+    The results are stored in pickles. ``values`` are the normalised estimates, and
+    ``parameters`` the same point as the solver takes it.
+    """
+    layout, spec = likelihood.layout, likelihood.spec
+    if start:
+        x = likelihood.constraints.enforce(layout.pack(start["parameters"]))
+        best = likelihood.maximise(
+            SolverState(x, damping=1e-4), effort.max_iter, effort.tol
+        )
+        outcome = Outcome(best, np.array([best.objective]), 1)
+    else:
+        outcome = search(
+            likelihood,
+            effort.n_init,
+            effort.max_iter,
+            effort.tol,
+            effort.rng,
+            effort.verbose,
+        )
+    raw = layout.unpack(outcome.best.x)
+    values = normalise(spec, raw)
+    converged, notes = diagnose(likelihood, outcome, values, effort.tol)
+    expected: Array = np.zeros(spec.shape)
+    expected[spec.included] = likelihood.fitted(outcome.best.x)
+    return {
+        "model": dict(vars(spec.model)),
+        "values": values,
+        "parameters": solver_values(spec, raw, values),
+        "expected": expected,
+        "n_cells": likelihood.predictor.cells,
+        "n_parameters": start["n_parameters"]
+        if start
+        else count_parameters(likelihood),
+        "objectives": outcome.objectives,
+        "hits": outcome.hits,
+        "n_iter": outcome.best.n_iter,
+        "converged": converged,
+        "notes": notes,
+    }
