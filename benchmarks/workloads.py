@@ -176,6 +176,11 @@ def per_start(load, options, starts, repeats=3):
 
 
 def gnm(load, formula, starts, target):
+    return run_gnm(load().set_axis(list("abcn"), axis=1), formula, starts)
+
+
+def run_gnm(cells, formula, starts, setup=""):
+    """Return gnm's seconds a start and its best deviance; None without gnm."""
     if (
         not shutil.which("Rscript")
         or subprocess.run(
@@ -185,13 +190,14 @@ def gnm(load, formula, starts, target):
         return None
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "cells.csv"
-        load().to_csv(file, index=False)
+        cells.to_csv(file, index=False)
         command = [
             "Rscript",
             Path(__file__).with_name("gnm.R"),
             file,
             formula,
             str(starts),
+            setup or "NULL",
         ]
         output = subprocess.run(
             command, capture_output=True, text=True, check=True

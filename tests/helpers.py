@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy import linalg
 
 from skthreeway import (
     LogTrilinearAssociation,
@@ -38,10 +41,14 @@ REFERENCE_NAMES = [
 
 def reference(name):
     """Return a table that may not ship, and the values that peers give for it."""
+    values = reference_values("reference.json")[name]
+    return pd.read_csv(TABLES / f"{name}.csv"), values
+
+
+def reference_values(file):
     if not TABLES.exists():
         pytest.skip("the reference tables are absent")
-    values = json.loads((TABLES / "reference.json").read_text())[name]
-    return pd.read_csv(TABLES / f"{name}.csv"), values
+    return json.loads((TABLES / file).read_text())
 
 
 def read_flight_rows():
@@ -95,3 +102,25 @@ def assert_same_coordinates(first, second, atol=1e-9):
     ):
         assert set(one.index) == set(other.index)
         np.testing.assert_allclose(one, other.loc[one.index], atol=atol, rtol=0)
+
+
+def cells_of(counts):
+    frame = pd.DataFrame(np.indices(counts.shape).reshape(3, -1).T, columns=list("abc"))
+    return frame.assign(n=counts.ravel())
+
+
+def glm(formula, cells, **options):
+    """Fit without the aliased columns: with them, statsmodels hangs on rounding."""
+    full = smf.glm(formula, cells)
+    _, triangle, order = linalg.qr(full.exog, mode="economic", pivoting=True)
+    kept = np.sort(order[np.abs(np.diagonal(triangle)) > 1e-8])
+    design = pd.DataFrame(full.exog, cells.index, full.exog_names).iloc[:, kept]
+    model = sm.GLM(full.endog, design, family=sm.families.Poisson(), **options)
+    return model.fit(tol=1e-13)
+
+
+def assert_same_fit(model, fit):
+    assert model.deviance_ == pytest.approx(fit.deviance, abs=1e-7)
+    assert model.pearson_chi2_ == pytest.approx(fit.pearson_chi2, rel=1e-6)
+    assert model.loglik_ == pytest.approx(fit.llf)
+    assert model.df_resid_ == fit.df_resid

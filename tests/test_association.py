@@ -1,18 +1,23 @@
-"""Log-trilinear models against the paper, gnm and statsmodels."""
+"""Log-trilinear models against the paper and statsmodels."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-import statsmodels.formula.api as smf
-from scipy import linalg, sparse, stats
+from scipy import sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway import LogTrilinearAssociation as Model
 from skthreeway.loglinear import _gram, _layout, quasi_variances
-from tests.helpers import PAIR, observations, random_counts, reference
+from tests.helpers import (
+    PAIR,
+    assert_same_fit,
+    cells_of,
+    glm,
+    observations,
+    random_counts,
+)
 
 PAPER = {
     "M1": ({"S": 0}, 61.6173, 30),
@@ -50,75 +55,6 @@ def test_the_papers_strengths(education):
         "intelligence:education": 1,
         "sex:intelligence:education": 1,
     }
-
-
-def gnm_options(entry, variables):
-    layer = entry["layer"]
-    pair = [name for name in variables if name != layer]
-    options = {
-        "no3way": {"S": 0},
-        "parafac1": {"S": 1},
-        "parafac2": {"S": 2},
-        "rank1_2way": {"R": 1, "S": 0},
-        "rank1_all_2way": {"P": 1, "Q": 1, "R": 1, "S": 0},
-        "rcl1": {"S": 1, "shared": pair},
-        "rcl2": {"S": 2, "shared": pair},
-        "unidiff": {"model": "unidiff", "layer": layer},
-    }[entry["model"].removesuffix("_offdiag")]
-    if entry["model"].endswith("_offdiag"):
-        options["diagonal"] = "by_layer"
-    return {**options, "variables": [layer, *pair]}
-
-
-@pytest.mark.parametrize(
-    "name", ["education", "gss7590", "color", "yaish", "yamaguchi87"]
-)
-@pytest.mark.parametrize("seed", range(20))
-def test_gnm_values(name, seed):
-    X, values = reference(name)
-    for entry in values["gnm"]:
-        model = Model(**gnm_options(entry, values["variables"]), random_state=seed).fit(
-            X
-        )
-        assert model.deviance_ <= entry["deviance"] + 1e-5, entry["model"]
-        assert model.df_resid_ == entry["df"], entry["model"]
-
-
-def test_excluding_the_diagonal_equals_fitting_it():
-    X, values = reference("yamaguchi87")
-    diagonal = X[X.origin == X.destination]
-    for entry in values["gnm"][-2:]:
-        options = {**gnm_options(entry, values["variables"]), "diagonal": None}
-        model = Model(**options, exclude=diagonal).fit(X)
-        assert (model.deviance_, model.df_resid_) == (
-            pytest.approx(entry["deviance"], abs=1e-5),
-            entry["df"],
-        )
-        assert model.bic_ == pytest.approx(
-            model.deviance_ - entry["df"] * np.log(28887 - diagonal["count"].sum())
-        )
-
-
-def cells_of(counts):
-    frame = pd.DataFrame(np.indices(counts.shape).reshape(3, -1).T, columns=list("abc"))
-    return frame.assign(n=counts.ravel())
-
-
-def glm(formula, cells, **options):
-    """Fit without the aliased columns: with them, statsmodels hangs on rounding."""
-    full = smf.glm(formula, cells)
-    _, triangle, order = linalg.qr(full.exog, mode="economic", pivoting=True)
-    kept = np.sort(order[np.abs(np.diagonal(triangle)) > 1e-8])
-    design = pd.DataFrame(full.exog, cells.index, full.exog_names).iloc[:, kept]
-    model = sm.GLM(full.endog, design, family=sm.families.Poisson(), **options)
-    return model.fit(tol=1e-13)
-
-
-def assert_same_fit(model, fit):
-    assert model.deviance_ == pytest.approx(fit.deviance, abs=1e-7)
-    assert model.pearson_chi2_ == pytest.approx(fit.pearson_chi2, rel=1e-6)
-    assert model.loglik_ == pytest.approx(fit.llf)
-    assert model.df_resid_ == fit.df_resid
 
 
 TWO_WAY = "n ~ (C(a, Sum) + C(b, Sum) + C(c, Sum)) ** 2"
@@ -263,6 +199,16 @@ def test_saturated_models(education):
     weights = education.groupby("sex")["count"].sum()
     np.testing.assert_allclose(np.tensordot(weights, three_way, 1), 0, atol=1e-8)
     assert Model(R=1, S="full").fit(education).df_resid_ == 20
+
+
+def test_a_void_dimension_leaves_the_other_errors_alone(education):
+    term = "sex:intelligence:education"
+    full, lean = (
+        Model(R=1, **options).fit(education).standard_errors().scores[term]
+        for options in ({"S": "full"}, {"S": (1, 5, 5), "model": "tucker"})
+    )
+    for name in PAIR:
+        np.testing.assert_allclose(full[name].iloc[:, :5], lean[name], rtol=1e-3)
 
 
 def test_cells_and_observations_agree(education):

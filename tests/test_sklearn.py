@@ -12,11 +12,13 @@ from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skthreeway import (
+    LogMultiplicativeModel,
     LogTrilinearAssociation,
     OrderedChiSquarePartition,
     ThreeWayCorrespondenceAnalysis,
 )
 from skthreeway.model_selection import split_counts
+from skthreeway.terms import Effect
 from tests.helpers import observations
 
 NARROW = dict.fromkeys(
@@ -79,7 +81,11 @@ def checked(partition, correspondence, association):
 
 PLAIN = checked(
     OrderedChiSquarePartition, ThreeWayCorrespondenceAnalysis, LogTrilinearAssociation
-)
+) + [
+    LogMultiplicativeModel(
+        [Effect(0) * Effect(1)], variables=(0, 1, 2), n_init=1, max_iter=20, alpha=1.0
+    )
+]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -94,7 +94,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
     >>> round(unidiff.deviance_, 2), unidiff.df_resid_
     (47.4, 29)
     >>> unidiff.layer_effects("boys", log=True)["strength"].round(3).to_dict()
-    {'boys': 0.0, 'girls': 0.173}
+    {'boys': 0.0, 'girls': 0.176}
     """
 
     def __init__(

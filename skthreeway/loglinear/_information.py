@@ -55,6 +55,12 @@ class Information:
             "Lower P, Q or R",
             COVARIANCE_LIMIT**2,
         )
+        # Scores whose slice of a core is only rounding have no information at all.
+        # Scaled to unit information, they would swamp every other direction.
+        parameters = dict(parameters)
+        for name in (product.name for product in spec.products if product.tucker):
+            size = np.abs(parameters[name])
+            parameters[name] = parameters[name] * (size > 1e-12 * size.max())
         likelihood, self._x = Likelihood(self._layout), self._layout.pack(parameters)
         fitted = likelihood.fitted(self._x)
         # A count that has run to zero determines nothing, however its row is scaled.
