@@ -22,6 +22,7 @@ def fit(key, **options):
     return clone(model).set_params(**options).fit(X), X
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("key", MODELS)
 def test_deviance_df_and_results_for_any_seed(key):
     (first, X), (second, _) = (fit(key, random_state=seed) for seed in (0, 1))

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import json
 import re
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 
-from skthreeway import LogTrilinearAssociation
+from skthreeway import LogMultiplicativeModel, LogTrilinearAssociation
+from tests.data import gnm_models
 
 matplotlib.use("Agg")
 
@@ -57,3 +59,30 @@ def test_table_of_deviances(education):
 def test_api_page_lists_every_public_name(package):
     listed = set((DOCS / "api.md").read_text("utf-8").split())
     assert set(importlib.import_module(f"skthreeway{package}").__all__) <= listed
+
+
+def test_table_of_well_known_models():
+    text, names = (DOCS / "terms.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    stored = json.loads((gnm_models.HERE / "gnm.json").read_text())
+    gnm = {
+        f: stored[f"{t}: {n}"] for t, n, f, _ in gnm_models.models() if t == "mobility"
+    }
+    table = text[text.index("| Model | Terms") : text.index("The tests hold")]
+    rows = re.findall(r"\| `(.*?)` \| `(.*?)` \|", table)
+    assert len(rows) == 18
+    for terms, formula in rows:
+        model = LogMultiplicativeModel([*gnm_models.LAYERS, *eval(f"[{terms}]", names)])
+        model, expected = (
+            model.fit(gnm_models.cells("mobility")),
+            gnm[f"L*A + L*B + {formula}"],
+        )
+        assert model.deviance_ == pytest.approx(expected["deviance"], abs=1e-5), terms
+        assert model.df_resid_ == expected["df"], terms
+
+
+def test_the_index_of_equations_names_real_code():
+    text = (DOCS / "architecture.md").read_text("utf-8")
+    for module, name in re.findall(r"`((?:\w+\.)?_\w+)\.(\w+)` \|", text):
+        module = module if "." in module else f"loglinear.{module}"
+        assert hasattr(importlib.import_module(f"skthreeway.{module}"), name)

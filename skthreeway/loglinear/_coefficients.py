@@ -42,7 +42,8 @@ class Coefficients:
         for part in spec.linear:
             order, labels = part.entries.shown_order(), part.entries.labels()
             order = order[np.isin(order, part.entry)]
-            rows = [Row(repr(part.source), "", labels[entry], 0) for entry in order]
+            term = repr(part.source)
+            rows = [Row(term, "", labels[entry], 0) for entry in order]
             self._add(rows, partial(self._linear, part, order))
         users = [
             factor.scores for product in spec.products for factor in product.factors

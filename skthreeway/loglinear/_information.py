@@ -104,7 +104,8 @@ def quasi_variances(covariance: Array) -> Array:
     """Return Firth's q: ``q_i + q_j`` is near the variance of each difference.
 
     They minimise the squared errors of the logarithms. Two layers have one
-    difference, which is shared in proportion to their variances.
+    difference, which is shared in proportion to their variances; evenly, if one
+    is the reference and has none.
     """
     variances = np.diagonal(covariance)
     first, second = np.triu_indices(len(variances), 1)
@@ -113,7 +114,7 @@ def quasi_variances(covariance: Array) -> Array:
         return np.full(len(variances), np.nan)
     start = variances * np.mean(contrasts / (variances[first] + variances[second]))
     if len(variances) == 2:
-        return np.asarray(start)
+        return np.asarray(start if start.all() else np.full(2, start.mean()))
     unit = contrasts.mean()
     fit = least_squares(
         lambda q: np.log((q[first] + q[second]) * unit / contrasts),

@@ -136,7 +136,7 @@ class Predictor:
             for pair in combinations(range(len(group)), 2):
                 rest = [values for i, values in enumerate(group) if i not in pair]
                 parts.append(
-                    np.broadcast_to(_product([*rest, residuals]), group.shape[1:])
+                    _product([*(rest or [np.ones(group.shape[1:])]), residuals])
                 )
         side = self.layout.dense + 1
         half = np.bincount(self._pairs, np.concatenate(parts).ravel(), side * side)

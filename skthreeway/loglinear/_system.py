@@ -10,6 +10,9 @@ from skthreeway._common import Array
 
 #: Eigenvalues of the scaled information below this count as zero.
 NULL = 1e-10
+# From this size a factorisation uses threads. scipy has its own BLAS, whose threads
+# would fight numpy's, so it gets only the smaller ones, where it is the faster.
+_THREADED = 64
 
 
 class NewtonSystem:
@@ -63,7 +66,9 @@ class NewtonSystem:
             normals = self._normals
             half = matrix @ normals
             half -= 0.5 * normals @ (normals.T @ half)
-            matrix -= np.hstack([half, normals]) @ np.hstack([normals, half]).T
+            update = half @ normals.T
+            matrix -= update
+            matrix -= update.T
         return matrix
 
     def _reduced(self, damping: float) -> Array:
@@ -90,12 +95,10 @@ class NewtonSystem:
         head, tail = self.gradient[: self.dense], self.gradient[self.dense :]
         if self._coupling is not None:
             head = head - self._along(self._coupling @ tail) / (1 + damping)
-        # numpy factorises: scipy has its own BLAS, whose threads would fight numpy's.
-        try:
-            factor = np.linalg.cholesky(self._reduced(damping))
-        except np.linalg.LinAlgError:
+        factor = _cholesky(self._reduced(damping))
+        if factor is None:
             return None
-        step = self._along(lapack.dpotrs(factor.T, -head)[0])
+        step = self._along(lapack.dpotrs(factor, -head)[0])
         if self._coupling is not None:
             step = np.concatenate(
                 [step, -(tail + step @ self._coupling) / (1 + damping)]
@@ -123,6 +126,17 @@ class NewtonSystem:
         return vectors[:, informed] / np.sqrt(values[informed]), vectors[
             :, np.abs(values) <= NULL
         ]
+
+
+def _cholesky(matrix: Array) -> Array | None:
+    """Return the upper factor, or None if there is none; may overwrite the matrix."""
+    if len(matrix) < _THREADED:
+        factor, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
+        return None if failed else factor
+    try:
+        return np.linalg.cholesky(matrix).T
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _orthonormal(columns: Array) -> Array:

@@ -3,9 +3,12 @@
 import inspect
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from skthreeway._common import check_integer, is_number
+
+_signature: Any = cache(inspect.signature)
 
 
 def _thaw(value: Any) -> Any:
@@ -35,7 +38,7 @@ class Term:
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """Return the positional arguments, and the others that are not the default."""
         positional, named = [], {}
-        for name, parameter in inspect.signature(type(self)).parameters.items():
+        for name, parameter in _signature(type(self)).parameters.items():
             value = getattr(self, name)
             if parameter.kind is parameter.VAR_POSITIONAL:
                 positional += value
