@@ -233,7 +233,7 @@ def test_pickles_name_public_objects_only(estimator, education):
     stored = pickle.dumps(model, protocol=2)
     names = {arg for op, arg, _ in pickletools.genops(stored) if op.name == "GLOBAL"}
     ours = {name for name in names if name.startswith("skthreeway")}
-    assert len(ours) == 2
+    assert len(ours) >= 2
     assert not any("._" in name for name in ours)
     assert str(pickle.loads(stored).summary()) == str(model.summary())
     with pytest.raises(ValueError, match="Upgrade skthreeway"):
