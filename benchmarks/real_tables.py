@@ -62,3 +62,15 @@ TABLES = {
         genre=lambda films: films["genres"].str.split("|").str[0],
     ),
 }
+
+#: Tables that had no part in tuning the matrix-free solver.
+UNTUNED = {
+    "diamonds": partial(r_data, "ggplot2", "diamonds", "carat", "color", "clarity"),
+    "religion": partial(r_data, "forcats", "gss_cat", "denom", "partyid", "rincome"),
+    "services": partial(r_data, "openintro", "military", "rank", "branch", "race"),
+    "airlines": partial(
+        r_data, "openintro", "birds", "operator", "atype", "phase_of_flt"
+    ),
+    "wages": partial(r_data, "AER", "CPS1988", "experience", "education", "region"),
+    "loans": TABLES["loans"],
+}

@@ -1,6 +1,10 @@
 """Three-way contingency tables for scikit-learn."""
 
-from skthreeway.association import LogMultiplicativeModel, LogTrilinearAssociation
+from skthreeway.association import (
+    LogMultiplicativeModel,
+    LogTrilinearAssociation,
+    LogTrilinearClassifier,
+)
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.partition import (
     OrderedChiSquarePartition,
@@ -13,6 +17,7 @@ __all__ = [
     "ContingencyTable",
     "LogMultiplicativeModel",
     "LogTrilinearAssociation",
+    "LogTrilinearClassifier",
     "OrderedChiSquarePartition",
     "ThreeWayCorrespondenceAnalysis",
     "all_partitions",

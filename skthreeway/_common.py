@@ -26,6 +26,14 @@ TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
 PICKLE_FORMAT = 2
 
 
+class TooLargeError(ValueError):
+    """A job would pass a limit of memory or time."""
+
+
+class UnavailableError(ValueError, AttributeError):
+    """A fit does not have this result."""
+
+
 def others(*modes: int) -> Modes:
     """Return the modes that are not among ``modes``."""
     return tuple(mode for mode in TRIPLE if mode not in modes)
@@ -146,10 +154,15 @@ def check_integer(name: str, value: Any, minimum: int, *words: str) -> None:
         )
 
 
-def check_non_negative(name: str, value: Any) -> None:
-    """Raise unless ``value`` is a finite number, zero or above."""
+def check_non_negative(name: str, value: Any, *words: str) -> None:
+    """Raise unless ``value`` is a finite number, zero or above, or in ``words``."""
+    if any(is_word(value, word) for word in words):
+        return
     if not is_number(value) or not 0 <= value < np.inf:
-        raise ValueError(f"{name} must be a finite number, 0 or above; got {value!r}.")
+        also = f", or {listing(words)}" if words else ""
+        raise ValueError(
+            f"{name} must be a finite number, 0 or above{also}; got {value!r}."
+        )
 
 
 def make_generator(random_state: Any) -> np.random.Generator:
@@ -189,7 +202,7 @@ def group_rows(codes: Sequence[Array], shape: Sequence[int]) -> tuple[Array, Arr
     return np.stack(np.unravel_index(present, shape)), group
 
 
-def flat_index(codes: Sequence[Array], shape: Sequence[int]) -> Array:
+def flat_index(codes: Sequence[Array] | Array, shape: Sequence[int]) -> Array:
     """Number the cells that ``codes`` name, in C order, without bounds checks."""
     flat = codes[0].astype(np.int64)
     for column, size in zip(codes[1:], shape[1:], strict=True):

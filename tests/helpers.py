@@ -124,3 +124,21 @@ def assert_same_fit(model, fit):
     assert model.pearson_chi2_ == pytest.approx(fit.pearson_chi2, rel=1e-6)
     assert model.loglik_ == pytest.approx(fit.llf)
     assert model.df_resid_ == fit.df_resid
+
+
+def planted_trilinear(seed, shape, total, ranks, strength=0.25):
+    """Draw counts from a log-trilinear model with the ranks (P, Q, R, S)."""
+    rng = np.random.default_rng(seed)
+    logs = sum(np.ix_(*(rng.normal(0, 0.4, size) for size in shape)))
+    for term, rank in zip(("ij", "ik", "jk", "ijk"), ranks, strict=True):
+        sizes = dict(zip("ijk", shape, strict=True))
+        scores = []
+        for size in map(sizes.get, term):
+            draws = np.column_stack([np.ones(size), rng.normal(size=(size, rank))])
+            scores.append(np.linalg.qr(draws)[0][:, 1:] * size**0.5)
+        product = np.einsum(",".join(f"{x}d" for x in term) + "->" + term, *scores)
+        logs = logs + strength * product.reshape(
+            [sizes[x] ** (x in term) for x in "ijk"]
+        )
+    shares = np.exp(logs) / np.exp(logs).sum()
+    return rng.multinomial(total, shares.ravel()).reshape(shape)

@@ -59,7 +59,9 @@ def breaches(sources):
 
 
 def test_the_walls_hold():
-    sources = [(p.parent.name, p.read_text("utf-8")) for p in ROOT.rglob("*.py")]
+    sources = [
+        (p.relative_to(ROOT).parts[0], p.read_text("utf-8")) for p in ROOT.rglob("*.py")
+    ]
     assert len(sources) > 100
     assert breaches(sources) == []
 

@@ -4,16 +4,17 @@ PARTS = {
     "solver_parameters": """
 n_init : int or "auto", default="auto"
     The number of starts: 10, and up to 30 while only one has the best value.
-    A log-linear model needs, and gets, one.
+    A log-linear model needs one, and a matrix-free fit gets one.
 max_iter : int, default=500
-    The most steps of a start.
+    The most steps of a start; in a matrix-free fit, rounds of ten steps.
 tol : float, default=1e-8
-    Stop when no parameter's score statistic is above ``tol * sqrt(N)``.
+    Stop when no parameter's score statistic is above ``tol * sqrt(N)``. With
+    ``alpha="auto"``, stop when a round gains less than a multiple of ``tol``.
 backend : {"numpy", "pytorch", "jax"}, default="numpy"
-    The tensorly backend that decomposes the first start. Newton's steps run
-    on numpy and scipy.
+    The tensorly backend of the matrix-free solver. Newton's solver uses it to
+    decompose its first start, and steps on numpy and scipy.
 verbose : int, default=0
-    Above 0, prints how the starts fare.
+    Above 0, shows how the starts fare, or a progress bar.
 random_state : int, Generator, RandomState or None, default=0
     Seeds the starts.
 """,

@@ -11,24 +11,26 @@ import tensorly as tl
 from tensorly.cp_tensor import CPTensor
 from tensorly.tucker_tensor import TuckerTensor
 
-from skthreeway._common import TRIPLE, Array, warn
+from skthreeway._common import PAIRS, TRIPLE, Array, is_word, warn
 from skthreeway.association._docs import PARTS
 from skthreeway.association._fitting import LogLinearEstimator
 from skthreeway.association._format_1 import upgrade
+from skthreeway.association._learned import learned_terms
 from skthreeway.association._options import FULL, Options, resolve
 from skthreeway.association._preset import preset_terms
 from skthreeway.association._rank_path import AssociationPath
 from skthreeway.association._ranks import resolve_ranks, void_rank_notes, warn_of_unused
 from skthreeway.base.interface import with_shared_docs
 from skthreeway.loglinear import (
+    LEARNED,
     Linear,
     Model,
     Values,
-    count_parameters,
     entry_sums,
     make_model,
-    model_counts,
-    prepare,
+    model_margins,
+    model_size,
+    ranks_of,
 )
 from skthreeway.table.interface import CodedTable
 
@@ -46,9 +48,10 @@ class LogTrilinearAssociation(LogLinearEstimator):
     ----------
     P, Q, R : int, "full" or "auto", default="auto"
         The ranks of the terms 1:2, 1:3 and 2:3; 0 leaves a term out. ``"auto"``
-        is full, or S for a shared term.
-    S : int, "full" or three int, default=1
+        is full, or S for a shared term; with ``alpha="auto"`` it is learned.
+    S : int, "full", "auto" or three int, default=1
         The rank of the three-way term; three ranks under ``model="tucker"``.
+        ``"auto"`` learns it, and needs ``alpha="auto"``.
     model : {"parafac", "tucker", "unidiff"}, default="parafac"
         The form of the three-way term. In UNIDIFF each layer scales one free
         pattern of association between the other two variables.
@@ -67,7 +70,8 @@ class LogTrilinearAssociation(LogLinearEstimator):
         The variables whose three-way scores are orthonormal.
     centered : bool, default=True
         Whether three-way scores have weighted mean zero. It changes the fit only
-        beside a two-way term of reduced rank.
+        beside a two-way term of reduced rank. With ``alpha="auto"`` the prior takes
+        its place.
     weighting : {"marginal", "uniform"}, default="marginal"
         The weights that centre and scale the scores.
     exclude : sequence of label triples, default=None
@@ -80,9 +84,12 @@ class LogTrilinearAssociation(LogLinearEstimator):
         of the two is then symmetric, as in quasi-symmetry.
     offset : Series or dict, default=None
         The log exposure of each cell, keyed by label triples.
-    alpha : float, default=0.0
+    alpha : float or "auto", default=0.0
         Takes ``alpha / 2`` times the sum of the squared lambdas of all
         interactions from the log-likelihood. Above 0 a maximum always exists.
+        ``"auto"`` learns each dimension's shrinkage and drops those that the data do
+        not need: use it for sparse tables. Ranks that are numbers are then caps, and
+        there are no tests or standard errors.
     {solver_parameters}
     {input_parameters}
 
@@ -93,7 +100,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
     terms_ : list of terms
         The model, as :class:`LogMultiplicativeModel` takes it.
     ranks_ : dict
-        Each term's rank, by name.
+        Each term's rank, by name. With ``alpha="auto"``, those that were kept.
     {statistics}
     scores_ : dict of dict of DataFrame
         Term to variable to scores of unit weighted norm. A full two-way term is
@@ -113,8 +120,9 @@ class LogTrilinearAssociation(LogLinearEstimator):
     A row scores ``log((m + 1 / C) / (N + 1))``, with m its cell's fitted count and
     C the number of cells that are not excluded.
 
-    The model needs every cell. It refuses a table of more than 2 million, and
-    more than 6,000 parameters outside its largest free term.
+    Newton's solver holds the whole table. Above 2 million cells or 6,000 parameters,
+    and with ``alpha="auto"``, a matrix-free solver takes over. That fits PARAFAC
+    models with unconstrained scores, and gives no standard errors.
 
     References
     ----------
@@ -151,7 +159,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         diagonal: str | None = None,
         symmetric: bool = False,
         offset: Any = None,
-        alpha: float = 0.0,
+        alpha: Any = 0.0,
         n_init: Any = "auto",
         max_iter: int = 500,
         tol: float = 1e-8,
@@ -200,10 +208,14 @@ class LogTrilinearAssociation(LogLinearEstimator):
         """Write the model for a table, and list the ranks that had to be reduced."""
         params = self.get_params(deep=False)
         model = make_model([], params, table)
-        options = resolve(params, table)
-        cuts = resolve_ranks(options, params, table)
-        counts = model_counts(table, model.excluded)
-        terms = preset_terms(options, table, counts, model.weighting)
+        if model.alpha == LEARNED:
+            terms, cuts = learned_terms(params, table), []
+            options = resolve(params, table)
+        else:
+            options = resolve(params, table)
+            cuts = resolve_ranks(options, params, table)
+            margins = model_margins(table, model.excluded)
+            terms = preset_terms(options, table, margins, model.weighting)
         return replace(model, terms=tuple(terms)), options, cuts
 
     def _fit_table(
@@ -215,8 +227,13 @@ class LogTrilinearAssociation(LogLinearEstimator):
                 f"Reduced {', '.join(cuts)}: the most that a "
                 f"{' x '.join(map(str, table.shape))} table allows. See ranks_."
             )
-        warn_of_unused(options, table)
+        if options.fixed:
+            warn_of_unused(options, table)
         state = self._fit_model(model, table, start)
+        if model.alpha == LEARNED:
+            kept = ranks_of(state["factors"])
+            options.ranks = {pair: kept[pair] for pair in PAIRS}
+            options.three_way, options.centered = (kept[TRIPLE],) * 3, False
         state["notes"] += void_rank_notes(self.S, options, table)
         return state | {"options": dict(vars(options)), "layer": options.layer}
 
@@ -226,6 +243,11 @@ class LogTrilinearAssociation(LogLinearEstimator):
     def _rank_choices(
         self, table: CodedTable, most: int | None
     ) -> dict[str, list[Any]]:
+        if is_word(self.alpha, LEARNED):
+            raise ValueError(
+                'With alpha="auto" one fit learns the ranks, so there is nothing to '
+                'search. Set S="auto", call fit, and read ranks_.'
+            )
         ranks: list[Any] = list(range((most or 3) + 1))
         choices = {name: [*ranks, "full"] for name in "PQR"}
         if self.model == "tucker":
@@ -240,7 +262,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
 
     def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
         model = self._model(table)[0]
-        return model.terms, count_parameters(prepare(model, table))
+        return model.terms, model_size(model, table)
 
     # The results that belong to the options.
 

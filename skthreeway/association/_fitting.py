@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,6 @@ from sklearn.exceptions import ConvergenceWarning
 from skthreeway._common import (
     TERMS,
     Array,
-    check_integer,
-    check_non_negative,
-    is_word,
-    make_generator,
     warn,
 )
 from skthreeway.association._uncertainty import LogLinearUncertainty
@@ -31,10 +26,10 @@ from skthreeway.loglinear import (
     Nesting,
     ParameterLayout,
     align,
+    fit_model,
     is_log_linear,
-    maximise,
+    is_matrix_free,
     nesting,
-    prepare,
 )
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import use_backend
@@ -53,33 +48,18 @@ class LogLinearEstimator(LogLinearUncertainty):
     def _fit_model(
         self, model: Model, table: CodedTable, start: dict[str, Any] | None
     ) -> dict[str, Any]:
-        check_integer("n_init", self.n_init, 1, "auto")
-        check_integer("max_iter", self.max_iter, 1)
-        check_non_negative("tol", self.tol)
-        n_init = None if is_word(self.n_init, "auto") else self.n_init
-        rng = make_generator(self.random_state)
-        if start:
-            model = replace(model, centred=start["model"]["centred"])
-        likelihood = prepare(model, table)
+        effort = Effort.of(self.get_params(deep=False))
         with use_backend(self.backend):
-            effort = Effort(rng, n_init, self.max_iter, self.tol, self.verbose)
-            state = maximise(likelihood, effort, start)
+            state, spec = fit_model(model, table, effort, start)
         for note in state["notes"]:
             warn(note, ConvergenceWarning)
-        return state | {"compiled": likelihood.spec, "unidentified": {}}
+        return state | {"compiled": spec, "unidentified": {}}
 
     def _stored(self, state: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in state.items() if key != "compiled"}
 
-    def _score_cells(self, codes: Array) -> Array:
-        observed, expected = self._spec.observed, self._state["expected"]
-        smoothed = (expected[tuple(codes)] + 1 / observed.sum()) / (
-            self._counts.sum() + 1
-        )
-        return np.where(observed[tuple(codes)], np.log(smoothed), np.nan)
-
     def _loss(self) -> float | None:
-        if is_log_linear(self._spec):
+        if not is_matrix_free(self._state) and is_log_linear(self._spec):
             return None
         return float(self._state["objectives"][0]) / self._table.total
 
@@ -118,6 +98,29 @@ class LogLinearEstimator(LogLinearUncertainty):
     def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
         """Return the summary's title, and the facts and tables that state the model."""
 
+    def _tests(self) -> dict[str, Any]:
+        if self._fitted["n_parameters"] is None:
+            return {}
+        return {
+            "df": self.df_resid_,
+            "p-value": self.pvalue_,
+            "AIC": self.aic_,
+            "BIC": self.bic_,
+        }
+
+    def _solver_note(self) -> str:
+        if self._learned:
+            return (
+                "The ranks and each dimension's shrinkage were learned, so no test or "
+                "standard error holds. Judge the model by its held-out score."
+            )
+        mean = self._total / self._fitted["n_cells"]
+        return (
+            "The model is too large for an information matrix, so it has no standard "
+            f"errors. Its cells hold {mean:.2g} observations on average; below 5 a "
+            "chi-square p-value does not hold."
+        )
+
     def summary(self) -> Summary:
         """Report the fit, the terms and what to know before quoting them.
 
@@ -133,18 +136,17 @@ class LogLinearEstimator(LogLinearUncertainty):
             **model,
             "Deviance": self.deviance_,
             "Pearson": self.pearson_chi2_,
-            "df": self.df_resid_,
-            "p-value": self.pvalue_,
-            "AIC": self.aic_,
-            "BIC": self.bic_,
+            **self._tests(),
             "Dissimilarity": self.dissimilarity_,
             "Converged": self.converged_,
             "Starts at the best": f"{state['hits']} of {len(state['objectives'])}",
         }
         layered = self._strengths(self._values, state["layer"]) is not None
+        notes = [*state["notes"], *count_notes(table)]
+        if is_matrix_free(state):
+            return Summary(title, facts, tables, [*notes, self._solver_note()])
         if layered and self.converged_ and ParameterLayout(spec).size <= 1000:
             tables["Layer strengths"] = self.layer_effects()
-        notes = [*state["notes"], *count_notes(table)]
         forced = int(spec.observed.sum() - spec.included.sum())
         if forced:
             notes.append(
@@ -169,8 +171,17 @@ def layer_of(estimator: LogLinearEstimator) -> int | None:
     return estimator._layer_mode(None)
 
 
+def layer_residuals(
+    estimator: LogLinearEstimator, kind: str, mode: int, codes: Array
+) -> pd.Series:
+    """Return the residuals in some categories of a variable, whose codes ascend."""
+    return estimator._residuals(kind, mode, codes)
+
+
 def same_cells(first: LogLinearEstimator, second: LogLinearEstimator) -> bool:
     """Tell whether two fits are to the same counts, so that their deviances compare."""
+    for model in (first, second):
+        model._check_newton("A test between models")
     keys = [[axis.keys for axis in model._spec.table.axes] for model in (first, second)]
     return (
         keys[0] == keys[1]

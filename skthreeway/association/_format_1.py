@@ -13,7 +13,7 @@ import numpy as np
 from skthreeway._common import TRIPLE, Array, Modes
 from skthreeway.association._options import Options
 from skthreeway.association._preset import preset_terms
-from skthreeway.loglinear import Entries, Model, compile_model, model_counts
+from skthreeway.loglinear import Entries, Model, compile_model, model_margins
 from skthreeway.table.interface import CodedTable
 
 _UNCHANGED = [
@@ -46,8 +46,8 @@ def upgrade(results: dict[str, Any], table: CodedTable) -> dict[str, Any]:
     """Return format 1's results in format 2."""
     stored, old = results["options"], results["values"]
     options = Options(**{field.name: stored[field.name] for field in fields(Options)})
-    counts = model_counts(table, stored["excluded"])
-    terms = tuple(preset_terms(options, table, counts, stored["weighting"]))
+    margins = model_margins(table, stored["excluded"])
+    terms = tuple(preset_terms(options, table, margins, stored["weighting"]))
     settings = {
         key: stored[key] for key in ("weighting", "alpha", "excluded", "offset")
     }

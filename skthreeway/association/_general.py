@@ -15,13 +15,14 @@ from skthreeway.loglinear import (
     Information,
     Specification,
     Values,
-    count_parameters,
     doubtful_diagonals,
     find_layer,
     idle_terms,
+    is_matrix_free,
     layer_strengths,
     make_model,
-    prepare,
+    model_size,
+    ranks_of,
 )
 from skthreeway.table.interface import CodedTable
 
@@ -44,10 +45,11 @@ class LogMultiplicativeModel(LogLinearEstimator):
     weighting : {"marginal", "uniform"}, default="marginal"
         The weights that centre and scale the scores. Two like variables that a
         ``Symmetric`` term or a shared name ties have the mean of their margins.
-    alpha : float, default=0.0
+    alpha : float or "auto", default=0.0
         Takes ``alpha / 2`` times each interaction's weighted sum of squares from the
         log-likelihood; a product's dimensions count one by one. A ``Diagonal`` term
-        is not penalised.
+        is not penalised. ``"auto"`` learns each dimension's shrinkage, for models of
+        free two-way terms and plain products, whose ranks are then caps.
     {solver_parameters}
     {input_parameters}
 
@@ -104,7 +106,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
         exclude: Any = None,
         offset: Any = None,
         weighting: str = "marginal",
-        alpha: float = 0.0,
+        alpha: Any = 0.0,
         n_init: Any = "auto",
         max_iter: int = 500,
         tol: float = 1e-8,
@@ -143,6 +145,8 @@ class LogMultiplicativeModel(LogLinearEstimator):
     ) -> dict[str, Any]:
         model = make_model(self.terms, self.get_params(deep=False), table)
         state = self._fit_model(model, table, start)
+        if is_matrix_free(state):
+            return state | {"layer": None}
         if start:
             return state | {key: start[key] for key in ("layer", "unidentified")}
         spec = state["compiled"]
@@ -168,9 +172,11 @@ class LogMultiplicativeModel(LogLinearEstimator):
 
     def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
         model = make_model(self.terms, self.get_params(deep=False), table)
-        return model.terms, count_parameters(prepare(model, table))
+        return model.terms, model_size(model, table)
 
     def _figures(self) -> dict[str, dict[Any, float]]:
+        if is_matrix_free(self._fitted):
+            return super()._figures()
         report = Coefficients(self._spec)
         estimates = self._marked("coefficients", report(self._values))
         return super()._figures() | {
@@ -183,7 +189,17 @@ class LogMultiplicativeModel(LogLinearEstimator):
         frame = pd.DataFrame(
             {"term".ljust(width): [term.ljust(width) for term in terms]}
         )
-        return "Log-multiplicative model", {}, {"Terms beside the main effects": frame}
+        facts = {}
+        if self._learned:
+            kept = ranks_of(self._fitted["factors"]).items()
+            facts["Ranks kept"] = ", ".join(
+                f"{self._table.term_name(t)} {n}" for t, n in kept
+            )
+        return (
+            "Log-multiplicative model",
+            facts,
+            {"Terms beside the main effects": frame},
+        )
 
 
 def _unidentified(spec: Specification, state: dict[str, Any]) -> dict[str, Array]:

@@ -37,21 +37,21 @@ class _Product(NamedTuple):
 
 
 def preset_terms(
-    options: Options, table: CodedTable, counts: Array, weighting: str
+    options: Options, table: CodedTable, margins: list[Array], weighting: str
 ) -> list[Term]:
     """Return the model of these options."""
-    return _Writer(options, table, counts, weighting).terms()
+    return _Writer(options, table, margins, weighting).terms()
 
 
 class _Writer:
     def __init__(
-        self, options: Options, table: CodedTable, counts: Array, weighting: str
+        self, options: Options, table: CodedTable, margins: list[Array], weighting: str
     ) -> None:
         self.options, self.table, self.names = options, table, table.variables
         #: The two variables beside the layer, if there is one.
         self.pair = () if options.layer is None else others(options.layer)
         self.weights = category_weights(
-            counts, weighting, [self.pair] * options.symmetric
+            margins, weighting, [self.pair] * options.symmetric
         )
         self.unidiff = options.model == "unidiff" and options.three_way[0] > 0
 

@@ -101,6 +101,11 @@ def resolve_ranks(
 
 
 def _three_way_ranks(S: Any, options: Options) -> Any:
+    if is_word(S, "auto"):
+        raise ValueError(
+            'S="auto" is learned along with the shrinkage: set alpha="auto" too. For a '
+            "plain fit give S a number, or let select_ranks choose it."
+        )
     if is_word(S, FULL):
         if (
             options.shared

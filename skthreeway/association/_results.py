@@ -1,21 +1,22 @@
 """The labelled results that the two log-linear estimators share."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.special import gammaln, kl_div, xlogy
 
-from skthreeway._common import TERMS, Array, Modes, check_choice, divide
+from skthreeway._common import TERMS, Array, Modes, UnavailableError
 from skthreeway.base.interface import ThreeWayEstimator
 from skthreeway.loglinear import (
+    LEARNED,
+    FittedCounts,
     Information,
-    Model,
     Specification,
     Values,
-    compile_model,
+    is_matrix_free,
     on_grid,
+    recompile,
 )
 from skthreeway.terms import Term
 
@@ -27,7 +28,7 @@ class LogLinearResults(ThreeWayEstimator):
     def _spec(self) -> Specification:
         state = self._fitted
         if "compiled" not in state:  # it is not pickled
-            state["compiled"] = compile_model(Model(**state["model"]), self._table)
+            state["compiled"] = recompile(state, self._table)
         return state["compiled"]
 
     @property
@@ -38,6 +39,32 @@ class LogLinearResults(ThreeWayEstimator):
     @property
     def _expected(self) -> Array:
         return np.asarray(self._fitted["expected"])
+
+    @property
+    def _fitted_counts(self) -> FittedCounts:
+        return FittedCounts(self._fitted, self._table.shape)
+
+    @property
+    def _learned(self) -> bool:
+        return bool(self._fitted["model"]["alpha"] == LEARNED)
+
+    def _check_inference(self, what: str) -> None:
+        if self._learned:
+            raise UnavailableError(
+                f'{what} would not hold with alpha="auto": the estimates are shrunk, '
+                "and the ranks were chosen on the same data. Compare models by "
+                "held-out score, or fit given ranks with alpha=0."
+            )
+
+    def _check_newton(self, what: str) -> None:
+        """Raise unless the fit has an information matrix."""
+        self._check_inference(what)
+        if is_matrix_free(self._fitted):
+            raise UnavailableError(
+                f"{what} needs the information matrix, and this model is too large "
+                "for one. Use inference.bootstrap, compare models by held-out score, "
+                "or pool rare categories with min_frequency=."
+            )
 
     @property
     def _values(self) -> Values:
@@ -52,108 +79,15 @@ class LogLinearResults(ThreeWayEstimator):
         return {name: self._marked(name, x) for name, x in self._values.items()}
 
     def _information(self) -> Information:
+        self._check_newton("A standard error")
         return Information(self._spec, self._fitted["parameters"], self._values)
 
     @property
     def terms_(self) -> list[Term]:
         """The model, as a list of terms."""
-        return list(self._fitted["model"]["terms"])
+        return list(self._fitted.get("terms", self._fitted["model"]["terms"]))
 
-    # The fit.
-
-    @property
-    def n_iter_(self) -> int:
-        """The number of steps of the best start."""
-        return max(1, int(self._fitted["n_iter"]))
-
-    @property
-    def converged_(self) -> bool:
-        """Whether the best start reached a maximum."""
-        return bool(self._fitted["converged"])
-
-    @property
-    def n_parameters_(self) -> int:
-        """The number of identified parameters."""
-        return int(self._fitted["n_parameters"])
-
-    @property
-    def df_resid_(self) -> int:
-        """The cells in the model, less the identified parameters."""
-        return int(self._fitted["n_cells"]) - self.n_parameters_
-
-    @property
-    def deviance_(self) -> float:
-        """The likelihood-ratio statistic G² against the saturated model."""
-        return max(0.0, 2 * float(kl_div(self._counts, self._fitted["expected"]).sum()))
-
-    @property
-    def pearson_chi2_(self) -> float:
-        """Pearson's statistic."""
-        expected = self._fitted["expected"]
-        return float(divide((self._counts - expected) ** 2, expected).sum())
-
-    @property
-    def pvalue_(self) -> float:
-        """The chi-square p-value of the deviance; 1 for a saturated model."""
-        df = self.df_resid_
-        return float(stats.chi2.sf(self.deviance_, df)) if df > 0 else 1.0
-
-    @property
-    def loglik_(self) -> float:
-        """The Poisson log-likelihood."""
-        counts, expected = self._counts, self._fitted["expected"]
-        return float(np.sum(xlogy(counts, expected) - expected - gammaln(counts + 1)))
-
-    @property
-    def aic_(self) -> float:
-        """G² - 2 df."""
-        return self.deviance_ - 2 * self.df_resid_
-
-    @property
-    def bic_(self) -> float:
-        """G² - df ln N, with N the observations in the included cells."""
-        return self.deviance_ - self.df_resid_ * float(np.log(self._counts.sum()))
-
-    @property
-    def dissimilarity_(self) -> float:
-        """The share of the observations that the model puts in the wrong cell."""
-        counts = self._counts
-        return float(
-            np.abs(counts - self._fitted["expected"]).sum() / (2 * counts.sum())
-        )
-
-    @property
-    def expected_(self) -> pd.Series:
-        """Each cell's fitted count; 0 for structural zeros."""
-        return self._table.series(self._fitted["expected"], "expected")
-
-    def residuals(self, kind: str = "pearson") -> pd.Series:
-        """Return each cell's residual.
-
-        Parameters
-        ----------
-        kind : {"pearson", "deviance", "response"}, default="pearson"
-            The squares of the first two add to ``pearson_chi2_`` and
-            ``deviance_``. The last is observed less expected.
-
-        Returns
-        -------
-        Series
-            Indexed by the three variables; NaN for excluded cells.
-        """
-        check_choice("kind", kind, ("pearson", "deviance", "response"))
-        counts, expected = self._counts, self._state["expected"]
-        values = counts - expected
-        if kind == "pearson":
-            values = divide(values, np.sqrt(expected))
-        elif kind == "deviance":
-            values = np.sign(values) * np.sqrt(
-                2 * np.maximum(kl_div(counts, expected), 0)
-            )
-        values[~self._spec.observed] = np.nan
-        return self._table.series(values, f"{kind}_residual")
-
-    # The terms. Each labelling also serves for the standard errors.
+    # Each labelling also serves for the standard errors.
 
     def _label_scores(self, values: Values) -> dict[str, dict[str, pd.DataFrame]]:
         table, spec, result = self._table, self._spec, {}
@@ -235,6 +169,10 @@ class LogLinearResults(ThreeWayEstimator):
             combinations that are in the model, and 0 for the others.
         """
         modes = self._table.term(term, TERMS, "term")
+        size = math.prod(self._table.shape[mode] for mode in modes)
+        self._table.check_size(
+            size, "This interaction", "Read scores_ and association_"
+        )
         values = self._spec.interaction(self._values, modes).ravel()
         return self._label_interaction(
             self._marked(f"interaction {modes}", values), modes

@@ -16,7 +16,7 @@ from skthreeway._common import (
     others,
     warn,
 )
-from skthreeway.association._results import LogLinearResults
+from skthreeway.association._prediction import LogLinearPrediction
 from skthreeway.loglinear import (
     Coefficients,
     Report,
@@ -28,7 +28,7 @@ from skthreeway.loglinear import (
 )
 
 
-class LogLinearUncertainty(LogLinearResults):
+class LogLinearUncertainty(LogLinearPrediction):
     """The methods that need the information matrix."""
 
     def _covariance_root(self, report: Report) -> Array:
@@ -71,6 +71,7 @@ class LogLinearUncertainty(LogLinearResults):
             raise ValueError(
                 f"level must be between 0 and 1, as in 0.95; got {level!r}."
             )
+        self._check_newton("A standard error")
         report = Coefficients(self._spec)
         root, estimates = self._covariance_root(report), report(self._values)
         identified = ~np.isnan(root).any(axis=1)
@@ -235,6 +236,7 @@ class LogLinearUncertainty(LogLinearResults):
             rows and J columns that is 2 I J times the intrinsic association under
             uniform weights. It is NaN if a cell of the layer is not in the model.
         """
+        self._check_newton("A standard error")
         spec, table, mode = self._spec, self._table, self._layer_mode(layer)
         if mode is None:
             square = [

@@ -3,8 +3,15 @@
 from skthreeway.association._fitting import (
     LogLinearEstimator,
     layer_of,
+    layer_residuals,
     nesting_of,
     same_cells,
 )
 
-__all__ = ["LogLinearEstimator", "layer_of", "nesting_of", "same_cells"]
+__all__ = [
+    "LogLinearEstimator",
+    "layer_of",
+    "layer_residuals",
+    "nesting_of",
+    "same_cells",
+]

@@ -1,6 +1,5 @@
 """The estimator that the three methods extend."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from copy import deepcopy
@@ -8,8 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.exceptions import NotFittedError
+from sklearn.base import TransformerMixin
 
 from skthreeway._common import (
     Array,
@@ -18,10 +16,9 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.base._rank_path import RankPath
-from skthreeway.base._record import StoredFit, read_record, write_record
 from skthreeway.base._report import Summary
+from skthreeway.base._stored import StoredEstimator
 from skthreeway.table.interface import (
-    JOINT,
     UNKNOWN,
     Cleaning,
     CodedTable,
@@ -32,23 +29,17 @@ from skthreeway.table.interface import (
     encode_column,
     is_crosstab,
     is_dask_frame,
-    layout_of,
     read_like,
     read_rows,
     read_table,
-    unwrap,
     wrap,
 )
 
 Self = TypeVar("Self", bound="ThreeWayEstimator")
 
 
-class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
+class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     """Reads the input, and turns a method's arrays into scikit-learn's interface.
-
-    A fit leaves its table, the ``_layout`` of its input, and ``_state``: a dict of
-    plain arrays and builtins in code order. Labelled results are properties of
-    these, so a search does not pay for them, and ``set_params`` cannot change them.
 
     A method's own class may use and override the members with an underscore. All
     other code goes through ``Internals``.
@@ -64,9 +55,6 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
     max_categories: Any
     handle_missing: str
     handle_unknown: str
-    _coded: CodedTable
-    _layout: dict[str, Any]
-    _state: dict[str, Any]
 
     # What a method provides.
 
@@ -144,14 +132,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         self: Self, table: CodedTable, rows: Rows | None, **options: Any
     ) -> Self:
         check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
-        self._state = self._fit_table(table, **options)
-        self._coded, self._layout = table, layout_of(rows)
-        features = rows.features if rows is not None else None
-        self.n_features_in_ = 3 if features is None else len(features)
-        if hasattr(self, "feature_names_in_"):
-            delattr(self, "feature_names_in_")
-        if features is not None and all(isinstance(name, str) for name in features):
-            self.feature_names_in_ = np.array(features, dtype=object)
+        self._keep(table, rows, self._fit_table(table, **options))
         return self
 
     def _cleaning(self) -> Cleaning:
@@ -170,18 +151,8 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         """Return what the fit minimised; None if that has only one minimum."""
         return None
 
-    @property
-    def _fitted(self) -> dict[str, Any]:
-        if "_state" not in vars(self):
-            raise NotFittedError(
-                f"This {type(self).__name__} instance is not fitted yet. Call fit."
-            )
-        return self._state
-
-    @property
-    def _table(self) -> CodedTable:
-        _ = self._fitted
-        return self._coded
+    def _check_inference(self, what: str) -> None:
+        """Raise if tests and intervals do not hold for this fit."""
 
     @property
     def table_(self) -> ContingencyTable:
@@ -210,10 +181,12 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         table, owner = self._table, type(self).__name__
         return read_like(X, table, self._layout, count=count, owner=owner, **options)
 
-    def _encode(self, rows: Rows) -> Array:
-        handling = self.handle_unknown, self.handle_missing
+    def _encode(self, rows: Rows, unchecked: int | None = None) -> Array:
+        handling = [(self.handle_unknown, self.handle_missing)] * 3
+        if unchecked is not None:
+            handling[unchecked] = "ignore", "drop"
         return np.stack(
-            [encode_column(rows, self._table, m, *handling) for m in range(3)]
+            [encode_column(rows, self._table, m, *handling[m]) for m in range(3)]
         )
 
     def transform(self, X: Any) -> Any:
@@ -247,7 +220,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         named = X.columns.nlevels == 1 and columns <= set(X.columns)
         return not named and is_crosstab(X)
 
-    def _row_codes(self, X: Any) -> Array:
+    def _row_codes(self, X: Any, unchecked: int | None = None) -> Array:
         """Encode each row; a labelled table's rows are those of its ``to_frame()``."""
         if isinstance(X, pd.Series):
             X = pd.Series(1, index=X.index)
@@ -258,7 +231,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
             rows = self._read(
                 wrap(build_table(read_rows(X, None, None), cleaning)), None
             )
-        return self._encode(rows)
+        return self._encode(rows, unchecked)
 
     def _transform_rows(self, X: Any) -> Array:
         blocks = []
@@ -282,25 +255,7 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
         ndarray of str
             Names of the form ``<variable>_<dimension>``.
         """
-        variables = list(self.variables_)
-        if input_features is not None:
-            given, known = (
-                list(input_features),
-                getattr(self, "feature_names_in_", None),
-            )
-            if known is not None and given != list(known):
-                raise ValueError("input_features is not equal to feature_names_in_")
-            if len(given) != self.n_features_in_:
-                raise ValueError(
-                    "input_features should have length equal to number of features "
-                    f"({self.n_features_in_}), got {len(given)}"
-                )
-            if known is None and self._layout["positions"] is not None:
-                columns = (given[i] for i in self._layout["positions"])
-                variables = [
-                    JOINT.join(next(columns) for _ in axis.columns)
-                    for axis in self._table.axes
-                ]
+        variables = self._variable_names(input_features, 3)
         names = [
             f"{variable}_{column}"
             for mode, variable in enumerate(variables)
@@ -386,46 +341,11 @@ class ThreeWayEstimator(TransformerMixin, BaseEstimator, ABC):
 
     # scikit-learn's protocols.
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_state" in vars(self)
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = True
         tags.input_tags.allow_nan = self.handle_missing != "error"
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = dict(super().__getstate__())
-        fit = None
-        if "_state" in attributes:
-            fit = StoredFit(
-                table=wrap(attributes.pop("_coded")),
-                input=attributes.pop("_layout"),
-                results=self._stored(attributes.pop("_state")),
-            )
-        return write_record(
-            attributes, list(inspect.signature(type(self)).parameters), fit
-        )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        version, attributes, fit = read_record(state)
-        # A parameter that is newer than the pickle has the default, as it had then.
-        for name, parameter in inspect.signature(type(self)).parameters.items():
-            if parameter.default is not parameter.empty:
-                attributes.setdefault(name, parameter.default)
-        super().__setstate__(attributes)
-        if fit is not None:
-            self._coded, self._layout = unwrap(fit.table), fit.input
-            self._state = self._upgrade(fit.results, version)
-
-    def _stored(self, state: dict[str, Any]) -> dict[str, Any]:
-        """Return the results to store: the state, less what can be derived."""
-        return state
-
-    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
-        """Turn the results that were stored in some format into today's state."""
-        return results
 
 
 def check_estimator_type(estimator: Any) -> None:

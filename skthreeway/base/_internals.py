@@ -68,6 +68,10 @@ class Internals:
         """What the fit minimised; None if that has only one minimum."""
         return self.estimator._loss()
 
+    def check_inference(self, what: str) -> None:
+        """Raise if tests and intervals do not hold for this fit."""
+        self.estimator._check_inference(what)
+
     def coordinates(self, mode: int) -> tuple[Array, pd.Index]:
         """Return one variable's coordinates in code order, and their columns."""
         return self.estimator._coordinates(mode)

@@ -15,11 +15,13 @@ from skthreeway.base._report import (
     sparseness_notes,
     table_facts,
 )
+from skthreeway.base._stored import StoredEstimator
 
 __all__ = [
     "Fold",
     "Internals",
     "RankPath",
+    "StoredEstimator",
     "Summary",
     "ThreeWayEstimator",
     "check_estimator_type",

@@ -22,6 +22,7 @@ def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[Internals, Units]:
     model = Internals(clone(estimator))
     units = model.read_units(X, sample_weight)
     model.fit(units.table, units.rows)
+    model.check_inference("Resampled errors and intervals")
     return model, units
 
 

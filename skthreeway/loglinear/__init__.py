@@ -7,13 +7,19 @@ none is public.
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._coefficients import Coefficients
 from skthreeway.loglinear._compile import compile_model
+from skthreeway.loglinear._counts import FittedCounts
+from skthreeway.loglinear._dispatch import (
+    fit_model,
+    is_matrix_free,
+    model_size,
+    recompile,
+)
+from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._entries import Entries
-from skthreeway.loglinear._fit import Effort, maximise, prepare
 from skthreeway.loglinear._identification import doubtful_diagonals, idle_terms
 from skthreeway.loglinear._information import (
     Information,
     Report,
-    count_parameters,
     quasi_variances,
 )
 from skthreeway.loglinear._layers import (
@@ -24,10 +30,12 @@ from skthreeway.loglinear._layers import (
 )
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._model import (
+    LEARNED,
     Model,
     category_weights,
     make_model,
-    model_counts,
+    model_cells,
+    model_margins,
 )
 from skthreeway.loglinear._nesting import Nesting, nesting
 from skthreeway.loglinear._search import is_log_linear
@@ -38,11 +46,17 @@ from skthreeway.loglinear._specification import (
     entry_sums,
     on_grid,
 )
+from skthreeway.loglinear.matrix_free._conditional import fit_conditional
+from skthreeway.loglinear.matrix_free._factors import Factors, log_along, ranks_of
+from skthreeway.loglinear.matrix_free._fit import notes_on
 
 __all__ = [
+    "LEARNED",
     "Coefficients",
     "Effort",
     "Entries",
+    "Factors",
+    "FittedCounts",
     "Information",
     "Linear",
     "Model",
@@ -55,19 +69,25 @@ __all__ = [
     "association_sizes",
     "category_weights",
     "compile_model",
-    "count_parameters",
     "doubtful_diagonals",
     "entry_sums",
     "find_layer",
+    "fit_conditional",
+    "fit_model",
     "idle_terms",
     "is_log_linear",
+    "is_matrix_free",
     "layer_strengths",
+    "log_along",
     "log_expected",
     "make_model",
-    "maximise",
-    "model_counts",
+    "model_cells",
+    "model_margins",
+    "model_size",
     "nesting",
+    "notes_on",
     "on_grid",
-    "prepare",
     "quasi_variances",
+    "ranks_of",
+    "recompile",
 ]

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, Modes
+from skthreeway._common import TRIPLE, Array, Modes, others
 from skthreeway.loglinear._entries import (
     Entries,
     entries_of,
     plain_entries,
     table_variable,
 )
-from skthreeway.loglinear._model import Model, category_weights, model_counts
+from skthreeway.loglinear._model import Model, category_weights, model_margins
 from skthreeway.loglinear._scores import Use, make_scores
 from skthreeway.loglinear._specification import (
     Factor,
@@ -47,7 +47,7 @@ class _Draft:
 
 
 @contextmanager
-def _blaming(term: Any) -> Iterator[None]:
+def blaming(term: Any) -> Iterator[None]:
     """Show the term in any error that it causes."""
     try:
         yield
@@ -63,7 +63,10 @@ def compile_model(
     ``counts`` replaces the table's own. ``included`` marks the cells in the model,
     which otherwise are those that are neither excluded nor in an empty margin.
     """
-    counts = model_counts(table, model.excluded) if counts is None else counts
+    if counts is None:
+        margins = model_margins(table, model.excluded)
+    else:
+        margins = [counts.sum(others(mode)) for mode in TRIPLE]
     linear = [
         Linear(
             f"main {m}",
@@ -74,13 +77,13 @@ def compile_model(
     ]
     drafts: list[_Draft] = []
     for name, term in _named_terms(model.terms):
-        with _blaming(term):
+        with blaming(term):
             if _is_linear(term):
                 linear.append(Linear(name, term, entries_of(term, table)))
             else:
                 drafts += _by_layer(_draft(name, term, table))
     _leave_to_diagonals(linear, drafts, table.shape)
-    weights = category_weights(counts, model.weighting, _tied(linear, drafts, table))
+    weights = category_weights(margins, model.weighting, _tied(linear, drafts, table))
     spec = Specification(model, table, counts, weights)
     spec.linear = linear
     spec.included = (
@@ -257,7 +260,7 @@ def _add_products(spec: Specification, drafts: list[_Draft]) -> None:
             users[use.name].append((draft, use))
     factors: dict[int, Factor] = {}
     for name, pairs in users.items():
-        with _blaming(pairs[-1][0].source):
+        with blaming(pairs[-1][0].source):
             spec.scores[name], grids = make_scores(spec, [use for _, use in pairs])
         for (_, use), grid in zip(pairs, grids, strict=True):
             factors[id(use)] = Factor(spec.scores[name], use.source, use.entries, grid)
@@ -275,7 +278,7 @@ def _add_products(spec: Specification, drafts: list[_Draft]) -> None:
         )
         free = [factor for factor in own if factor.scores.fixed is None]
         if product.tucker and any(f not in alone or f.scores.log for f in free):
-            with _blaming(draft.source):
+            with blaming(draft.source):
                 raise ValueError(
                     "no factor can have log=True, or be used in another term"
                 )

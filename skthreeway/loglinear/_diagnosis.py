@@ -90,7 +90,7 @@ def diagnose(
             f"The maximum likelihood estimate does not exist: the fitted counts of "
             f"{len(vanishing)} empty cell(s), such as {cell}, run to zero while some "
             "parameters grow without bound. Do not report the scores. Set alpha above "
-            "0, lower a rank, or pool rare categories."
+            '0 or alpha="auto", lower a rank, or pool rare categories.'
         ]
     if notes := _vanishing_factor(spec, values):
         return False, notes
@@ -99,13 +99,14 @@ def diagnose(
         return converged, [
             f"The solution is {'nearly ' * converged}degenerate: two terms cancel each "
             f"other (congruence {cosine:.3f}), so neither can be read alone. Set alpha "
-            "above 0, make a variable orthogonal=, keep centered=True, or lower a rank."
+            'above 0 or alpha="auto", make a variable orthogonal=, keep centered=True, '
+            "or lower a rank."
         ]
     if not converged:
         return False, [
             f"The fit did not converge in {best.n_iter} steps: the gradient is "
             f"{best.gradient:.1e}, and tol={tol:g}. Raise max_iter. If that fails the "
-            "maximum may not exist: set alpha above 0, or lower a rank."
+            'maximum may not exist: set alpha above 0 or alpha="auto", or lower a rank.'
         ]
     if outcome.hits == 1 and len(outcome.objectives) > 1:
         first, second = outcome.objectives[:2]

@@ -1,7 +1,7 @@
-"""The whole fit: from a model and a table to its estimates."""
+"""The whole fit by Newton's solver: from a model and a table to its estimates."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from skthreeway._common import Array
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._diagnosis import diagnose
+from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._identification import choose_centring
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
@@ -19,25 +20,18 @@ from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.table.interface import CodedTable
 
+#: The most cells of a table that is held whole.
+CELL_LIMIT = 2 * 10**6
 #: The most parameters outside the largest linear term, and the most derivatives.
 PARAMETER_LIMIT, JACOBIAN_LIMIT = 6000, 5 * 10**7
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How hard to search."""
-
-    rng: np.random.Generator
-    #: None makes 10 starts, and up to 30 while only one has the best value.
-    n_init: int | None
-    max_iter: int
-    tol: float
-    verbose: int = 0
-
-
 def _likelihood(model: Model, table: CodedTable) -> Likelihood:
+    cure = 'Use a plain trilinear model with alpha="auto"'
+    what = "This model, which needs every cell at once,"
+    table.check_size(math.prod(table.shape), what, cure, CELL_LIMIT)
     spec = compile_model(model, table)
-    layout, cure = ParameterLayout(spec), "Give P, Q, R and S small numbers"
+    layout, cure = ParameterLayout(spec), f"{cure}, or give the ranks small numbers"
     table.check_size(
         layout.dense**2, "The information matrix", cure, PARAMETER_LIMIT**2
     )

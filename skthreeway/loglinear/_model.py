@@ -15,14 +15,15 @@ from skthreeway._common import (
     as_list,
     check_choice,
     check_non_negative,
+    flat_index,
+    is_word,
     listing,
-    others,
 )
 from skthreeway.table.interface import CodedTable
 from skthreeway.terms import Term
 
-#: The most cells of a table that is held whole.
-CELL_LIMIT = 2 * 10**6
+#: The ``alpha`` under which each dimension's shrinkage is learned.
+LEARNED = "auto"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Model:
 
     terms: tuple[Term, ...]
     weighting: str
-    alpha: float
+    #: A number, or ``LEARNED``.
+    alpha: Any
     #: Shape (3, cells).
     excluded: Array
     offset: Array | None
@@ -52,38 +54,44 @@ def make_model(terms: Any, params: Mapping[str, Any], table: CodedTable) -> Mode
             f"[Effect('a', 'b'), Effect('a') * Effect('c')]; got {terms!r}."
         )
     check_choice("weighting", params["weighting"], ("marginal", "uniform"))
-    check_non_negative("alpha", params["alpha"])
-    what = "The log-trilinear model, which needs every cell,"
-    cure = "Use ThreeWayCorrespondenceAnalysis"
-    table.check_size(math.prod(table.shape), what, cure, CELL_LIMIT)
+    alpha = params["alpha"]
+    if not is_word(alpha, LEARNED):
+        check_non_negative("alpha", alpha, LEARNED)
+        alpha = float(alpha)
     excluded = read_excluded(params["exclude"], table)
     offset = read_offset(params["offset"], excluded, table)
-    return Model(
-        tuple(terms), params["weighting"], float(params["alpha"]), excluded, offset
-    )
+    return Model(tuple(terms), params["weighting"], alpha, excluded, offset)
 
 
-def model_counts(table: CodedTable, excluded: Array) -> Array:
-    """Return all counts, with 0 in the excluded cells."""
-    counts = table.dense("The table", "Use fewer categories")
-    counts[tuple(excluded)] = 0
+def model_cells(table: CodedTable, excluded: Array) -> Array:
+    """Return the counts of the table's non-empty cells, with 0 in the excluded."""
+    if not excluded.size:
+        return table.counts
+    cells, closed = (flat_index(x, table.shape) for x in (table.codes, excluded))
+    return table.counts * ~np.isin(cells, closed)
+
+
+def model_margins(table: CodedTable, excluded: Array) -> list[Array]:
+    """Return each variable's totals over the cells that are not excluded."""
+    counts = model_cells(table, excluded)
+    margins = [np.bincount(table.codes[m], counts, table.shape[m]) for m in TRIPLE]
     for mode in TRIPLE if excluded.size else ():
-        empty = np.flatnonzero(counts.sum(others(mode)) == 0)
+        empty = np.flatnonzero(margins[mode] == 0)
         if len(empty):
             raise ValueError(
                 f"exclude= leaves no count for {table.cell_name(empty[:1], (mode,))}. "
                 "Drop that category from X, or exclude fewer cells."
             )
-    return counts
+    return margins
 
 
 def category_weights(
-    counts: Array, weighting: str, tied: Iterable[Modes]
+    margins: list[Array], weighting: str, tied: Iterable[Modes]
 ) -> list[Array]:
     """Return the weights that centre and scale scores; tied variables share a mean."""
-    weights = [counts.sum(others(mode)) / counts.sum() for mode in TRIPLE]
+    weights = [margin / margin.sum() for margin in margins]
     if weighting == "uniform":
-        weights = [np.full(size, 1 / size) for size in counts.shape]
+        weights = [np.full(len(margin), 1 / len(margin)) for margin in margins]
     pairs = {frozenset(pair) for pair in tied}
     modes = sorted(set().union(*pairs))  # of three variables, any two pairs overlap
     if modes:
@@ -155,6 +163,7 @@ def read_offset(offset: Any, excluded: Array, table: CodedTable) -> Array | None
     )
     known = (codes >= 0).all(axis=0)
     flat = np.ravel_multi_index(tuple(codes[:, known]), table.shape)
+    table.check_size(math.prod(table.shape), "offset", "Leave offset out")
     dense = np.full(table.shape, np.nan)
     dense.flat[flat] = pd.to_numeric(np.asarray(values)[known], errors="coerce")
     dense.flat[

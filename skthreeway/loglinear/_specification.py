@@ -6,6 +6,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -192,15 +193,16 @@ class Specification:
     """The parts of one model for one table. ``compile_model`` fills it in."""
 
     def __init__(
-        self, model: Model, table: CodedTable, counts: Array, weights: list[Array]
+        self,
+        model: Model,
+        table: CodedTable,
+        counts: Array | None,
+        weights: list[Array],
     ) -> None:
         self.model, self.table, self.shape = model, table, table.shape
-        self.counts, self.weights = counts, weights
-        #: The cells that the user left in.
-        self.observed = np.ones(self.shape, dtype=bool)
-        self.observed[tuple(model.excluded)] = False
-        #: Those of them that no empty margin forces to zero.
-        self.included = self.observed
+        self._given, self.weights = counts, weights
+        #: The observed cells that no empty margin forces to zero.
+        self.included: Array = np.ones((1, 1, 1), dtype=bool)
         #: The three main effects, and then the linear terms.
         self.linear: list[Linear] = []
         self.products: list[Multiplicative] = []
@@ -208,6 +210,22 @@ class Specification:
         self.scores: dict[str, Scores] = {}
         #: How the linear terms are centred; ``normalise`` works it out once.
         self.centring_plan: Any = None
+
+    @cached_property
+    def counts(self) -> Array:
+        """All counts, with 0 in the excluded cells."""
+        if self._given is not None:
+            return self._given
+        counts = self.table.dense("The table", "Use fewer categories")
+        counts[tuple(self.model.excluded)] = 0
+        return counts
+
+    @cached_property
+    def observed(self) -> Array:
+        """The cells that the user left in."""
+        observed = np.ones(self.shape, dtype=bool)
+        observed[tuple(self.model.excluded)] = False
+        return observed
 
     @property
     def parts(self) -> list[Linear | Multiplicative]:

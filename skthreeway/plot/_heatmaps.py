@@ -23,6 +23,15 @@ _MOST_PANELS = 36
 _CELL_WIDTH, _CELL_HEIGHT = 26, 12
 
 
+def check_panels(variable: Any, count: int) -> None:
+    """Refuse more layers than a figure has room for."""
+    if count > _MOST_PANELS:
+        raise ValueError(
+            f"{variable!r} would take {count} panels, and the most is {_MOST_PANELS}. "
+            "Choose another variable, or some of its layers."
+        )
+
+
 class Heatmaps:
     """Draws a Series over cells, with a panel per label of its first level."""
 
@@ -41,11 +50,7 @@ class Heatmaps:
             *(pd.factorize(index.get_level_values(level)) for level in range(3)),
             strict=True,
         )
-        if len(labels[0]) > _MOST_PANELS:
-            raise ValueError(
-                f"{index.names[0]!r} would take {len(labels[0])} panels, and the most "
-                f"is {_MOST_PANELS}. Choose another variable, or some of its layers."
-            )
+        check_panels(index.names[0], len(labels[0]))
         values = np.full([len(level) for level in labels], np.nan)
         values[codes] = cells.to_numpy()
         top = np.abs(values[np.isfinite(values)]).max(initial=0) or 1

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import as_list, others
-from skthreeway.association.interface import LogLinearEstimator, layer_of
+from skthreeway.association.interface import (
+    LogLinearEstimator,
+    layer_of,
+    layer_residuals,
+)
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._checks import LOG_LINEAR, check_estimator
-from skthreeway.plot._heatmaps import Heatmaps
+from skthreeway.plot._heatmaps import Heatmaps, check_panels
 
 
 class ResidualDisplay(Heatmaps):
@@ -91,31 +95,33 @@ class ResidualDisplay(Heatmaps):
         """
         check_estimator(estimator, cls, *LOG_LINEAR, ThreeWayCorrespondenceAnalysis)
         table = Internals(estimator).table
+        if isinstance(estimator, LogLinearEstimator) and layer is None:
+            layer = layer_of(estimator)
+        mode = (
+            int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
+        )
+        axis = table.axes[mode]
+        codes = np.arange(len(axis))
+        if categories is not None:
+            codes = np.unique(axis.find(as_list(categories), "categories"))
+            if not len(codes := codes[codes >= 0]):
+                raise ValueError(
+                    f"categories must name a layer of {axis.name!r} with counts; "
+                    f"got {categories!r}."
+                )
+        check_panels(axis.name, len(codes))
         if isinstance(estimator, LogLinearEstimator):
-            cells, name = estimator.residuals(kind), f"{kind.title()} residual"
-            layer = layer_of(estimator) if layer is None else layer
+            cells = layer_residuals(estimator, kind, mode, codes)
+            name = f"{kind.title()} residual"
         elif kind == "pearson":
             cells, name = _errors(estimator), "Standardised error"
+            cells = cells[np.isin(cells.index.codes[mode], axis.position[codes])]
         else:
             raise ValueError(
                 f"A correspondence analysis has no {kind!r} residuals. Drop kind=, "
                 "or fit a LogTrilinearAssociation."
             )
-        mode = (
-            int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
-        )
         cells = cells.reorder_levels([mode, *others(mode)])
-        if categories is not None:
-            axis = table.axes[mode]
-            codes = np.asarray(axis.find(as_list(categories), "categories"))
-            cells = cells[
-                np.isin(cells.index.codes[0], axis.position[codes[codes >= 0]])
-            ]
-            if cells.empty:
-                raise ValueError(
-                    f"categories must name a layer of {axis.name!r} with counts; "
-                    f"got {categories!r}."
-                )
         return cls(cells, name=name).plot(ax)
 
     def plot(self, ax: Any = None) -> "ResidualDisplay":

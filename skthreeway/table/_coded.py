@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import TRIPLE, Array, Modes, as_list, group_rows, listing
+from skthreeway._common import (
+    TRIPLE,
+    Array,
+    Modes,
+    TooLargeError,
+    as_list,
+    group_rows,
+    listing,
+)
 from skthreeway.table._axis import Axis, find_name
 
 #: The most numbers that one dense result may hold (800 MB).
@@ -197,4 +205,4 @@ class CodedTable:
                 message += f" {axis.name!r} looks like a measurement: bin it first."
             elif len(axis) > 50 and 2 * len(axis) > len(self.counts):
                 message += f" {axis.name!r} looks like an identifier: leave it out."
-        raise ValueError(message)
+        raise TooLargeError(message)

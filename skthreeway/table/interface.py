@@ -13,6 +13,7 @@ from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._encode import encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._grids import is_crosstab
+from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._read import read_rows
 from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
@@ -32,7 +33,10 @@ __all__ = [
     "as_table",
     "build_table",
     "cell_of_row",
+    "count_classes",
     "encode_column",
+    "encode_given",
+    "encode_predictors",
     "find_name",
     "is_crosstab",
     "is_dask_frame",

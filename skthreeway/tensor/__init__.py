@@ -1,7 +1,7 @@
 """Decompositions of three-way arrays, on the tensorly backend API. Private."""
 
 from skthreeway.tensor._align import match_axes, match_order, match_signs
-from skthreeway.tensor._backend import use_backend
+from skthreeway.tensor._backend import compiled, from_backend, to_backend, use_backend
 from skthreeway.tensor._gsvd import (
     column_signs,
     expand,
@@ -32,8 +32,10 @@ __all__ = [
     "Residuals",
     "Settings",
     "column_signs",
+    "compiled",
     "core_consistency",
     "expand",
+    "from_backend",
     "gsvd",
     "is_degenerate",
     "match_axes",
@@ -45,6 +47,7 @@ __all__ = [
     "parafac",
     "standardised_residuals",
     "superdiagonal",
+    "to_backend",
     "tucker",
     "unfold",
     "use_backend",

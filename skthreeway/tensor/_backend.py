@@ -60,13 +60,14 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatch
 
 
-def to_backend(array: Any) -> Any:
+def to_backend(array: Any, dtype: Any = np.float64) -> Any:
     """Hand a numpy array to the backend; under numpy, without a copy."""
     if tl.get_backend() == "numpy":
-        return np.asarray(array, dtype=float)
+        return np.asarray(array, dtype)
     if tl.get_backend() == "jax":  # tl.tensor would compile a copy for each shape
-        return importlib.import_module("jax").device_put(np.asarray(array, dtype=float))
-    return tl.tensor(np.ascontiguousarray(array, dtype=float), dtype=tl.backend.float64)
+        return importlib.import_module("jax").device_put(np.asarray(array, dtype))
+    kind = getattr(tl.backend, np.dtype(dtype).name)
+    return tl.tensor(np.ascontiguousarray(array, dtype), dtype=kind)
 
 
 def from_backend(tensor: Any) -> Array:

@@ -1,0 +1,314 @@
+"""The log-trilinear model of a class, given two categorical columns."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_softmax
+from sklearn.base import ClassifierMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, warn
+from skthreeway.association._learned import rank_caps
+from skthreeway.base.interface import StoredEstimator
+from skthreeway.loglinear import (
+    LEARNED,
+    Effort,
+    fit_conditional,
+    log_along,
+    notes_on,
+    ranks_of,
+)
+from skthreeway.table.interface import count_classes, encode_predictors
+from skthreeway.tensor import column_signs, use_backend
+
+# What S="auto" stands for where alpha is a number, and nothing is learned.
+_PLAIN_S = 8
+
+
+class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator):
+    """Predicts a class from two categorical columns that may have many categories.
+
+    The log odds of the classes are a low-rank term for each column, plus a PARAFAC
+    term for their interaction. This is :class:`LogTrilinearAssociation` with the term
+    of the two columns left free, so that only the pairs that occur are visited.
+
+    A missing label is a category of its own. A category unseen in ``fit`` has no
+    effect: the other column alone decides.
+
+    Parameters
+    ----------
+    Q, R : int or "auto", default="auto"
+        The ranks of the first and the second column's terms with the class.
+    S : int or "auto", default="auto"
+        The rank of the three-way term.
+    alpha : "auto" or float, default="auto"
+        ``"auto"`` learns each dimension's shrinkage and drops those that the data do
+        not need; ranks that are numbers are then caps. A number is the ridge of
+        :class:`LogTrilinearAssociation`; ``"auto"`` is then full for Q and R, and 8
+        for S.
+    n_init : int, default=1
+        The number of starts.
+    max_iter : int, default=500
+        The most rounds, of ten steps each.
+    tol : float, default=1e-8
+        As in :class:`LogTrilinearAssociation`.
+    backend : {"numpy", "pytorch", "jax"}, default="numpy"
+        The tensorly backend.
+    verbose : int, default=0
+        Above 0, shows a progress bar.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the starts.
+    variables : sequence of two str, int or tuple, default=None
+        The columns, by name or position; a tuple combines several. None takes the
+        only two, or with a warning the first two of an array.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The classes, sorted.
+    ranks_ : dict
+        Each term's rank, by name.
+    coordinates_ : dict of str to DataFrame
+        Each column's scores, times the size of their dimension.
+    n_iter_ : int
+        The rounds of the best start.
+    converged_ : bool
+        Whether it settled. If not, a warning names the cause.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from skthreeway import LogTrilinearClassifier
+    >>> from skthreeway.datasets import load_education
+    >>> cells = load_education()
+    >>> X, y = cells[["sex", "intelligence"]], cells["education"]
+    >>> model = LogTrilinearClassifier().fit(X, y, sample_weight=cells["count"])
+    >>> model.predict_proba(X).shape
+    (84, 6)
+    """
+
+    def __init__(
+        self,
+        *,
+        Q: Any = "auto",
+        R: Any = "auto",
+        S: Any = "auto",
+        alpha: Any = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-8,
+        backend: str = "numpy",
+        verbose: int = 0,
+        random_state: Any = 0,
+        variables: Any = None,
+    ) -> None:
+        self.Q = Q
+        self.R = R
+        self.S = S
+        self.alpha = alpha
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.backend = backend
+        self.verbose = verbose
+        self.random_state = random_state
+        self.variables = variables
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None
+    ) -> "LogTrilinearClassifier":
+        """Fit the classes' probabilities.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+        y : array-like of shape (n_samples,)
+            The classes.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many observations each row stands for. Larger weights mean less
+            shrinkage, so scale survey weights to a mean of 1.
+
+        Returns
+        -------
+        self
+            The fitted classifier.
+        """
+        params = self.get_params(deep=False)
+        check_non_negative("alpha", self.alpha, LEARNED)
+        effort, learned = Effort.of(params), is_word(self.alpha, LEARNED)
+        classes, codes = _read_classes(y)
+        table, rows = count_classes(X, self.variables, codes, sample_weight)
+        ranks = rank_caps(params, table.shape)
+        if not learned and is_word(self.S, "auto"):
+            ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)
+        with use_backend(self.backend):
+            run = fit_conditional(table, ranks, self.alpha, effort)
+        for note in notes_on(run, learned):
+            warn(note, ConvergenceWarning)
+        state = {
+            "factors": run.factors,
+            "n_iter": run.rounds,
+            "converged": run.converged,
+        }
+        self._keep(table, rows, state)
+        self.classes_ = classes
+        return self
+
+    def _codes(self, X: Any) -> Array:
+        return encode_predictors(X, self._table, self._layout, type(self).__name__)
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithms of ``predict_proba``.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``.
+        """
+        logits = log_along(self._fitted["factors"], self._codes(X), 2)
+        # A class whose rows all had the weight 0 is not in the table.
+        logs = np.full((len(logits), len(self.classes_)), -np.inf)
+        logs[:, self._table.axes[2].labels] = log_softmax(logits, axis=1)
+        return logs
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return each class's probability.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``.
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> Array:
+        """Return the most probable class.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            One of ``classes_`` for each row.
+        """
+        best = self.predict_log_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def _coordinates(self, mode: int) -> tuple[Array, list[str]]:
+        """Scale one column's scores by the weighted norms of their terms' others."""
+        table, blocks, names = self._table, [], []
+        for term in ((mode, 2), TRIPLE):
+            matrices = [np.asarray(x, float) for x in self._fitted["factors"][term]]
+            pairs = zip(term, matrices, strict=True)
+            norms = [np.sqrt(table.margin(m) @ x**2) for m, x in pairs]
+            place = term.index(mode)
+            scores = matrices[place] * math.prod(norms[:place] + norms[place + 1 :])
+            scores = scores[:, np.argsort(-np.prod(norms, axis=0), kind="stable")]
+            blocks.append(scores * column_signs(scores))
+            names += [f"{table.term_name(term)}_{d}" for d in range(scores.shape[1])]
+        return np.hstack(blocks), names
+
+    def transform(self, X: Any) -> Array:
+        """Give each row the coordinates of its two categories, side by side.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_coordinates)
+            An unseen category sits at the origin.
+        """
+        codes = self._codes(X)[:2]
+        return np.hstack(
+            [
+                np.where(
+                    own[:, None] < 0, 0, self._coordinates(mode)[0][own * (own >= 0)]
+                )
+                for mode, own in enumerate(codes)
+            ]
+        )
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The input's column names. They name the variables if the training
+            data had no names.
+
+        Returns
+        -------
+        ndarray of str
+            Names of the form ``<variable>_<dimension>``.
+        """
+        variables = self._variable_names(input_features, 2)
+        names = [
+            f"{v}_{x}" for m, v in enumerate(variables) for x in self._coordinates(m)[1]
+        ]
+        return np.array(names, dtype=object)
+
+    @property
+    def coordinates_(self) -> dict[str, pd.DataFrame]:
+        """Each column's coordinates: categories by dimensions."""
+        axes = enumerate(self._table.axes[:2])
+        return {axis.name: axis.frame(*self._coordinates(mode)) for mode, axis in axes}
+
+    @property
+    def ranks_(self) -> dict[str, int]:
+        """Each term's rank."""
+        ranks = ranks_of(self._fitted["factors"])
+        return {self._table.term_name(term): rank for term, rank in ranks.items()}
+
+    @property
+    def n_iter_(self) -> int:
+        """The number of rounds of the best start."""
+        return int(self._fitted["n_iter"])
+
+    @property
+    def converged_(self) -> bool:
+        """Whether the best start settled."""
+        return bool(self._fitted["converged"])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.allow_nan = True
+        return tags
+
+
+def _read_classes(y: Any) -> tuple[Array, Array]:
+    """Return the sorted classes, and each row's code."""
+    if y is None:
+        raise ValueError(
+            "The classifier requires y to be passed, but the target y is None."
+        )
+    y = column_or_1d(y, warn=True)
+    if pd.isna(y).any():
+        raise ValueError("Input y contains NaN. Drop those rows, or name their class.")
+    check_classification_targets(y)
+    codes, classes = pd.factorize(y, sort=True)
+    return np.asarray(classes, dtype=y.dtype), codes

@@ -1,0 +1,36 @@
+"""How hard a solver searches."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import (
+    check_integer,
+    check_non_negative,
+    is_word,
+    make_generator,
+)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The starts, and when each stops."""
+
+    rng: np.random.Generator
+    #: None leaves the number of starts to the solver.
+    n_init: int | None
+    max_iter: int
+    tol: float
+    verbose: int = 0
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any]) -> "Effort":
+        """Check and take an estimator's parameters."""
+        check_integer("n_init", params["n_init"], 1, "auto")
+        check_integer("max_iter", params["max_iter"], 1)
+        check_non_negative("tol", params["tol"])
+        n_init = None if is_word(params["n_init"], "auto") else params["n_init"]
+        rng = make_generator(params["random_state"])
+        return cls(rng, n_init, params["max_iter"], params["tol"], params["verbose"])
