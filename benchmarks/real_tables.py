@@ -66,7 +66,7 @@ TABLES = {
 #: Tables that had no part in tuning the matrix-free solver.
 UNTUNED = {
     "diamonds": partial(r_data, "ggplot2", "diamonds", "carat", "color", "clarity"),
-    "religion": partial(r_data, "forcats", "gss_cat", "denom", "partyid", "rincome"),
+    "exams": partial(r_data, "mlmRev", "Chem97", "lea", "age", "score"),
     "services": partial(r_data, "openintro", "military", "rank", "branch", "race"),
     "airlines": partial(
         r_data, "openintro", "birds", "operator", "atype", "phase_of_flt"

@@ -333,9 +333,9 @@ def test_small_samples_converge_or_say_why(name, education):
 def test_a_table_past_the_limit_is_refused_at_once():
     n = np.arange(200)
     with pytest.raises(ValueError, match="needs every cell.*8,000,000.*min_frequency"):
-        Model().fit(sparse.coo_array((n + 1, (n, n, n))))
+        Model(model="tucker").fit(sparse.coo_array((n + 1, (n, n, n))))
     with pytest.raises(ValueError, match="information matrix"):
-        Model().fit(np.ones((80, 80, 80)))
+        Model(model="tucker").fit(np.ones((80, 80, 80)))
 
 
 def test_ranks_are_reduced(education):

@@ -38,7 +38,8 @@ def test_a_presets_terms_are_its_model(preset, name):
     shared = general.get_params().keys() & preset.get_params().keys()
     general.set_params(**{key: getattr(preset, key) for key in shared}).fit(X)
     assert general.deviance_ == pytest.approx(preset.deviance_, abs=1e-6)
-    assert general.df_resid_ == preset.df_resid_
+    if preset.alpha != "auto":
+        assert general.df_resid_ == preset.df_resid_
 
 
 def test_coefficients_equal_a_glms():

@@ -59,6 +59,11 @@ def test_stored_tables(version):
         assert_holds(freeze.plain(pickle.loads(blob).to_frame()), cells, 1e-12)
 
 
+def test_the_stored_classifier(education):
+    blob, shares = STORED[2]["classifier"]
+    np.testing.assert_allclose(pickle.loads(blob).predict_proba(education), shares)
+
+
 def test_the_first_pickle_opens_whole(education):
     stored = pickle.loads((DATA / "format_1.pkl").read_bytes())
     pd.testing.assert_frame_equal(

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, warn
 from skthreeway.association._learned import rank_caps
@@ -309,6 +309,7 @@ def _read_classes(y: Any) -> tuple[Array, Array]:
     y = column_or_1d(y, warn=True)
     if pd.isna(y).any():
         raise ValueError("Input y contains NaN. Drop those rows, or name their class.")
+    assert_all_finite(y, input_name="y")
     check_classification_targets(y)
     codes, classes = pd.factorize(y, sort=True)
     return np.asarray(classes, dtype=y.dtype), codes

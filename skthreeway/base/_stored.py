@@ -72,6 +72,13 @@ class StoredEstimator(BaseEstimator):
                 ]
         return variables
 
+    def __dir__(self) -> list[str]:
+        """List the members without computing each result, as scikit-learn would."""
+        names = object.__dir__(self)
+        if self.__sklearn_is_fitted__():
+            return list(names)
+        return [name for name in names if hasattr(self, name)]
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
 

@@ -3,16 +3,23 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from skthreeway._common import TooLargeError
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._fit import maximise, prepare
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._model import LEARNED, Model
+from skthreeway.loglinear._search import is_log_linear
+from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Specification
 from skthreeway.loglinear.matrix_free._fit import compile_large, fit_matrix_free
 from skthreeway.loglinear.matrix_free._form import Form, form_of
 from skthreeway.table.interface import CodedTable
+
+# With more derivatives than this, a start of Newton's takes about a second.
+_DEAR = 2 * 10**6
 
 
 def _learnable(model: Model, table: CodedTable) -> Form:
@@ -24,6 +31,31 @@ def _learnable(model: Model, table: CodedTable) -> Form:
             f"cannot take {form!r}. Leave that out, or give alpha a number."
         )
     return form
+
+
+def _from_cheap_starts(likelihood: Likelihood, effort: Effort) -> dict[str, Any] | None:
+    """Search a dear model matrix-free, and leave only the last steps to Newton."""
+    spec = likelihood.spec
+    dear = likelihood.predictor.cells * likelihood.layout.slots() > _DEAR
+    if (
+        not dear
+        or is_log_linear(spec)
+        or not np.array_equal(spec.included, spec.observed)
+    ):
+        return None
+    if not isinstance(form := form_of(spec.model.terms, spec.table), Form):
+        return None
+    brief = replace(
+        effort, n_init=effort.n_init or 10, max_iter=min(effort.max_iter, 30)
+    )
+    rough = fit_matrix_free(spec.model, form, spec.table, brief)[0]
+    start = {
+        "parameters": rough["values"],
+        "n_parameters": count_parameters(likelihood),
+    }
+    found = maximise(likelihood, effort, start)
+    gaps = rough["objectives"] - rough["objectives"][0]
+    return found | {"objectives": found["objectives"][0] + gaps, "hits": rough["hits"]}
 
 
 def fit_model(
@@ -40,6 +72,8 @@ def fit_model(
         if not isinstance(form := form_of(model.terms, table), Form):
             raise
     else:
+        if not start and (found := _from_cheap_starts(likelihood, effort)):
+            return found, likelihood.spec
         if not (start and is_matrix_free(start)):
             return maximise(likelihood, effort, start), likelihood.spec
         form = _learnable(model, table)

@@ -20,6 +20,8 @@ from skthreeway.loglinear._starts import (
 _STARTS, _MOST_STARTS = 10, 30
 # Every start gets this many steps; only the few nearest the best get more.
 _FIRST_STEPS, _FINALISTS = 60, 3
+# Above this many parameters a start takes seconds.
+_DEAR = 1000
 
 
 @dataclass
@@ -55,6 +57,13 @@ def _finish(
     return run
 
 
+def _is_hopeless(likelihood: Likelihood, run: SolverState) -> bool:
+    """Tell whether a dear start has shown that there is no maximum to search for."""
+    if likelihood.layout.dense <= _DEAR or likelihood.spec.model.alpha:
+        return False
+    return bool(likelihood.fitted(run.x).min() < 1e-30 * likelihood.total)
+
+
 def search(
     likelihood: Likelihood,
     n_init: int | None,
@@ -77,6 +86,9 @@ def search(
             values = draw(spec, rng) | (linear if len(runs) % 2 else {})
             start = SolverState(complete(likelihood, values))
             runs.append(likelihood.maximise(start, min(max_iter, _FIRST_STEPS), tol))
+            if n_init is None and len(runs) == 1 and _is_hopeless(likelihood, runs[0]):
+                wanted = 1
+                finished.add(0)
         order = np.argsort([run.objective for run in runs])
         reach = 1.02 * runs[order[0]].objective + 10
         for i in order[:_FINALISTS]:

@@ -104,6 +104,7 @@ def models():
         ):
             yield skthreeway.LogMultiplicativeModel([*layers, *terms]), "mobility"
         yield CA(alpha=500.0), "education"
+        yield Model(S="auto", alpha="auto"), "education"
 
 
 def plain(value):
@@ -160,4 +161,9 @@ if __name__ == "__main__":
             (pickle.dumps(table), plain(table.to_frame())) for table in tables()
         ],
     }
+    if hasattr(skthreeway, "LogTrilinearClassifier"):
+        cells = frames["education"]
+        model = skthreeway.LogTrilinearClassifier(variables=["sex", "intelligence"])
+        model.fit(cells, cells["education"], cells["count"])
+        stored["classifier"] = pickle.dumps(model), model.predict_proba(cells)
     Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))

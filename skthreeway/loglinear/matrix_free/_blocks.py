@@ -207,7 +207,7 @@ class BlockSums:
                 (k, j): [margin_kj @ kj_j, margin_kj.T @ kj_k],
                 (i, j, k): [triple_i, triple_j, triple_k],
             }
-            value = float(margin_ik.sum(dtype=float)) - observed
+            value = float(margin_ik.sum(dtype=float)) + self.total - observed
         by_mode = {
             tuple(sorted(modes)): [found[modes.index(m)] for m in TRIPLE if m in modes]
             for modes, found in found_by_term.items()
