@@ -1,5 +1,7 @@
 """Three-way contingency tables for scikit-learn."""
 
+from skthreeway._common import InputWarning
+from skthreeway._limits import limits
 from skthreeway.association import (
     LogMultiplicativeModel,
     LogTrilinearAssociation,
@@ -15,6 +17,7 @@ from skthreeway.table import ContingencyTable, as_table
 
 __all__ = [
     "ContingencyTable",
+    "InputWarning",
     "LogMultiplicativeModel",
     "LogTrilinearAssociation",
     "LogTrilinearClassifier",
@@ -22,6 +25,7 @@ __all__ = [
     "ThreeWayCorrespondenceAnalysis",
     "all_partitions",
     "as_table",
+    "limits",
     "simple_effects",
 ]
 __version__ = "0.1.0"

@@ -1,5 +1,7 @@
 """Small tools that every layer uses."""
 
+import copyreg
+import importlib
 import inspect
 import numbers
 import re
@@ -7,6 +9,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from types import FrameType
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
@@ -26,6 +29,23 @@ TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
 PICKLE_FORMAT = 2
 
 
+class InputWarning(UserWarning):
+    """The input may not have been read as it was meant.
+
+    Each such warning names the other reading. Where the first is right, say so with
+    ``as_given=``.
+
+    Examples
+    --------
+    Make every doubt an error:
+
+    >>> import warnings
+    >>> from skthreeway import InputWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", InputWarning)
+    """
+
+
 class TooLargeError(ValueError):
     """A job would pass a limit of memory or time."""
 
@@ -42,7 +62,20 @@ def others(*modes: int) -> Modes:
 def publish(namespace: dict[str, Any], *stored: Any) -> None:
     """Make a package's ``__all__``, and ``stored``, pickle by the package's path."""
     for item in (*map(namespace.__getitem__, namespace["__all__"]), *stored):
-        item.__module__ = namespace["__name__"]
+        if isinstance(item, type):  # its source is found through its own module
+            copyreg.pickle(item, partial(_reduce, namespace["__name__"]))
+        else:
+            item.__module__ = namespace["__name__"]
+
+
+def _reduce(package: str, instance: Any) -> tuple[Any, ...]:
+    state = object.__reduce_ex__(instance, 2)[2]
+    return blank, (package, type(instance).__name__), state
+
+
+def blank(package: str, name: str) -> Any:
+    """Return an empty instance of a public class. Pickles call this by its name."""
+    return object.__new__(getattr(importlib.import_module(package), name))
 
 
 def check_pickle_format(version: int) -> None:
@@ -154,6 +187,18 @@ def check_integer(name: str, value: Any, minimum: int, *words: str) -> None:
         )
 
 
+def check_n_jobs(n_jobs: Any) -> None:
+    """Raise unless joblib can take this as its number of jobs."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Real) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer but 0; got {n_jobs!r}.")
+
+
+def check_verbose(verbose: Any) -> None:
+    """Raise unless ``verbose`` is a number or a boolean."""
+    if not (verbose is None or isinstance(verbose, numbers.Real | np.bool_)):
+        raise ValueError(f"verbose must be an integer or a boolean; got {verbose!r}.")
+
+
 def check_non_negative(name: str, value: Any, *words: str) -> None:
     """Raise unless ``value`` is a finite number, zero or above, or in ``words``."""
     if any(is_word(value, word) for word in words):
@@ -198,8 +243,21 @@ def group_rows(codes: Sequence[Array], shape: Sequence[int]) -> tuple[Array, Arr
         seen[flat] = True
         present, group = np.flatnonzero(seen), (np.cumsum(seen) - 1)[flat]
     else:
-        present, group = np.unique(flat, return_inverse=True)
+        present, group = _unique(flat, size)
     return np.stack(np.unravel_index(present, shape)), group
+
+
+def _unique(flat: Array, size: int) -> tuple[Array, Array]:
+    """Do ``np.unique`` with its inverse by one plain sort, if the row fits in too."""
+    bits = len(flat).bit_length()
+    if size << bits >= 2**63 or not len(flat):
+        return np.unique(flat, return_inverse=True)
+    packed = np.sort(flat << bits | np.arange(len(flat)))
+    ordered, new = packed >> bits, np.ones(len(flat), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=new[1:])
+    group = np.empty(len(flat), dtype=np.intp)
+    group[packed & (2**bits - 1)] = np.cumsum(new) - 1
+    return ordered[new], group
 
 
 def flat_index(codes: Sequence[Array] | Array, shape: Sequence[int]) -> Array:

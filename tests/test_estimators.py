@@ -2,6 +2,7 @@
 
 import pickle
 import pickletools
+import re
 import warnings
 
 import numpy as np
@@ -233,8 +234,8 @@ def test_pickles_name_public_objects_only(estimator, education):
     stored = pickle.dumps(model, protocol=2)
     names = {arg for op, arg, _ in pickletools.genops(stored) if op.name == "GLOBAL"}
     ours = {name for name in names if name.startswith("skthreeway")}
-    assert len(ours) >= 2
-    assert not any("._" in name for name in ours)
+    assert ours == {"skthreeway.base blank"}
+    assert not re.search(rb"skthreeway[\w.]*\._", stored)
     assert str(pickle.loads(stored).summary()) == str(model.summary())
     with pytest.raises(ValueError, match="Upgrade skthreeway"):
         estimator().__setstate__({**model.__getstate__(), "_format": 99})

@@ -55,7 +55,8 @@ def test_an_unseen_label_is_summed_over(model):
     rows = pd.DataFrame({"sex": ["girls", None], "intelligence": ["new", "new"]})
     fitted = model.expected_.unstack("education")[model.categories_["education"]]
     sums = np.array([fitted.loc["girls"].sum(), fitted.sum()])
-    found = model.conditional_probabilities(rows, "education")
+    with pytest.warns(UserWarning, match="No label of 'intelligence'"):
+        found = model.conditional_probabilities(rows, "education")
     assert_allclose(found, sums / sums.sum(axis=1, keepdims=True))
     with pytest.raises(ValueError, match="needs the columns 'sex', 'intelligence'"):
         model.conditional_probabilities(rows[["sex"]], "education")

@@ -211,4 +211,4 @@ def test_what_cannot_be_searched(education, snedecor):
         select_ranks(CA(), snedecor.assign(count=[9, 9, 9, 9, 1, 0, 0, 0]))
     rows = observations(snedecor).assign(C=np.arange(836))
     with pytest.raises(ValueError, match="Leave identifiers out"):
-        select_ranks(CA(), rows, n_splits=2)
+        select_ranks(CA(as_given=True), rows, n_splits=2)

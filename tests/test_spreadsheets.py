@@ -154,7 +154,7 @@ def test_subtotals(label, inner):
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        (WIDE.assign(Gesamt=WIDE.sum(axis=1)), "'Gesamt'.* sum of the rest throughout"),
+        (WIDE.assign(Gesamt=WIDE.sum(axis=1)), "'Gesamt'.* sum of .* throughout"),
         (read(TEXT.replace(",216", ",1.216")), "thousands='.'"),
         (
             {

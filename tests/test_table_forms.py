@@ -143,7 +143,9 @@ def test_label_types_survive_a_round_trip(labels):
 
 def test_a_huge_table_is_stored_by_its_cells():
     n = np.arange(3000)
-    table = as_table(pd.DataFrame({"id": n, "height": n + 0.5, "c": n % 40}))
+    table = as_table(
+        pd.DataFrame({"id": n, "height": n + 0.5, "c": n % 40}), as_given=True
+    )
     assert len(pickle.dumps(table)) < 400_000
     with pytest.raises(
         ValueError,

@@ -9,6 +9,7 @@ import pytest
 import skthreeway
 
 ROOT = Path(skthreeway.__file__).parent
+SHARED = ["_common"], ["_limits"], ["_summary"]
 #: The underscores of ``namedtuple`` are its public interface.
 NOT_PRIVATE = {"_replace", "_asdict", "_fields"}
 
@@ -25,7 +26,7 @@ def is_self(node):
 def breaches(sources):
     """List the private names that a package uses and another defines.
 
-    A subclass may use what it inherits, and all may use ``skthreeway._common``.
+    A subclass may use what it inherits, and all may use the shared modules.
     """
     nodes = [
         (package, node)
@@ -52,7 +53,7 @@ def breaches(sources):
             found += [f"{package}: {ast.unparse(node)}"] * foreign
         for path in paths:
             root, *parts = path.split(".")
-            inside = root == "skthreeway" and parts[:1] in ([package], ["_common"])
+            inside = root == "skthreeway" and parts[:1] in ([package], *SHARED)
             if not inside and any(map(is_private, parts)):
                 found.append(f"{package}: {path}")
     return found

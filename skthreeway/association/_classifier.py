@@ -65,6 +65,8 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
     variables : sequence of two str, int or tuple, default=None
         The columns, by name or position; a tuple combines several. None takes the
         only two, or with a warning the first two of an array.
+    as_given : bool or list of str, default=None
+        The columns that get no :class:`~skthreeway.InputWarning`, or True for all.
 
     Attributes
     ----------
@@ -108,6 +110,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         verbose: int = 0,
         random_state: Any = 0,
         variables: Any = None,
+        as_given: Any = None,
     ) -> None:
         self.Q = Q
         self.R = R
@@ -120,6 +123,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         self.verbose = verbose
         self.random_state = random_state
         self.variables = variables
+        self.as_given = as_given
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None
@@ -145,7 +149,9 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         check_non_negative("alpha", self.alpha, LEARNED)
         effort, learned = Effort.of(params), is_word(self.alpha, LEARNED)
         classes, codes = _read_classes(y)
-        table, rows = count_classes(X, self.variables, codes, sample_weight)
+        table, rows = count_classes(
+            X, self.variables, codes, sample_weight, self.as_given
+        )
         ranks = rank_caps(params, table.shape)
         if not learned and is_word(self.S, "auto"):
             ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)

@@ -173,6 +173,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         max_categories: int | None = None,
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
+        as_given: Any = None,
     ) -> None:
         self.P = P
         self.Q = Q
@@ -203,6 +204,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.as_given = as_given
 
     def _model(self, table: CodedTable) -> tuple[Model, Options, list[str]]:
         """Write the model for a table, and list the ranks that had to be reduced."""
@@ -227,13 +229,12 @@ class LogTrilinearAssociation(LogLinearEstimator):
                 f"Reduced {', '.join(cuts)}: the most that a "
                 f"{' x '.join(map(str, table.shape))} table allows. See ranks_."
             )
-        if options.fixed:
-            warn_of_unused(options, table)
         state = self._fit_model(model, table, start)
         if model.alpha == LEARNED:
             kept = ranks_of(state["factors"])
             options.ranks = {pair: kept[pair] for pair in PAIRS}
             options.three_way, options.centered = (kept[TRIPLE],) * 3, False
+        warn_of_unused(self.get_params(deep=False), options, table)
         state["notes"] += void_rank_notes(self.S, options, table)
         return state | {"options": dict(vars(options)), "layer": options.layer}
 

@@ -120,6 +120,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
         max_categories: int | None = None,
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
+        as_given: Any = None,
     ) -> None:
         self.terms = terms
         self.exclude = exclude
@@ -139,6 +140,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.as_given = as_given
 
     def _fit_table(
         self, table: CodedTable, start: dict[str, Any] | None = None

@@ -157,16 +157,41 @@ def void_rank_notes(S: Any, options: Options, table: CodedTable) -> list[str]:
     ]
 
 
-def warn_of_unused(options: Options, table: CodedTable) -> None:
-    """Warn of fixed scores and orthogonality that no term takes up."""
-    low = [pair for pair, rank in options.ranks.items() if rank not in (0, FULL)]
-    used = {mode for pair in low for mode in pair}
-    if options.three_way != FULL and options.three_way[0]:
-        unidiff = options.model == "unidiff"
-        used |= {mode for mode in TRIPLE if mode == options.layer or not unidiff}
-    unused = [table.variables[mode] for mode in options.fixed if mode not in used]
-    if unused:
+def warn_of_unused(
+    params: Mapping[str, Any], options: Options, table: CodedTable
+) -> None:
+    """Warn of the options that no term takes up."""
+    S = (0, 0, 0) if options.three_way == FULL else options.three_way
+    low = {pair: rank for pair, rank in options.ranks.items() if rank != FULL}
+    for mode, scores in options.fixed.items():
+        scored = mode == options.layer or options.model != "unidiff"
+        used = max([S[mode] * scored, *(n for pair, n in low.items() if mode in pair)])
+        if not used:
+            warn(
+                f"fixed_scores for {table.variables[mode]!r} are not used: only terms "
+                "whose rank is a number have scores to fix. Set P, Q or R to 1 for "
+                "linear by linear."
+            )
+        elif used < scores.shape[1]:
+            warn(
+                f"fixed_scores for {table.variables[mode]!r} have {scores.shape[1]} "
+                f"columns, and only {used} are used, one a dimension. Raise a rank, or "
+                "give fewer."
+            )
+    layered = options.model == "unidiff" or options.shared
+    idle = {
+        "layer": params["layer"] is not None
+        and not (layered or options.diagonal or options.symmetric),
+        "orthogonal": options.orthogonal and not S[0],
+        "centered": not params["centered"]
+        and not (options.three_way != (0, 0, 0) and low),
+    }
+    needs = {
+        "layer": "model='unidiff', shared=, diagonal= or symmetric=",
+        "orthogonal": "a number above 0 for S",
+        "centered": "a three-way term beside a two-way term of reduced rank",
+    }
+    for name in filter(idle.get, idle):
         warn(
-            f"fixed_scores for {listing(unused)} are not used: only terms whose rank "
-            "is a number have scores to fix. Set P, Q or R to 1 for linear by linear."
+            f"{name}={params[name]!r} does not change this fit: it needs {needs[name]}."
         )

@@ -1,7 +1,7 @@
 """What the three estimators share."""
 
-from skthreeway._common import publish
-from skthreeway.base._report import Summary
+from skthreeway._common import blank, publish
+from skthreeway._summary import Summary
 
 __all__ = ["Summary"]
-publish(globals())
+publish(globals(), blank)

@@ -22,6 +22,9 @@ max_categories : int, default=None
     Pools the rarest categories until a variable has this many.
 handle_missing : {"drop", "category", "error"}, default="drop"
     What to do with rows that have a missing label.
+as_given : bool or list of str, default=None
+    The columns that are meant as they stand, or True for all. No total is dropped
+    from them, and they get no :class:`~skthreeway.InputWarning`.
 handle_unknown : {"ignore", "error"}, default="ignore"
     With ``"ignore"`` an unseen category joins the rare pool if there is one.
     Otherwise it sits at the origin, and ``score`` leaves it out with a warning.

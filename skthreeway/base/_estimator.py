@@ -1,7 +1,7 @@
 """The estimator that the three methods extend."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any, ClassVar, TypeVar
 
@@ -15,8 +15,8 @@ from skthreeway._common import (
     listing,
     warn,
 )
+from skthreeway._summary import Summary
 from skthreeway.base._rank_path import RankPath
-from skthreeway.base._report import Summary
 from skthreeway.base._stored import StoredEstimator
 from skthreeway.table.interface import (
     UNKNOWN,
@@ -29,6 +29,7 @@ from skthreeway.table.interface import (
     encode_column,
     is_crosstab,
     is_dask_frame,
+    question,
     read_like,
     read_rows,
     read_table,
@@ -55,6 +56,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     max_categories: Any
     handle_missing: str
     handle_unknown: str
+    as_given: Any
 
     # What a method provides.
 
@@ -131,6 +133,12 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     def _fit_counted(
         self: Self, table: CodedTable, rows: Rows | None, **options: Any
     ) -> Self:
+        for name, value in self.get_params(deep=False).items():
+            if isinstance(value, Iterator):
+                warn(
+                    f"{name} is an iterator, which one fit uses up: the next would "
+                    f"find it empty. Pass {name}=list(...)."
+                )
         check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
         self._keep(table, rows, self._fit_table(table, **options))
         return self
@@ -141,6 +149,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
             self.min_frequency,
             self.max_categories,
             self.handle_missing,
+            self.as_given,
         )
 
     def _rank_path(self, table: CodedTable) -> RankPath:
@@ -207,7 +216,11 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         names = self.get_feature_names_out()
         if is_dask_frame(X):
             meta = dict.fromkeys(names, float)
-            return X.map_partitions(_transform_partition, deepcopy(self), meta=meta)
+            lazy = X.map_partitions(_transform_partition, deepcopy(self), meta=meta)
+            # What set_output asks for shows in the transform of any rows.
+            table = self._table
+            sample = self.transform(table.frame(table.codes[:, :1], table.counts[:1]))
+            return lazy if isinstance(sample, np.ndarray) else lazy.compute()
         if isinstance(X, pd.DataFrame) and self._is_crosstab(X):
             raise ValueError(
                 "A crosstab has no row per cell to transform. Pass as_table(X), whose "
@@ -227,7 +240,9 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         rows = self._read(X, None)
         by_row = isinstance(X, pd.Series | ContingencyTable) or rows.kind != "table"
         if not by_row and rows.bare_shape is None:
-            cleaning = Cleaning(handle_missing=self.handle_missing)
+            cleaning = Cleaning(
+                handle_missing=self.handle_missing, as_given=self.as_given
+            )
             rows = self._read(
                 wrap(build_table(read_rows(X, None, None), cleaning)), None
             )
@@ -281,6 +296,8 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
                 "score_samples returns a value per row, in memory. For a Dask frame "
                 "use X.map_partitions(estimator.score_samples), or score."
             )
+        if isinstance(X, pd.DataFrame) and not len(X):  # as a partition may be
+            return np.empty(0)
         return self._score_codes(self._row_codes(X))
 
     def _score_codes(self, codes: Array) -> Array:
@@ -306,8 +323,15 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         float
             Greater is better. On held-out observations it peaks at the right rank.
         """
-        rows = add_up(self._read(X, self.count, sample_weight=sample_weight))
+        given = self._read(X, self.count, sample_weight=sample_weight)
+        rows = add_up(given)
         codes, counts = self._encode(rows), rows.mass()
+        if not isinstance(X, ContingencyTable) and not any(
+            a.parts for a in self._table.axes
+        ):
+            question(
+                given, rows, (codes >= 0).all(axis=0) & (counts > 0), self._cleaning()
+            )
         self._warn_of_unknown(rows, codes, "the score")
         scores = self._score_codes(codes)
         scored = ~np.isnan(scores) & (counts > 0)

@@ -1,14 +1,25 @@
 """What a fit leaves on an estimator, and how that is pickled."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from skthreeway._summary import Summary
 from skthreeway.base._record import StoredFit, read_record, write_record
-from skthreeway.table.interface import JOINT, CodedTable, Rows, layout_of, unwrap, wrap
+from skthreeway.table.interface import (
+    JOINT,
+    CodedTable,
+    Rows,
+    layout_of,
+    reading_facts,
+    reading_notes,
+    unwrap,
+    wrap,
+)
 
 
 class StoredEstimator(BaseEstimator):
@@ -71,6 +82,25 @@ class StoredEstimator(BaseEstimator):
                     for axis in self._table.axes[:count]
                 ]
         return variables
+
+    def _reading_html(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return ""
+        facts = reading_facts(self._coded, self._layout["count_name"])
+        return Summary("Input", facts, {}, reading_notes(self._coded)).to_html()
+
+    # A notebook's two protocols: scikit-learn's diagram, and how the input was read.
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        diagram = super()._repr_html_
+        return lambda: diagram() + self._reading_html()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**options)
+        if "text/html" in bundle:
+            bundle["text/html"] += self._reading_html()
+        return bundle
 
     def __dir__(self) -> list[str]:
         """List the members without computing each result, as scikit-learn would."""

@@ -4,17 +4,17 @@ A method extends ``ThreeWayEstimator`` and, for a faster search, ``RankPath``. O
 code works with an estimator through ``Internals``.
 """
 
+from skthreeway._summary import Summary
 from skthreeway.base._docs import with_shared_docs
 from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
 from skthreeway.base._internals import Internals
-from skthreeway.base._rank_path import Fold, RankPath
-from skthreeway.base._report import (
-    Summary,
+from skthreeway.base._notes import (
     count_notes,
     independence_notes,
     sparseness_notes,
     table_facts,
 )
+from skthreeway.base._rank_path import Fold, RankPath
 from skthreeway.base._stored import StoredEstimator
 
 __all__ = [

@@ -12,6 +12,7 @@ from skthreeway._common import (
     check_choice,
     check_integer,
     check_non_negative,
+    check_verbose,
     is_word,
     make_generator,
     warn,
@@ -182,6 +183,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         max_categories: int | None = None,
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
+        as_given: Any = None,
     ) -> None:
         self.P = P
         self.Q = Q
@@ -207,6 +209,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.as_given = as_given
 
     def _model(self, table: CodedTable) -> Model:
         check_choice("model", self.model, MODELS)
@@ -215,6 +218,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
             check_integer(name, getattr(self, name), 1)
         check_integer("n_init", self.n_init, 1, "auto")
         check_integer("n_resamples", self.n_resamples, 0)
+        check_verbose(self.verbose)
         check_non_negative("tol", self.tol)
         check_non_negative("alpha", self.alpha)
         orthogonal = table.modes(self.orthogonal, "orthogonal")
@@ -223,10 +227,10 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     def _ranks(self, model: Model, table: CodedTable) -> tuple[int, ...]:
         names, unused = ("SSS", "PQR") if model.name in WITH_ONE_RANK else ("PQR", "S")
         asked = [int(getattr(self, name)) for name in names]
-        if asked == [2] * 3 and any(getattr(self, name) != 2 for name in unused):
+        if ignored := [name for name in unused if getattr(self, name) != 2]:
             warn(
-                f"model={model.name!r} ignores {', '.join(unused)}. Set its ranks with "
-                f"{', '.join(dict.fromkeys(names))}."
+                f"model={model.name!r} ignores {', '.join(ignored)}. Set its ranks "
+                f"with {', '.join(dict.fromkeys(names))}."
             )
         ranks = list(map(min, asked, model.limits(table.shape)))
         cut = {

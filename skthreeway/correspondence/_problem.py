@@ -1,5 +1,6 @@
 """A table as a weighted least-squares problem."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,7 +10,13 @@ from skthreeway._common import TRIPLE, Array
 from skthreeway.correspondence._models import Model
 from skthreeway.stats import statistic_scale, variable_weights
 from skthreeway.table.interface import CodedTable
-from skthreeway.tensor import Decomposition, Residuals, Settings, standardised_residuals
+from skthreeway.tensor import (
+    Decomposition,
+    Residuals,
+    Settings,
+    is_sparse,
+    standardised_residuals,
+)
 
 
 class WeightedTable:
@@ -27,7 +34,7 @@ class WeightedTable:
     ) -> None:
         self.table, self.model, self.response = table, model, response
         self.alpha, self.shares = alpha, table.counts / table.total
-        self.scales = {mode: table.axes[mode].scale() for mode in model.ordered}
+        self.scales = {mode: table.ordinal_values(mode) for mode in model.ordered}
         self.margins = [table.margin(mode) for mode in TRIPLE]
         if response is not None:  # refuses a total that is no sample size
             statistic_scale(table.total, self.margins[response])
@@ -65,6 +72,35 @@ class WeightedTable:
         guesses: Sequence[Sequence[Array]] = (),
     ) -> Decomposition:
         """Fit the model at these ranks; ``guesses`` are the first starts."""
+        self._check_cost(ranks, settings)
         return self.model.fit(
             self.residuals, ranks, self.weights, self.scales, settings, guesses
+        )
+
+    def _check_cost(self, ranks: Sequence[int], settings: Settings) -> None:
+        """Estimate a fit from the products and decompositions of one sweep."""
+        shape, cells = self.table.shape, len(self.shares)
+        matched = self.model.name == "parafac"
+        widths = [ranks[0] if matched else ranks[m - 1] * ranks[m - 2] for m in TRIPLE]
+        slices = list(zip(shape, widths, strict=True))
+        work: float
+        if is_sparse(shape, cells):
+            pairs = min(cells, math.prod(sorted(shape)[:2]))
+            work = cells * widths[int(np.argmax(shape))] + 3 * pairs * max(widths)
+            numbers = 8 * cells + 4 * pairs * max(ranks)
+        else:
+            work, numbers = (
+                math.prod(shape) * (1 + max(ranks) / 4),
+                3 * math.prod(shape),
+            )
+        work += sum(n * width * min(n, width) for n, width in slices) / 5
+        numbers += 6 * max(n * width for n, width in slices)
+        sweeps = min(settings.max_iter, 60) + min(settings.max_iter, 8) * (
+            settings.n_init or 9
+        )
+        self.table.check_cost(
+            "the analysis",
+            "Lower the ranks or n_init",
+            8 * numbers,
+            1e-9 * work * sweeps,
         )

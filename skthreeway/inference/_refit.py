@@ -1,15 +1,27 @@
 """Refitting to many tables, each from the full fit and aligned to it."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from tqdm.auto import tqdm
 
-from skthreeway._common import TRIPLE, Array, check_choice, quietly, warn
+from skthreeway._common import (
+    TRIPLE,
+    Array,
+    TooLargeError,
+    check_choice,
+    check_n_jobs,
+    check_verbose,
+    quietly,
+    warn,
+)
+from skthreeway._limits import quiet_task
 from skthreeway.base.interface import Internals
 from skthreeway.table.interface import CodedTable
 
@@ -138,8 +150,30 @@ def _refit_chunk(
     items: Sequence[Any],
     gap: float,
 ) -> list[Array | None]:
-    with quietly():
-        return [_refit(model, make(item), gap) for item in items]
+    return [_refit(model, make(item), gap) for item in items]
+
+
+def _check_cost(
+    model: Internals,
+    task: Callable[[Sequence[Any]], Any],
+    items: Sequence[Any],
+    n_jobs: int | None,
+) -> None:
+    """Refuse too many refits: by their results' size, and by the time of one."""
+    cure = "Use bootstrap with fewer resamples, or more n_jobs"
+    what, size = f"fitting {len(items):,} resamples", len(_flat(model))
+    model.table.check_cost(what, cure, memory=32 * size * len(items))
+    for trial in range(2):  # the first may be slowed by imports or compilation
+        started = time.perf_counter()
+        task(items[:1])
+        seconds = (
+            (time.perf_counter() - started) * len(items) / effective_n_jobs(n_jobs)
+        )
+        try:
+            return model.table.check_cost(what, cure, seconds=seconds)
+        except TooLargeError:
+            if trial:
+                raise
 
 
 def refit_all(
@@ -154,11 +188,15 @@ def refit_all(
 
     Returns the results of the fits that did not fail, and which those are.
     """
+    check_n_jobs(n_jobs)
+    check_verbose(verbose)
     check_choice("rotate", rotate, ("auto", True, False))
     # A singular value's standard error is near 1 / sqrt(N).
     gap = {"auto": 3 / model.table.total**0.5, True: np.inf, False: 0.0}[rotate]
     chunks = [items[start : start + _CHUNK] for start in range(0, len(items), _CHUNK)]
-    tasks = (delayed(_refit_chunk)(model, make, chunk, gap) for chunk in chunks)
+    task = partial(quiet_task(), _refit_chunk, model, make, gap=gap)
+    _check_cost(model, task, items, n_jobs)
+    tasks = (delayed(task)(chunk) for chunk in chunks)
     results: list[Array | None] = []
     progress = tqdm(total=len(items), unit="resample") if verbose else None
     try:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import TooLargeError
+from skthreeway._limits import DEFAULTS, limits
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._fit import maximise, prepare
@@ -58,6 +59,19 @@ def _from_cheap_starts(likelihood: Likelihood, effort: Effort) -> dict[str, Any]
     return found | {"objectives": found["objectives"][0] + gaps, "hits": rough["hits"]}
 
 
+def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood | Form:
+    """Prepare Newton's solver, or give a trilinear model that is too large its form.
+
+    A raised limit on memory lets in the models that only Newton's solver can fit.
+    """
+    try:
+        with limits(gigabytes=DEFAULTS["gigabytes"]):
+            return prepare(model, table, starts)
+    except TooLargeError:
+        form = form_of(model.terms, table)
+    return form if isinstance(form, Form) else prepare(model, table, starts)
+
+
 def fit_model(
     model: Model, table: CodedTable, effort: Effort, start: dict[str, Any] | None
 ) -> tuple[dict[str, Any], Specification]:
@@ -66,18 +80,13 @@ def fit_model(
         return fit_matrix_free(model, _learnable(model, table), table, effort)
     if start:
         model = replace(model, centred=start["model"]["centred"])
-    try:
-        likelihood = prepare(model, table)
-    except TooLargeError:
-        if not isinstance(form := form_of(model.terms, table), Form):
-            raise
-    else:
-        if not start and (found := _from_cheap_starts(likelihood, effort)):
-            return found, likelihood.spec
-        if not (start and is_matrix_free(start)):
-            return maximise(likelihood, effort, start), likelihood.spec
-        form = _learnable(model, table)
-    return fit_matrix_free(model, form, table, effort, start)
+    found = _newton_or_form(model, table, 1 if start else effort.n_init or 10)
+    if start and is_matrix_free(start):
+        found = _learnable(model, table)
+    if isinstance(found, Form):
+        return fit_matrix_free(model, found, table, effort, start)
+    led = None if start else _from_cheap_starts(found, effort)
+    return led or maximise(found, effort, start), found.spec
 
 
 def is_matrix_free(results: dict[str, Any]) -> bool:
@@ -93,10 +102,13 @@ def recompile(results: dict[str, Any], table: CodedTable) -> Specification:
 
 def model_size(model: Model, table: CodedTable) -> int:
     """Count a model's parameters: at most so many, if it is large or learned."""
-    if model.alpha != LEARNED:
-        try:
-            return count_parameters(prepare(model, table))
-        except TooLargeError:
-            if not isinstance(form_of(model.terms, table), Form):
-                raise
-    return _learnable(model, table).parameters(table.shape)
+    found = (
+        _learnable(model, table)
+        if model.alpha == LEARNED
+        else _newton_or_form(model, table, 1)
+    )
+    return (
+        found.parameters(table.shape)
+        if isinstance(found, Form)
+        else count_parameters(found)
+    )

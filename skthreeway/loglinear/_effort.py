@@ -9,6 +9,7 @@ import numpy as np
 from skthreeway._common import (
     check_integer,
     check_non_negative,
+    check_verbose,
     is_word,
     make_generator,
 )
@@ -30,6 +31,7 @@ class Effort:
         """Check and take an estimator's parameters."""
         check_integer("n_init", params["n_init"], 1, "auto")
         check_integer("max_iter", params["max_iter"], 1)
+        check_verbose(params["verbose"])
         check_non_negative("tol", params["tol"])
         n_init = None if is_word(params["n_init"], "auto") else params["n_init"]
         rng = make_generator(params["random_state"])

@@ -10,8 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, Modes, group_rows, listing
-from skthreeway.table.interface import Axis, CodedTable, find_name
+from skthreeway._common import (
+    TRIPLE,
+    Array,
+    InputWarning,
+    Modes,
+    group_rows,
+    listing,
+    warn,
+)
+from skthreeway.table.interface import Axis, CodedTable, find_name, near_spellings
 from skthreeway.terms import Diagonal, Effect, Known, Symmetric
 
 
@@ -181,6 +189,14 @@ def on_diagonal(a: Variable, b: Variable) -> Array:
     partner = b.axis.encode(a.axis.keys, pool=False)
     if (partner >= 0).sum() < 2:
         raise _unlike(a, b)
+    alone = set(a.axis.keys) ^ set(b.axis.keys)
+    if alike := near_spellings(sorted(alone, key=str)):
+        warn(
+            f"The labels {listing(alike)} of {a.axis.name!r} and {b.axis.name!r} "
+            "differ only in letter case, spacing or a full stop, so their cell is not "
+            "on the diagonal. If it should be, spell them alike.",
+            InputWarning,
+        )
     return np.asarray(partner[a.codes] == b.codes)
 
 

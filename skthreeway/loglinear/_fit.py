@@ -15,7 +15,7 @@ from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._model import Model
 from skthreeway.loglinear._normalise import normalise
-from skthreeway.loglinear._search import Outcome, search
+from skthreeway.loglinear._search import Outcome, is_log_linear, search
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.table.interface import CodedTable
@@ -26,7 +26,7 @@ CELL_LIMIT = 2 * 10**6
 PARAMETER_LIMIT, JACOBIAN_LIMIT = 6000, 5 * 10**7
 
 
-def _likelihood(model: Model, table: CodedTable) -> Likelihood:
+def _likelihood(model: Model, table: CodedTable, starts: int) -> Likelihood:
     cure = 'Use a plain trilinear model with alpha="auto"'
     what = "This model, which needs every cell at once,"
     table.check_size(math.prod(table.shape), what, cure, CELL_LIMIT)
@@ -41,18 +41,22 @@ def _likelihood(model: Model, table: CodedTable) -> Likelihood:
             2 * math.prod(table.shape) * sum(len(p.modes) == 3 for p in spec.products)
         )
     table.check_size(rows * layout.slots(), "The Jacobian", cure, JACOBIAN_LIMIT)
+    # A start takes some 25 steps, each of which forms and solves Newton's equations.
+    step = 4e-9 * rows * layout.slots() ** 2 + 5e-11 * layout.dense**2 * layout.size
+    seconds = 25 * step * (1 if is_log_linear(spec) else starts)
+    table.check_cost("Newton's solver", f"{cure}, lower n_init", seconds=seconds)
     return Likelihood(layout)
 
 
-def prepare(model: Model, table: CodedTable) -> Likelihood:
+def prepare(model: Model, table: CodedTable, starts: int = 1) -> Likelihood:
     """Compile a model, with its scores centred wherever that changes no fit."""
-    likelihood = _likelihood(model, table)
+    likelihood = _likelihood(model, table, starts)
     if model.centred is None:
         model = likelihood.spec.model = replace(
             model, centred=choose_centring(likelihood)
         )
         if model.centred:
-            likelihood = _likelihood(model, table)
+            likelihood = _likelihood(model, table, starts)
     return likelihood
 
 

@@ -1,7 +1,7 @@
 """A model for one table: its terms, and the cells and weights that they apply to."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,7 +121,10 @@ def _triples(cells: Any, parameter: str, table: CodedTable) -> list[list[Any]]:
         else:
             cells = list(cells.itertuples(index=False))
     triples = as_list(cells)
-    if any(len(as_list(triple)) != 3 for triple in triples):
+    if any(
+        isinstance(triple, Set | Mapping) or len(as_list(triple)) != 3
+        for triple in triples
+    ):
         raise ValueError(
             f"{parameter} must name cells by three labels each, in the order "
             f"{listing(table.variables)}, as in [(a, b, c), ...]."

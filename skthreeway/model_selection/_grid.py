@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
@@ -62,7 +63,7 @@ def distinct_models(
     names = list(Internals(estimator).default_vary()) if vary is None else as_list(vary)
     if isinstance(vary, str) and vary not in choices:
         names = list(vary)
-    if not names or not set(names) <= set(choices):
+    if not names or not all(map(np.isscalar, names)) or not set(names) <= set(choices):
         raise ValueError(
             f"vary must be made of the ranks {listing(choices)}; got {vary!r}."
         )

@@ -1,16 +1,16 @@
 """Choosing ranks: the search, and the ``GridSearchCV`` that reports it."""
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
-from skthreeway._common import Array, check_integer, listing, quietly
+from skthreeway._common import Array, check_integer, check_n_jobs, listing, quietly
+from skthreeway._limits import quiet_task
 from skthreeway.base.interface import (
     Internals,
     RankPath,
@@ -104,6 +104,7 @@ def select_ranks(
     {'P': 2, 'Q': 2, 'R': 1}
     """
     check_estimator_type(estimator)
+    check_n_jobs(n_jobs)
     if max_rank is not None:
         check_integer("max_rank", max_rank, 1)
     if param_grid is not None:
@@ -149,6 +150,24 @@ def _report(shortlist: Shortlist, cv: Any) -> GridSearchCV:
     return search
 
 
+class _InFolds(BaseEstimator):
+    """Keeps an estimator quiet in any worker, with no change to the warning filters."""
+
+    def __init__(self, estimator: Any, call: Any) -> None:
+        self.estimator, self.call = estimator, call
+
+    def set_params(self, **params: Any) -> "_InFolds":
+        self.estimator.set_params(**params)
+        return self
+
+    def fit(self, X: Any, y: Any = None) -> "_InFolds":
+        self.call(self.estimator.fit, X)
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        return float(self.call(self.estimator.score, X))
+
+
 def _search_grid(
     estimator: ThreeWayEstimator,
     param_grid: Any,
@@ -161,11 +180,10 @@ def _search_grid(
     in_folds.set_params(variables=table.selection, count=frame.columns[-1])
     if "n_resamples" in in_folds.get_params():
         in_folds.set_params(n_resamples=0)
-    search = GridSearchCV(in_folds, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
-    # The filter reaches the workers, and is gone when the search is.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        retried(lambda: search.fit(frame))
+    quiet = _InFolds(in_folds, quiet_task())
+    search = GridSearchCV(quiet, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
+    retried(lambda: search.fit(frame))
+    search.scorer_ = check_scoring(estimator)
     return search.set_params(estimator=estimator, refit=one_standard_error)
 
 

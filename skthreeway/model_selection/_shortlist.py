@@ -9,7 +9,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.stats import rankdata
 
-from skthreeway._common import Array, quietly
+from skthreeway._common import Array
+from skthreeway._limits import quiet_task
 from skthreeway.base.interface import Fold, RankPath
 from skthreeway.model_selection._rule import plain_unless_beaten
 
@@ -40,11 +41,6 @@ class Candidate(NamedTuple):
     starts: Sequence[Any]
 
 
-def _quiet_call(function: Callable[..., T], *arguments: Any) -> T:
-    with quietly():
-        return function(*arguments)
-
-
 def _try(path: RankPath, params: dict[str, Any], fold: Fold, start: Any) -> Any:
     started, error = time.perf_counter(), None
     try:
@@ -66,7 +62,7 @@ class Shortlist:
         self, function: Callable[..., T], tasks: Iterable[Sequence[Any]]
     ) -> list[T]:
         """Call a function on each list of arguments, in parallel and in silence."""
-        calls = [delayed(_quiet_call)(function, *arguments) for arguments in tasks]
+        calls = [delayed(quiet_task())(function, *arguments) for arguments in tasks]
         return retried(lambda: list(Parallel(self.n_jobs)(calls)))
 
     def add(

@@ -32,6 +32,7 @@ def split_counts(
     min_frequency: Any = None,
     max_categories: int | None = None,
     handle_missing: str = "drop",
+    as_given: Any = None,
 ) -> tuple[pd.DataFrame, PredefinedSplit]:
     """Deal a table's observations into folds, for any scikit-learn search.
 
@@ -48,7 +49,7 @@ def split_counts(
     random_state : int, Generator, RandomState or None, default=None
         Seeds the folds.
     variables, count, sample_weight, sample_size, min_frequency, max_categories, \
-handle_missing
+handle_missing, as_given
         As in :func:`~skthreeway.as_table`.
 
     Returns
@@ -77,7 +78,9 @@ handle_missing
     >>> search.fit(X).best_params_
     {'R': 2}
     """
-    cleaning = Cleaning(sample_size, min_frequency, max_categories, handle_missing)
+    cleaning = Cleaning(
+        sample_size, min_frequency, max_categories, handle_missing, as_given
+    )
     units = read_units(X, variables, count, sample_weight, cleaning)
     dealt = deal(units, n_splits, random_state)
     name = count if isinstance(count, str) and count != "auto" else None

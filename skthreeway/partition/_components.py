@@ -1,7 +1,7 @@
 """Components of one degree of freedom."""
 
 from collections.abc import Mapping
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from skthreeway.tensor import expand
 Basis = tuple[Array, list[str]]
 Component = tuple[str, str, float, float]
 
+_BATCH = 128
+
 
 def variable_bases(table: CodedTable, basis: Any, weights: list[Array]) -> list[Basis]:
     """Return each variable's orthonormal contrasts, and their names."""
@@ -26,14 +28,18 @@ def variable_bases(table: CodedTable, basis: Any, weights: list[Array]) -> list[
         }
         kinds = [chosen.get(mode, "helmert") for mode in TRIPLE]
     bases = []
-    for axis, kind, weight in zip(table.axes, kinds, weights, strict=True):
+    for mode, axis, kind, weight in zip(
+        TRIPLE, table.axes, kinds, weights, strict=True
+    ):
         check_choice("basis", kind, ("helmert", "polynomial"))
         if kind == "helmert":
             columns = helmert(weight[axis.order])[axis.position]
             names = [f"{axis.labels[code]} vs earlier" for code in axis.order[1:]]
         else:
             # Two categories have one contrast, so their order does not matter.
-            values = axis.position * 1.0 if len(axis) == 2 else axis.scale()
+            values = (
+                axis.position * 1.0 if len(axis) == 2 else table.ordinal_values(mode)
+            )
             columns = polynomials(values, weight, len(axis))[:, 1:]
             names = [degree_name(degree) for degree in range(1, len(axis))]
         bases.append((columns, [f"{axis.name}[{name}]" for name in names]))
@@ -64,6 +70,7 @@ def ordered_components(
     count, margin = len(layout.mass), layout.margin
     needed = count * max(layout.sizes[0] * layout.sizes[1], len(margin))
     table.check_size(needed, "components()", "Use partition_", 3 * 10**7)
+    table.check_cost("components()", "Use partition_", 400 * count * len(margin))
     columns, response_names = bases[order.response]
     scale = float(statistic_scale(table.total, margin if catanova else None))
     variances = (
@@ -78,25 +85,47 @@ def ordered_components(
     for term, rank, contrasts in zip(
         layout.names, layout.ranks, _row_contrasts(layout, bases), strict=False
     ):
-        stop = filled + rank
-        for name, contrast in contrasts:
-            if filled == stop:
-                break
-            vector = contrast * root
-            size = np.linalg.norm(vector)
-            for _ in range(2):
-                vector = vector - (basis[:filled] @ vector) @ basis[:filled]
-            if np.linalg.norm(vector) > 1e-9 * size:  # or it repeats the earlier ones
-                basis[filled] = vector / np.linalg.norm(vector)
-                values = scale * ((basis[filled] / root) @ layout.matrix @ columns) ** 2
-                filled += 1
+        stop, contrasts = filled + rank, iter(contrasts)
+        while filled < stop and (batch := list(islice(contrasts, _BATCH))):
+            names, vectors = zip(*batch, strict=True)
+            kept = _extend(basis[:stop], filled, np.array(vectors) * root)
+            added = basis[filled : filled + len(kept)] / root
+            filled += len(kept)
+            for i, values in zip(
+                kept, scale * (added @ layout.matrix @ columns) ** 2, strict=True
+            ):
                 tested = zip(
                     response_names, values, chdtrc(1, values / variances), strict=True
                 )
                 rows += [
-                    (term, f"{own} x {name}", value, p) for own, value, p in tested
+                    (term, f"{own} x {names[i]}", value, p) for own, value, p in tested
                 ]
     return rows
+
+
+def _extend(basis: Array, filled: int, vectors: Array) -> list[int]:
+    """Add to an orthonormal basis, in place, the vectors that are new. Returns which.
+
+    This is Gram-Schmidt by blocks. A vector that loses most of its length is made
+    orthogonal a second time.
+    """
+    sizes, earlier = np.linalg.norm(vectors, axis=1), basis[:filled]
+    vectors = vectors - (vectors @ earlier.T) @ earlier
+    again = np.linalg.norm(vectors, axis=1) < 0.1 * sizes
+    vectors[again] -= (vectors[again] @ earlier.T) @ earlier
+    kept: list[int] = []
+    for i, vector in enumerate(vectors):
+        end = filled + len(kept)
+        if end == len(basis):
+            break
+        vector = vector - (basis[filled:end] @ vector) @ basis[filled:end]
+        left = np.linalg.norm(vector)
+        if 1e-9 * sizes[i] < left < 0.1 * sizes[i]:
+            vector = vector - (basis[:end] @ vector) @ basis[:end]
+        if left > 1e-9 * sizes[i]:  # or it repeats the earlier ones
+            basis[end] = vector / np.linalg.norm(vector)
+            kept.append(i)
+    return kept
 
 
 def _row_contrasts(layout: Layout, bases: list[Basis]) -> list[Any]:

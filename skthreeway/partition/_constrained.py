@@ -11,6 +11,7 @@ from skthreeway.tensor import column_signs
 
 # Up to this many numbers the projected table is formed and decomposed whole.
 _DENSE_LIMIT = 500_000
+_REFUSAL = "the correspondence analysis", "Lower n_components"
 
 
 def constrained_analysis(
@@ -47,12 +48,13 @@ def constrained_analysis(
     if not count or not layout.inertias(weights)[list(kept)].any():
         return np.zeros((shape[0], count)), np.zeros(count), np.zeros((shape[1], count))
     if shape[0] * shape[1] <= _DENSE_LIMIT or count >= min(shape) - 1:
-        layout.table.check_size(
-            shape[0] * shape[1], "The analysis", "Lower n_components"
-        )
+        size = shape[0] * shape[1]
+        layout.table.check_cost(*_REFUSAL, 48 * size, 4e-10 * size * min(shape))
         dense = rows * project(matrix.toarray()) / columns.T
         left, values, right = np.linalg.svd(dense, full_matrices=False)
     else:
+        size = max(shape) * count
+        layout.table.check_cost(*_REFUSAL, 64 * size, 2e-9 * size * count)
         operator = LinearOperator(shape, forward, backward, forward, float, backward)
         start = np.random.default_rng(0).standard_normal(min(shape))
         left, values, right = svds(operator, count, v0=start)

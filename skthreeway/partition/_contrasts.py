@@ -21,18 +21,36 @@ def read_contrasts(
             "{'name': {(b1, c1): 1, (b2, c1): -1}}, or be None."
         )
     reserved = {"total", REMAINDER, table.term_name(predictors)}
+    _check_cost(contrasts, table, predictors)
     result = {}
     for name, given in contrasts.items():
         if str(name) in reserved or str(name) in result:
             raise ValueError(
                 f"The contrast name {name!r} is that of another row. Rename it."
             )
-        parts = given if isinstance(given, list | tuple) and given else [given]
         label = f"contrasts[{name!r}]"
         result[str(name)] = np.hstack(
-            [_columns(p, label, table, predictors) for p in parts]
+            [_columns(p, label, table, predictors) for p in _parts(given)]
         )
     return result
+
+
+def _check_cost(
+    contrasts: Mapping[Any, Any], table: CodedTable, predictors: Modes
+) -> None:
+    """Estimate the bases of the spaces, each of which holds all contrasts before it."""
+    widths = [
+        sum(x.shape[1] if isinstance(x, pd.DataFrame) else 1 for x in _parts(given))
+        for given in contrasts.values()
+    ]
+    pairs = table.shape[predictors[0]] * table.shape[predictors[1]]
+    spaces = np.cumsum(widths, dtype=float)
+    memory, seconds = 24 * pairs * spaces.sum(), 5e-10 * pairs * (spaces @ spaces)
+    table.check_cost("the contrasts", "Use fewer contrasts", memory, seconds)
+
+
+def _parts(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) and given else [given]
 
 
 def _columns(given: Any, name: str, table: CodedTable, predictors: Modes) -> Array:

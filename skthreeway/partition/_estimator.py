@@ -130,6 +130,7 @@ default="pearson"
         max_categories: int | None = None,
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
+        as_given: Any = None,
     ) -> None:
         self.response = response
         self.first = first
@@ -147,6 +148,7 @@ default="pearson"
         self.max_categories = max_categories
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
+        self.as_given = as_given
 
     def _order_for(self, table: CodedTable) -> Order:
         check_choice("statistic", self.statistic, STATISTICS)

@@ -1,12 +1,19 @@
 """The table as two-way: combined categories by response, and its terms in order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from skthreeway._common import TRIPLE, Array, flat_index, others
-from skthreeway.partition._spaces import Additive, Grouping, Space, Span
+from skthreeway.partition._spaces import (
+    Additive,
+    Grouping,
+    Space,
+    Span,
+    solving_seconds,
+)
 from skthreeway.stats import Cells
 from skthreeway.table.interface import CodedTable
 
@@ -71,7 +78,11 @@ class Layout:
         }
         needed = min(self.sizes) * len(self.margin)
         table.check_size(needed, "The partition", "Use ThreeWayCorrespondenceAnalysis")
-        both = Additive(by[order.first], by[order.second], self.mass)
+        seconds = min(
+            solving_seconds(min(self.sizes), len(self.mass), len(self.margin))
+        )
+        table.check_cost("the partition", "Choose a shorter response", seconds=seconds)
+        both = Additive(by[order.first], by[order.second], self.mass, len(self.margin))
         self.spaces += [by[order.first], both, whole]
         terms = [(order.response, order.first), (order.response, order.second), TRIPLE]
         self.names = [table.term_name(term) for term in terms]
@@ -82,31 +93,20 @@ class Layout:
         return np.diff([space.rank for space in self.spaces])
 
     def designs(self) -> list[Array]:
-        """Return dense columns over all pairs for each space short of the whole."""
+        """Return dense columns over all pairs for the spaces of the contrasts."""
         order, count = self.order, self.sizes[0] * self.sizes[1]
-        if order.contrasts is None:
-            codes = dict(
-                zip(
-                    order.predictors,
-                    np.divmod(np.arange(count), self.sizes[1]),
-                    strict=True,
-                )
-            )
-            blocks = [
-                np.eye(self.table.shape[m])[codes[m]]
-                for m in (order.first, order.second)
-            ]
-        else:
-            blocks = list(order.contrasts.values())
+        blocks = list((order.contrasts or {}).values())
         return [
             np.hstack([np.ones((count, 1)), *blocks[:n]])
             for n in range(len(blocks) + 1)
         ]
 
+    @cached_property
+    def _explained(self) -> Array:
+        return np.array([space.explained(self.matrix) for space in self.spaces])
+
     def inertias(self, weights: Array) -> Array:
         """Return each term's inertia, with these weights for the response."""
-        explained = np.array(
-            [space.explained(self.matrix) @ (1 / weights) for space in self.spaces]
-        )
+        explained = self._explained @ (1 / weights)
         parts = np.diff(explained)
         return np.where((parts > 1e-14 * explained[-1]) & (self.ranks > 0), parts, 0.0)

@@ -133,4 +133,7 @@ def likelihood_resampled(
         (three_way, fit(shares.reshape(1, -1))),
         (whole, independence(shares)),
     ]
-    return [resampled_pvalue(f, counts, null, n_resamples, rng) for f, null in tests]
+    cost = 10 * counts.size  # proportional fitting
+    return [
+        resampled_pvalue(f, counts, null, n_resamples, rng, cost) for f, null in tests
+    ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -63,15 +64,52 @@ def catanova_rows(layout: Layout) -> list[Row]:
     ]
 
 
-def _explained(design: Array | None, tables: Array) -> Array:
-    """Do ``Space.explained`` for dense tables of shape (tables, pairs, response)."""
-    mass = tables.sum(axis=2)
-    if design is None:
-        return np.asarray(divide(tables**2, mass[..., None]).sum(axis=1))
-    values, vectors = np.linalg.eigh((design.T * mass[:, None]) @ design)
-    parts = vectors.swapaxes(1, 2) @ (design.T @ tables)
-    values = values * (values > 1e-12 * values[:, -1:])
+def _in_groups(tables: Array) -> Array:
+    """Do ``Grouping.explained`` for sums of shape (tables, groups, response)."""
+    return np.asarray(divide(tables**2, tables.sum(axis=2, keepdims=True)).sum(axis=1))
+
+
+def _quadratic(gram: Array, sums: Array, largest: Array) -> Array:
+    """Return ``sums' gram^- sums`` for each table and column."""
+    values, vectors = np.linalg.eigh(gram)
+    parts = vectors.swapaxes(1, 2) @ sums
+    values = values * (values > 1e-12 * largest[:, None])
     return np.asarray(divide(parts**2, values[..., None]).sum(axis=1))
+
+
+def _in_span(design: Array, tables: Array) -> Array:
+    """Do ``Span.explained`` for tables of shape (tables, pairs, response)."""
+    mass = tables.sum(axis=2)
+    gram = (design.T * mass[:, None]) @ design
+    return _quadratic(gram, design.T @ tables, mass.max(axis=1))
+
+
+def _in_sum(sizes: list[int], tables: Array) -> Array:
+    """Do ``Additive.explained``, with the longer predictor eliminated likewise."""
+    cube = tables.reshape(len(tables), *sizes, -1)
+    cube = cube if sizes[0] >= sizes[1] else cube.swapaxes(1, 2)
+    mass, long = cube.sum(axis=3), cube.sum(axis=2)
+    profiles = divide(mass, mass.sum(axis=2, keepdims=True)).swapaxes(1, 2)
+    short = mass.sum(axis=1)
+    gram = short[:, None] * np.eye(min(sizes)) - profiles @ mass
+    left = cube.sum(axis=1) - profiles @ long
+    return _in_groups(long) + _quadratic(gram, left, short.max(axis=1))
+
+
+def _explainers(layout: Layout) -> tuple[list[Any], int]:
+    """Return ``explained`` for each space, and the numbers that one table needs."""
+    order, sizes = layout.order, layout.sizes
+    if order.contrasts is not None:
+        designs = [independent(design) for design in layout.designs()]
+        spans = [partial(_in_span, design) for design in designs]
+        return [*spans, _in_groups][: len(layout.spaces)], designs[-1].size
+    summed = 1 + order.predictors.index(order.second)
+    return [
+        lambda tables: _in_groups(tables.sum(axis=1, keepdims=True)),
+        lambda tables: _in_groups(tables.reshape(len(tables), *sizes, -1).sum(summed)),
+        partial(_in_sum, sizes),
+        _in_groups,
+    ], sizes[0] * sizes[1] * (1 + min(sizes) // 50)
 
 
 def _profiles(layout: Layout) -> Array:
@@ -98,21 +136,18 @@ def ordered_resampled(
     order, total = layout.order, float(counts.sum())
     counts = counts.transpose(*order.predictors, order.response)
     cells, size = Cells.grid(counts.shape), len(layout.margin)
-    dense = [independent(design) for design in layout.designs()]
-    designs = [*dense, None][: len(layout.spaces)]
-    cost = len(dense[-1]) * dense[-1].shape[1]
-    layout.table.check_size(cost, "Resampling", "Set n_resamples=0")
+    spaces, cost = _explainers(layout)
 
-    def between(before: Array | None, after: Array | None, flat: Array) -> Array:
+    def between(before: Any, after: Any, flat: Array) -> Array:
         tables = flat.reshape(len(flat), -1, size)
         margin = tables.sum(axis=1)
-        gain = _explained(after, tables) - _explained(before, tables)
+        gain = after(tables) - before(tables)
         if catanova:
             return np.asarray(gain.sum(axis=1) * statistic_scale(total, margin) / total)
         return np.asarray(divide(gain, margin).sum(axis=1))
 
     def on_grid(rows: Array) -> Array:
-        full = np.zeros((len(dense[0]), size))
+        full = np.zeros((counts.size // size, size))
         full[layout.flat] = rows
         return full
 
@@ -123,10 +158,10 @@ def ordered_resampled(
         return on_grid(nearest_table(project, layout.matrix.toarray()))
 
     tests: list[tuple[Callable[[Array], Array], Array]] = [
-        (partial(between, designs[i], designs[i + 1]), as_fitted(layout.spaces[i]))
+        (partial(between, spaces[i], spaces[i + 1]), as_fitted(layout.spaces[i]))
         for i in range(len(layout.names))
     ]
-    joint = partial(between, designs[0], None)
+    joint = partial(between, spaces[0], _in_groups)
     if catanova:
         tests.append((joint, tests[0][1]))
     else:

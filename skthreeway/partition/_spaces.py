@@ -18,6 +18,14 @@ from skthreeway._common import Array
 _DIRECT_LIMIT = 2000
 
 
+def solving_seconds(categories: int, pairs: int, columns: int) -> tuple[float, float]:
+    """Estimate the additive fit of so many columns: by an inverse, and iteratively."""
+    return (
+        2e-10 * categories** 3 if categories <= 3 * _DIRECT_LIMIT else np.inf,
+        5e-8 * pairs * columns,
+    )
+
+
 class Space(ABC):
     """A space that holds the constants; rows weigh by their ``mass``."""
 
@@ -60,7 +68,9 @@ class Grouping(Space):
 class Additive(Space):
     """Sums of a function of each predictor. The longer one is eliminated."""
 
-    def __init__(self, first: Grouping, second: Grouping, mass: Array) -> None:
+    def __init__(
+        self, first: Grouping, second: Grouping, mass: Array, columns: int
+    ) -> None:
         self._long, self._short = sorted((first, second), key=lambda space: -space.rank)
         self._mass = mass
         self._joint = sparse.csr_array((mass, (self._long.group, self._short.group)))
@@ -71,7 +81,8 @@ class Additive(Space):
         #: One category of each connected block; pinning it fixes the block's level.
         self._pinned = np.unique(component[self._long.rank :], return_index=True)[1]
         self._inverse = None
-        if self._short.rank <= _DIRECT_LIMIT:
+        direct, iterative = solving_seconds(self._short.rank, len(mass), columns)
+        if self._short.rank <= _DIRECT_LIMIT or direct < iterative:
             links = (self._joint.T @ self._profiles).toarray()
             np.fill_diagonal(links, 0)
             degree = links.sum(axis=1)  # no difference, so nothing cancels

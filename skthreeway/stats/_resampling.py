@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skthreeway._common import Array
+from skthreeway._limits import check_cost
 from skthreeway.stats._additive import (
     additive_inertias,
     statistic_scale,
@@ -36,6 +37,10 @@ def resampled_pvalue(
             f"Tables of {counts.sum():g} observations cannot be drawn. Give the number "
             "of observations as sample_size=."
         )
+    # A table has five such tests. A draw costs 100 ns a cell, and a projection more.
+    seconds = 5 * n_resamples * (1e-7 * counts.size + 2e-8 * cost)
+    cure = "Lower n_resamples, or pool rare categories with max_categories="
+    check_cost("Resampling this table", cure, 80 * max(counts.size, cost), seconds)
     observed = statistic(counts.reshape(1, -1) / counts.sum())[0]
     chances = np.maximum(null.ravel(), 0)
     chances /= chances.sum()

@@ -16,6 +16,7 @@ from skthreeway.table._labels import (
     key_order,
     label_key,
 )
+from skthreeway.table._scales import calendar_values, is_dated
 
 #: Codes of labels that are no category: never seen, and missing or a margin.
 UNKNOWN, BLANK = -1, -2
@@ -103,6 +104,12 @@ class Axis:
                 f"Polynomials need an order, and {listing(sorted(extra))} has no place "
                 f"in that of {self.name!r}. Recode those rows, or leave them out."
             )
+        if all(map(is_dated, self.labels)):
+            values = calendar_values(self.labels)
+            if (
+                np.diff(values[self.order]) > 0
+            ).all():  # or a categorical's own order holds
+                return values
         if self.ranked:
             return self.position + 1.0
         if any(isinstance(key, str) or not np.isfinite(key) for key in self.keys):
@@ -130,6 +137,14 @@ class Axis:
     def find(self, labels: Iterable[Any], parameter: str) -> Array:
         """Return the codes of the labels in a parameter; below 0 for empty ones."""
         labels = list(labels)
+        if (
+            any(isinstance(label, list | set | dict) for label in labels)
+            and not self.parts
+        ):
+            raise ValueError(
+                f"{parameter} takes single labels of {self.name!r}; got "
+                f"{listing(labels)}."
+            )
         keys = [self.key(label) for label in labels]
         known = {*self.keys, *self.empty}
         wrong = [x for x, key in zip(labels, keys, strict=True) if key not in known]
@@ -144,6 +159,11 @@ class Axis:
         """Arrange a mapping, Series or frame keyed by label as a row per category."""
         if isinstance(values, Mapping):
             index = pd.Index(list(values), tupleize_cols=False)
+            if len({np.size(x) if np.ndim(x) else None for x in values.values()}) > 1:
+                raise ValueError(
+                    f"{parameter} needs one number for each label, or a list of one "
+                    "length for each."
+                )
             values = pd.DataFrame(list(values.values()), index=index)
         if not isinstance(values, pd.Series | pd.DataFrame):
             raise ValueError(

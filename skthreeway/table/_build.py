@@ -1,63 +1,36 @@
 """From rows to a table: missing labels, margins, order, pooling and sample size."""
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skthreeway._common import (
     Array,
-    check_choice,
-    check_integer,
+    InputWarning,
     group_rows,
     is_integer,
-    is_number,
     is_word,
     listing,
     warn,
 )
 from skthreeway.table._axis import Axis
-from skthreeway.table._categories import make_axis
+from skthreeway.table._categories import make_axis, spelling_doubts
+from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
-from skthreeway.table._combine import combine
+from skthreeway.table._combine import combine, flatten
+from skthreeway.table._doubts import voice
 from skthreeway.table._frames import warn_of_unread_counts
 from skthreeway.table._labels import (
     MISSING,
     Column,
 )
-from skthreeway.table._margins import find_margins, in_margin
+from skthreeway.table._margins import find_margins, in_margin, name_labels
+from skthreeway.table._questions import question
 from skthreeway.table._read import read_rows
 from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
-
-
-@dataclass(frozen=True)
-class Cleaning:
-    """The options that decide what of the input enters the table."""
-
-    sample_size: Any = None
-    min_frequency: Any = None
-    max_categories: Any = None
-    handle_missing: str = "drop"
-
-    def __post_init__(self) -> None:
-        check_choice(
-            "handle_missing", self.handle_missing, ("drop", "category", "error")
-        )
-        size, least = self.sample_size, self.min_frequency
-        positive = is_number(size) and 0 < size < np.inf
-        if not (size is None or is_word(size, "rows") or positive):
-            raise ValueError(
-                f"sample_size must be None, 'rows' or a positive number; got {size!r}."
-            )
-        share = is_number(least) and 0 < least < 1
-        if not (least is None or share or (is_integer(least) and least >= 1)):
-            raise ValueError(
-                "min_frequency must be None, a count of at least 1 (an integer) or a "
-                f"share between 0 and 1; got {least!r}."
-            )
-        if self.max_categories is not None:
-            check_integer("max_categories", self.max_categories, 2)
 
 
 def as_table(
@@ -70,6 +43,7 @@ def as_table(
     min_frequency: Any = None,
     max_categories: int | None = None,
     handle_missing: str = "drop",
+    as_given: Any = None,
 ) -> ContingencyTable:
     """Count data of any supported form into a three-way table.
 
@@ -101,6 +75,9 @@ def as_table(
     handle_missing : {"drop", "category", "error"}, default="drop"
         Drop the rows with a missing label and warn, keep them under
         ``"(missing)"``, or raise.
+    as_given : bool or list of str, default=None
+        The columns that are meant as they stand, or True for all. No total is dropped
+        from them, and they get no :class:`~skthreeway.InputWarning`.
 
     Returns
     -------
@@ -120,7 +97,9 @@ def as_table(
     1   f  30    y      1
     2   m  30    y      2
     """
-    cleaning = Cleaning(sample_size, min_frequency, max_categories, handle_missing)
+    cleaning = Cleaning(
+        sample_size, min_frequency, max_categories, handle_missing, as_given
+    )
     return wrap(read_table(X, variables, count, sample_weight, cleaning)[0])
 
 
@@ -128,17 +107,25 @@ def read_table(
     X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
 ) -> tuple[CodedTable, Rows | None]:
     """Return the table of ``X``, and its rows unless it is that table already."""
+    flatten(variables, ())  # it checks their form
     if isinstance(X, ContingencyTable):
+        _check_no_count(count)
         if variables is not None and list(variables) == list(X.variables):
             variables = unwrap(X).selection
         same = variables is None or list(variables) == unwrap(X).selection
-        plain = cleaning == Cleaning(handle_missing=cleaning.handle_missing)
+        plain = replace(cleaning, handle_missing="drop", as_given=None) == Cleaning()
         if same and plain and sample_weight is None:
-            return unwrap(X), None
+            return _meant(unwrap(X), cleaning.as_given), None
     plain = variables is None and sample_weight is None and cleaning == Cleaning()
     if plain and type(X) is np.ndarray and (clean := _read_clean_array(X)):
+        _check_no_count(count)
         return clean
     rows = read_rows(X, variables, count, sample_weight)
+    as_given = cleaning.as_given
+    if isinstance(X, ContingencyTable):  # it has been questioned
+        cleaning = replace(cleaning, as_given=True)
+    elif rows.kind == "table":
+        _check_no_count(count, X)
     warn_of_unread_counts(X, rows)
     table = build_table(rows, cleaning)
     for axis in table.axes:
@@ -151,13 +138,30 @@ def read_table(
                 f"needs at least two: 1 sample is never enough. {cure}."
             )
     if isinstance(X, ContingencyTable):
-        table.scale = table.scale or unwrap(X).scale
+        table.scale, table.reading = table.scale or unwrap(X).scale, unwrap(X).reading
         for axis in (axis for axis in table.axes if axis.name in X.variables):
             before = unwrap(X).axes[X.variables.index(axis.name)]
             axis.pooled += before.pooled
             axis.empty += before.empty
             axis.margins += before.margins
-    return table, rows
+    return _meant(table, as_given), rows
+
+
+def _meant(table: CodedTable, as_given: Any) -> CodedTable:
+    """Return a table under another ``as_given``, if there is one."""
+    if as_given is not None:
+        table = copy(table)
+        table.reading = table.reading | {"as_given": as_given}
+    return table
+
+
+def _check_no_count(count: Any, X: Any = None) -> None:
+    """Warn of ``count=`` beside a table, unless it names that table's values."""
+    names = [getattr(X, "name", None), *getattr(X, "columns", ())]
+    if count is not None and not is_word(count, "auto") and count not in names:
+        warn(
+            f"count={count!r} is ignored: X is a table of counts, with no such column."
+        )
 
 
 def _read_clean_array(X: Array) -> tuple[CodedTable, Rows] | None:
@@ -170,7 +174,9 @@ def _read_clean_array(X: Array) -> tuple[CodedTable, Rows] | None:
     filled = counts.ravel() > 0
     if not (all(map(np.all, totals)) and 1e-100 < face.sum() < 1e100):
         return None
-    if 4 * np.count_nonzero(filled) < X.size:
+    # A margin is about half of the whole, or a third beside subtotals.
+    whole = any(len(total) > 2 and total.max() > 0.32 * total.sum() for total in totals)
+    if whole or 4 * np.count_nonzero(filled) < X.size:
         return None
     codes, counts = np.indices(X.shape, dtype=np.int32).reshape(3, -1), counts.ravel()
     if not filled.all():
@@ -192,15 +198,36 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
     cells = add_up(rows)
     assert cells.counts is not None
     assert cells.merged is not None
-    if rows.unused and rows.weights is None and cells.merged.max() <= 1:
+    margins, named = (
+        ([], [])
+        if rows.kind == "observations"
+        else find_margins(cells, cleaning.as_given)
+    )
+    summed, left_out = in_margin(cells, margins), []
+    keep = (cells.counts > 0) & ~summed.any(axis=0)
+    doubts = question(rows, cells, keep, cleaning, named)
+    if margins:
         warn(
-            f"No row of X repeats and the numeric column {listing(rows.unused)} is "
-            "unused, so each cell counts once. If it holds the counts, name it with "
-            "count=; otherwise pass count=None."
+            f"Dropped the margin {name_labels(cells, margins)}: it is a sum of others.",
+            InputWarning,
         )
-    margins = [] if rows.kind == "observations" else find_margins(cells)
-    keep = (cells.counts > 0) & ~in_margin(cells, margins).any(axis=0)
-    keep = _handle_missing(cells, keep, cleaning.handle_missing)
+        left_out.append(
+            (f"the margin {name_labels(cells, margins)}", summed.any(axis=0))
+        )
+    before, keep = keep, _handle_missing(cells, keep, cleaning.handle_missing)
+    left_out.append(("a missing label", before & ~keep))
+    reading = {
+        "kind": rows.kind,
+        "count": rows.count_name,
+        "numbered": _numbered(rows),
+        "weighted": rows.weighted,
+        "as_given": cleaning.as_given,
+        "left_out": [
+            (reason, float(cells.merged[where].sum()), float(cells.counts[where].sum()))
+            for reason, where in left_out
+            if where.any()
+        ],
+    }
     counts = cells.counts[keep]
     if not len(counts):
         raise ValueError(
@@ -213,7 +240,6 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
     counts = counts * (scale or 1)
 
     names, groups = cells.names, cells.groups or [(0,), (1,), (2,)]
-    summed = in_margin(cells, margins)
     cells = combine(cells, cleaning.handle_missing == "category")
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
@@ -236,7 +262,20 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
     distinct, group = group_rows(codes, [len(axis) for axis in axes])
     counts = np.bincount(group, counts)
 
-    return CodedTable(axes, distinct, counts, scale)
+    table = CodedTable(axes, distinct, counts, scale)
+    doubts += voice(
+        (d for axis in axes for d in spelling_doubts(axis)), cleaning.as_given
+    )
+    table.reading = reading | {"doubts": doubts}
+    return table
+
+
+def _numbered(rows: Rows) -> list[int]:
+    """List the variables' columns whose names are integers, like positions."""
+    if rows.frame is None or isinstance(rows.frame.data, np.ndarray):
+        return []
+    names = (rows.frame.names[i] for i in rows.positions or ())
+    return [int(name) for name in names if is_integer(name)]
 
 
 def _scale(cells: Rows, keep: Array, size: Any) -> float | None:
@@ -285,7 +324,9 @@ def _handle_missing(cells: Rows, keep: Array, how: str) -> Array:
     )
     if how == "error":
         raise ValueError(f"{found}. Use handle_missing='drop' or 'category'.")
-    warn(f"{found} and are dropped. handle_missing='category' keeps them.")
+    warn(
+        f"{found} and are dropped. handle_missing='category' keeps them.", InputWarning
+    )
     return keep & ~lacking
 
 

@@ -1,19 +1,22 @@
 """One variable's categories: which stay, which are pooled, and in what order."""
 
-import datetime
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, is_integer
+from skthreeway._common import Array, is_integer, listing
 from skthreeway.table._axis import Axis
+from skthreeway.table._doubts import Doubt
 from skthreeway.table._labels import (
     INFREQUENT,
     MISSING,
     Column,
     key_order,
-    warn_of_typos,
+    near_spellings,
+    sheet_errors,
 )
+from skthreeway.table._scales import calendar_values, is_dated
 
 
 def make_axis(
@@ -30,15 +33,13 @@ def make_axis(
     seen = sorted(np.flatnonzero(totals).tolist(), key=lambda c: key_order(keys[c]))
     rare = _rare(totals[seen], min_frequency or 0, max_categories)
     labels = {keys[c]: column.labels[c] for c in sorted(np.array(seen)[~rare].tolist())}
-    warn_of_typos(name, labels)
 
     real = [key for key in labels if key not in (MISSING, INFREQUENT)]
-    dated = all(
-        isinstance(labels[key], datetime.date | datetime.timedelta) for key in real
-    )
+    dated = bool(real) and all(is_dated(labels[key]) for key in real)
     numeric = not any(isinstance(key, str) for key in real)
     if dated and not column.arranged:
-        real.sort(key=labels.__getitem__)
+        places = calendar_values([labels[key] for key in real])
+        real = [real[i] for i in np.argsort(places, kind="stable")]
     elif not column.arranged and (numeric or kind == "observations"):
         real.sort(key=key_order)
     if rare.any():
@@ -63,3 +64,21 @@ def _rare(totals: Array, least: Any, most: int | None) -> Array:
     if most is not None and (~rare).sum() + 1 > most:
         rare[np.argsort(totals, kind="stable")[: 1 - most]] = True
     return rare
+
+
+def spelling_doubts(axis: Axis) -> Iterator[Doubt]:
+    """Name the labels that are likely not meant as categories of their own."""
+    keys = [axis.keys[code] for code in axis.order]
+    if alike := near_spellings(keys):
+        yield Doubt(
+            axis.name,
+            f"The labels {listing(alike)} of {axis.name!r} differ only in letter case, "
+            "spacing or a full stop, and stay apart. To join them, use .str.lower() "
+            "or .replace() on the column.",
+        )
+    if errors := sheet_errors(keys):
+        yield Doubt(
+            axis.name,
+            f"The label {listing(errors)} of {axis.name!r} is a spreadsheet's error "
+            "value, and counts as a category. Correct it, or read it with na_values=.",
+        )

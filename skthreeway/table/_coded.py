@@ -1,7 +1,7 @@
 """The table as the other packages see it: codes, counts and their labels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,13 @@ from skthreeway._common import (
     TooLargeError,
     as_list,
     group_rows,
+    is_integer,
     listing,
 )
+from skthreeway._limits import RAISING, check_cost, scaled
 from skthreeway.table._axis import Axis, find_name
+from skthreeway.table._doubts import Doubt, voice
+from skthreeway.table._scales import scale_doubts
 
 #: The most numbers that one dense result may hold (800 MB).
 DENSE_LIMIT = 10**8
@@ -42,6 +46,8 @@ class CodedTable:
         self.counts = counts
         #: What ``sample_size`` multiplied the counts by; None without it.
         self.scale = scale
+        #: How the input was read: builtins, which are stored in pickles.
+        self.reading: dict[str, Any] = {}
         #: The one-way margins, once asked for.
         self.totals: list[Array] | None = None
 
@@ -72,6 +78,19 @@ class CodedTable:
         """The sum of the counts."""
         return float(self.counts.sum())
 
+    def voice(self, doubts: Iterable[Doubt]) -> None:
+        """Warn of the doubts that the table's ``as_given`` does not settle."""
+        voice(doubts, self.reading.get("as_given"))
+
+    def ordinal_values(self, mode: int) -> Array:
+        """Return where an ordered variable's categories lie, and doubt odd ones."""
+        axis = self.axes[mode]
+        values = axis.scale()
+        self.voice(
+            scale_doubts(axis.name, [axis.labels[c] for c in np.argsort(values)])
+        )
+        return values
+
     # From names to positions.
 
     def mode(self, variable: Any, parameter: str) -> int:
@@ -84,6 +103,18 @@ class CodedTable:
                 f"{parameter} must name one of the variables "
                 f"{listing(self.variables)}, or give its position; got {variable!r}."
             )
+        numbered = self.reading.get("numbered", ())
+        if (
+            is_integer(variable)
+            and variable in numbered
+            and f"x{variable}" != self.variables[mode]
+        ):
+            doubt = (
+                f"{parameter}={variable} is taken as a position, and so as "
+                f"{self.variables[mode]!r}. For the column named {variable}, write "
+                f"'x{variable}'."
+            )
+            self.voice([Doubt(self.variables[mode], doubt)])
         return mode
 
     def modes(self, variables: Any, parameter: str) -> Modes:
@@ -192,17 +223,38 @@ class CodedTable:
         self, size: int, what: str, cure: str, limit: int = DENSE_LIMIT
     ) -> None:
         """Refuse a dense result before it is allocated."""
-        if size <= limit:
+        if size <= scaled(limit):
             return
         message = (
             f"{what} needs {size:,} numbers ({size * 8 / 1e9:.3g} GB) for this "
-            f"{' x '.join(map(str, self.shape))} table, and the limit is {limit:,}. "
-            f"{cure}, or pool rare categories with min_frequency= or max_categories=."
+            f"{' x '.join(map(str, self.shape))} table, and the limit is "
+            f"{scaled(limit):,.0f}. {cure}, or pool rare categories with "
+            "min_frequency= or max_categories=."
         )
+        raise TooLargeError(f"{message} {RAISING}{self._suspects()}")
+
+    def check_cost(
+        self, what: str, cure: str, memory: float = 0, seconds: float = 0
+    ) -> None:
+        """Refuse work on this table by its estimated bytes and seconds."""
+        try:
+            check_cost(
+                f"For this {' x '.join(map(str, self.shape))} table, {what}",
+                f"{cure}, or pool rare categories with min_frequency= or "
+                "max_categories=",
+                memory,
+                seconds,
+            )
+        except TooLargeError as error:
+            raise TooLargeError(f"{error}{self._suspects()}") from None
+
+    def _suspects(self) -> str:
+        """Name the variables that have too many categories to be categorical."""
+        message = ""
         for axis in self.axes:
             fractions = sum(isinstance(key, float) for key in axis.keys)
             if len(axis) > 50 and 2 * fractions > len(axis):
                 message += f" {axis.name!r} looks like a measurement: bin it first."
             elif len(axis) > 50 and 2 * len(axis) > len(self.counts):
                 message += f" {axis.name!r} looks like an identifier: leave it out."
-        raise TooLargeError(message)
+        return message

@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import is_word
-from skthreeway.table._frames import Frame, choose_columns, read_frame
+from skthreeway.table._columns import choose_columns, guessed_options, read_frame
+from skthreeway.table._doubts import Doubt
+from skthreeway.table._frames import SAMPLE_ROWS, Frame
+from skthreeway.table._readings import blanks_to_fill
 from skthreeway.table._rows import Rows, add_up, weigh
 
 _FAN_IN = 8
+# The partitions that are read for the first rows, where the first has few.
+_PEEKED = 16
 
 
 def is_dask_frame(X: Any) -> bool:
@@ -18,13 +22,28 @@ def is_dask_frame(X: Any) -> bool:
     return hasattr(X, "map_partitions") and getattr(X, "ndim", 0) == 2
 
 
-def example_rows(X: Any) -> pd.DataFrame:
-    """Return one made-up row with the columns and types of a Dask frame."""
-    kinds = {name: dtype.kind in "iuf" for name, dtype in X.dtypes.items()}
-    return pd.DataFrame({name: [1 if n else "label"] for name, n in kinds.items()})
+def first_rows(X: Any) -> Frame:
+    """Return a Dask frame's first rows, from which its columns' roles are told."""
+    rows = X.partitions[0].map_partitions(_head).compute()
+    if len(rows) < SAMPLE_ROWS // 10 and X.npartitions > 1:
+        some = X.partitions[:_PEEKED].map_partitions(_head)
+        rows = (
+            some.compute()
+            if len(rows) or X.npartitions <= _PEEKED
+            else X.map_partitions(_head, 20).compute()
+        )
+    if not len(rows):
+        raise ValueError("X has 0 rows; give it some data.")
+    return Frame(rows.iloc[:SAMPLE_ROWS])
 
 
-def read_dask_frame(X: Any, variables: Any, count: Any, sample_weight: Any) -> Rows:
+def _head(part: pd.DataFrame, rows: int = SAMPLE_ROWS) -> pd.DataFrame:
+    return part.iloc[:rows]
+
+
+def read_dask_frame(
+    X: Any, first: Frame, variables: Any, count: Any, sample_weight: Any
+) -> Rows:
     """Count each partition, and add the counts up in a tree."""
     import dask
 
@@ -33,13 +52,7 @@ def read_dask_frame(X: Any, variables: Any, count: Any, sample_weight: Any) -> R
             "sample_weight must be a Dask Series when X is a Dask frame. Or put the "
             "weights in a column, and name it with count=."
         )
-    example = example_rows(X)
-    for name in X.columns[[dtype.kind == "O" for dtype in X.dtypes]]:
-        if is_word(count, "auto") and name.strip().lower().startswith(
-            ("count", "freq")
-        ):
-            example[name] = X[name].head(1, npartitions=-1).to_numpy()
-    chosen, counted = choose_columns(Frame(example), variables, count)
+    chosen, counted = choose_columns(first, variables, count)
     needed = [X.columns[i] for i in chosen + ([] if counted is None else [counted])]
     frame = X[needed]
     if sample_weight is not None:
@@ -54,7 +67,18 @@ def read_dask_frame(X: Any, variables: Any, count: Any, sample_weight: Any) -> R
     rows = parts[0].compute()
     if rows is None:
         raise ValueError("X has 0 rows; give it some data.")
-    return replace(rows, features=list(X.columns), positions=chosen)
+    doubts: tuple[Doubt, ...] = ()
+    if counted is not None:  # rows that are added up have lost their order
+        some = read_frame(first, [first.names[i] for i in chosen], first.names[counted])
+        doubts = tuple(blanks_to_fill(some))
+    return replace(
+        rows,
+        features=list(X.columns),
+        positions=chosen,
+        frame=first,
+        guessed=guessed_options(variables, count),
+        doubts=doubts,
+    )
 
 
 def _count(part: pd.DataFrame, counted: bool, weighted: bool) -> Rows | None:

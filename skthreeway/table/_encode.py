@@ -1,18 +1,21 @@
 """New data read against the categories of a fitted table."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, listing
-from skthreeway.table._axis import UNKNOWN, find_name
+from skthreeway._common import Array, is_word, listing
+from skthreeway.table._axis import UNKNOWN, Axis, find_name
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._columns import read_frame
 from skthreeway.table._combine import combine, flatten
-from skthreeway.table._dask import example_rows, is_dask_frame, read_dask_frame
-from skthreeway.table._frames import Frame, read_frame
-from skthreeway.table._labels import MISSING
+from skthreeway.table._dask import first_rows, is_dask_frame, read_dask_frame
+from skthreeway.table._doubts import Doubt
+from skthreeway.table._frames import Frame
+from skthreeway.table._labels import INFREQUENT, MISSING, Column, label_value
 from skthreeway.table._read import recognise
 from skthreeway.table._rows import Rows, weigh
 
@@ -24,6 +27,7 @@ def layout_of(rows: Rows | None) -> dict[str, Any]:
     features = rows.features if rows is not None else None
     return {
         "n_columns": None if features is None else len(features),
+        "features": features,
         "positions": None if rows is None else rows.positions,
         "count_name": None if rows is None else rows.count_name,
         "bare_shape": None if rows is None else rows.bare_shape,
@@ -46,11 +50,16 @@ def read_like(
     """
     columns, groups = flatten(table.selection, ())
     if is_dask_frame(X):
-        chosen = choose_like(Frame(example_rows(X)), columns, layout, owner)
-        rows = read_dask_frame(X, chosen, count, sample_weight)
+        first = first_rows(X)
+        chosen = choose_like(first, columns, layout, owner)
+        rows = read_dask_frame(
+            X, first, chosen, _count_like(first, count, layout), sample_weight
+        )
     elif isinstance(found := recognise(X, columns), Frame):
         chosen = choose_like(found, columns, layout, owner)
-        rows = weigh(read_frame(found, chosen, count), sample_weight)
+        rows = weigh(
+            read_frame(found, chosen, _count_like(found, count, layout)), sample_weight
+        )
     else:
         if found.bare_shape is not None and groups:
             groups = None  # an array has one axis for the combined variable
@@ -60,6 +69,15 @@ def read_like(
             found = _label_by_position(found, table, layout["bare_shape"], free)
         rows = weigh(found, sample_weight)
     return combine_like(replace(rows, groups=groups), table)
+
+
+def _count_like(frame: Frame, count: Any, layout: dict[str, Any]) -> Any:
+    """Take the fit's own count column, and none from a frame with the fit's columns."""
+    if not is_word(count, "auto"):
+        return count
+    if layout["count_name"] is not None and layout["count_name"] in frame.names:
+        return layout["count_name"]
+    return None if frame.names == layout.get("features") else count
 
 
 def combine_like(rows: Rows, table: CodedTable) -> Rows:
@@ -80,6 +98,10 @@ def choose_like(
     found = [find_name(names, variable) for variable in fitted]
     if None not in found:
         return [names[i] for i in found if i is not None]
+    if not isinstance(frame.data, np.ndarray) and layout.get("features"):
+        own = [layout["features"][i] for i in layout["positions"]]  # numbers, or blank
+        if set(own) <= set(names):
+            return own
     named = any(isinstance(name, str) for name in names)
     if named and not all(_UNNAMED.fullmatch(name) for name in fitted):
         lacking = [v for v, i in zip(fitted, found, strict=True) if i is None]
@@ -137,6 +159,45 @@ def _label_by_position(
     return replace(rows, columns=columns)
 
 
+def _by_value(column: Column, axis: Axis, lookup: Array) -> Column:
+    """Give an unseen label the key of the category with its value in another type."""
+    pairs = list(zip(axis.labels, axis.keys, strict=True))
+    known = {label_value(label): key for label, key in pairs}
+    if len(known) < len(pairs):
+        return column
+    keys = list(column.keys)
+    for code in np.flatnonzero(lookup[:-1] == UNKNOWN):
+        keys[code] = known.get(label_value(column.labels[code]), keys[code])
+    return replace(column, keys=keys)
+
+
+def _all_unseen(column: Column, axis: Axis, lookup: Array) -> Iterator[Doubt]:
+    """Doubt a column with no known label; in a row or two, only if its type is new."""
+    if MISSING in axis.keys and (column.codes < 0).any():
+        return
+    used = np.unique(column.codes[column.codes >= 0])
+    keys = [column.keys[code] for code in used]
+    if (
+        not len(used)
+        or (lookup[used] != UNKNOWN).any()
+        or not set(keys).isdisjoint(axis.pooled)
+    ):
+        return
+    text = {
+        isinstance(key, str) for key in axis.keys if key not in (MISSING, INFREQUENT)
+    }
+    if (len(column.codes) > 2 and len(used) > 1) or isinstance(
+        keys[0], str
+    ) not in text:
+        yield Doubt(
+            axis.name,
+            f"No label of {axis.name!r} was seen in fit: X has "
+            f"{listing((column.labels[c] for c in used), 3)}, and the fit had "
+            f"{listing(axis.index, 3)}. The variable has no effect on the result. "
+            "Recode it, or check that it is the right column.",
+        )
+
+
 def encode_column(
     rows: Rows,
     table: CodedTable,
@@ -147,6 +208,11 @@ def encode_column(
     """Return each row's fitted code in one variable; negative if it has none."""
     axis, column = table.axes[mode], rows.columns[mode]
     lookup = axis.encode([*column.keys, None], pool=False)
+    if (lookup == UNKNOWN).any():
+        column = _by_value(column, axis, lookup)
+        lookup = axis.encode([*column.keys, None], pool=False)
+        if handle_unknown != "error":
+            table.voice(_all_unseen(column, axis, lookup))
     if handle_unknown == "error":
         pooled = set(axis.pooled)
         used = np.unique(column.codes[rows.mass() > 0])

@@ -1,6 +1,6 @@
 """Input that is the table itself: arrays, Series, crosstabs and dicts of layers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skthreeway._common import Array, listing, warn
+from skthreeway._common import Array, listing
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._columns import variable_names
 from skthreeway.table._combine import flatten
-from skthreeway.table._frames import Frame, variable_names
+from skthreeway.table._doubts import Doubt
+from skthreeway.table._frames import Frame
 from skthreeway.table._labels import Column, label_key, merge_labels, read_column
 from skthreeway.table._rows import Rows, read_counts
 
@@ -130,11 +132,44 @@ def read_crosstab(X: pd.DataFrame) -> Rows:
     X, row, column = _unstacked(X)
     columns = [_take(level, row) for level in _levels(X.index)]
     columns += [_take(level, column) for level in _levels(X.columns)]
-    return _rows([*X.index.names, *X.columns.names], columns, X.to_numpy().ravel())
+    rows = _rows([*X.index.names, *X.columns.names], columns, X.to_numpy().ravel())
+    plain = X.columns.nlevels == 1 and X.columns.name is None and X.shape[1] > 2
+    if plain and len(X) >= 20 and X.nunique().max() <= min(11, len(X) / 4):
+        name = rows.names[0]
+        doubt = (
+            f"X is read as a crosstab of {listing(rows.names[:2])} by its columns, but "
+            "those look like coded answers. For a row per respondent use "
+            ".reset_index(drop=True)."
+        )
+        rows.doubts = (Doubt(name, doubt),)
+    return rows
 
 
-def _check_spelling(layers: list[set[Any]]) -> None:
-    """Warn where a layer lacks a label of the others, and has its own much like it."""
+def read_stack(layers: Sequence[pd.DataFrame]) -> Rows:
+    """Read a list of two-way frames as an array, with each in the first one's order."""
+    first, aligned, doubts = layers[0], [], []
+    for layer in layers:
+        for axis in (0, 1):
+            own, wanted = layer.axes[axis], first.axes[axis]
+            if own.is_unique and len(own) == len(wanted) and set(own) == set(wanted):
+                layer = layer.reindex(wanted, axis=axis)
+            elif not own.equals(wanted):
+                doubts.append(
+                    "The frames in the list have different labels, and are matched by "
+                    "position. Pass a dict of them to match by label."
+                )
+        if layer.shape != first.shape:
+            raise ValueError(
+                "The frames in the list have different shapes. Pass a dict of them, "
+                "which matches by label."
+            )
+        aligned.append(layer.to_numpy(dtype=object))
+    rows = read_array(np.stack(aligned))
+    return replace(rows, doubts=tuple(Doubt("x0", doubt) for doubt in doubts))
+
+
+def _misspelt(layers: list[set[Any]]) -> str | None:
+    """Say so where a layer lacks a label of the others, and has one much like it."""
     for keys in layers:
         rest = [other for other in layers if other is not keys] or [keys]
         lacking = [
@@ -144,11 +179,11 @@ def _check_spelling(layers: list[set[Any]]) -> None:
             if isinstance(key, str) and (
                 near := get_close_matches(key, lacking, 1, 0.75)
             ):
-                warn(
+                return (
                     f"One layer has {key!r} where the others have {near[0]!r}. "
                     "They stay apart: if they are one category, rename it."
                 )
-                return
+    return None
 
 
 def read_layers(X: Mapping[Any, Any]) -> Rows:
@@ -185,17 +220,23 @@ def read_layers(X: Mapping[Any, Any]) -> Rows:
             "another. Transpose the layers so that they agree."
         )
     rows, columns, values = zip(*parts, strict=True)
-    for indexes in (rows, columns):
-        _check_spelling([set(map(label_key, index.unique())) for index in indexes])
+    misspelt = [
+        _misspelt([set(map(label_key, index.unique())) for index in indexes])
+        for indexes in (rows, columns)
+    ]
     keys = pd.Index(list(X), tupleize_cols=False).repeat([len(v) for v in values])
     labels = [
         rows[0].append(list(rows[1:])),
         columns[0].append(list(columns[1:])),
         keys,
     ]
-    return _rows(
+    read = _rows(
         [next(iter(found)) if len(found) == 1 else None for found in (first, second)]
         + [None],
         [read_column(index) for index in labels],
         pd.concat([part for part in values if len(part)] or values),
     )
+    doubts = (
+        Doubt(name, x) for name, x in zip(read.names, misspelt, strict=False) if x
+    )
+    return replace(read, doubts=tuple(doubts))

@@ -6,12 +6,13 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, is_number, listing, warn
+from skthreeway._common import Array, is_number
 
 MISSING = "(missing)"
 INFREQUENT = "(infrequent)"
@@ -20,6 +21,8 @@ INFREQUENT = "(infrequent)"
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.0|\.[0-9]*[1-9])?")
 # Space at either end, with the kinds that cannot be seen.
 _PADDING = re.compile(r"^[\s\u200b\u2060\ufeff]+|[\s\u200b\u2060\ufeff]+$")
+# Text without the superscripts, subscripts and fractions, which are no plain digits.
+_PLAIN_RUN = re.compile(r"[^\xb2\xb3\xb9\xbc-\xbe\u2070-\u209f\u2150-\u215f]+")
 _SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _MARGINS = {"all", "total", "totals", "subtotal", "grand total", "sum", "net"}
 
@@ -52,7 +55,10 @@ def label_key(value: Any) -> Any:
     """Return what identifies a category: a number, a string or None for missing."""
     label = clean_label(value)
     if isinstance(label, str):
-        label = unicodedata.normalize("NFKC", label)
+        if not label.isascii():
+            label = _PLAIN_RUN.sub(
+                lambda run: unicodedata.normalize("NFKC", run[0]), label
+            )
         if not _NUMBER.fullmatch(label):
             return label
         whole = label.removesuffix(".0")
@@ -80,26 +86,39 @@ def key_order(key: Any) -> tuple[bool, Any]:
     return isinstance(key, str), key
 
 
-def warn_of_typos(name: str, keys: Iterable[Any]) -> None:
-    """Name the labels that are likely not meant as categories of their own."""
-    spellings, errors = defaultdict(list), []
+def label_value(label: Any) -> Any:
+    """Return what a label is worth in any type: True is 1, and a time its instant."""
+    if isinstance(label, tuple):
+        return tuple(map(label_value, label))
+    if isinstance(label, pd.Interval):
+        return label_value(label.left), label_value(label.right), label.closed
+    if isinstance(label, datetime.datetime) and label.tzinfo is not None:
+        label = pd.Timestamp(label).tz_convert("UTC")
+    elif isinstance(label, bool | Decimal):
+        label = float(label)
+    elif label in ("True", "False"):
+        label = float(label == "True")
+    elif (
+        isinstance(label, float)
+        and abs(label) < 1e7
+        and float(np.float32(label)) == label
+    ):
+        label = np.float32(label)
+    return label_key(label)
+
+
+def near_spellings(keys: Iterable[Any]) -> list[str]:
+    """Return the labels that differ only in letter case, spacing or a full stop."""
+    spellings = defaultdict(list)
     for key in keys:
         if isinstance(key, str):
             spellings["".join(key.casefold().split()).rstrip(".")].append(key)
-            if _SHEET_ERROR.fullmatch(key):
-                errors.append(key)
-    alike = [key for group in spellings.values() if len(group) > 1 for key in group]
-    if alike:
-        warn(
-            f"The labels {listing(alike)} of {name!r} differ only in letter case, "
-            "spacing or a full stop, and stay apart. To join them, use .str.lower() "
-            "or .replace() on the column."
-        )
-    if errors:
-        warn(
-            f"The label {listing(errors)} of {name!r} is a spreadsheet's error value, "
-            "and counts as a category. Correct it, or read it with na_values=."
-        )
+    return [key for group in spellings.values() if len(group) > 1 for key in group]
+
+
+def sheet_errors(keys: Iterable[Any]) -> list[str]:
+    """Return the labels that are a spreadsheet's error values."""
+    return [key for key in keys if isinstance(key, str) and _SHEET_ERROR.fullmatch(key)]
 
 
 @dataclass
@@ -121,6 +140,8 @@ class Column:
 
 def read_column(values: Any) -> Column:
     """Code a Series, Index or array of labels, in order of first appearance."""
+    if hasattr(getattr(values.dtype, "pyarrow_dtype", None), "index_type"):
+        values = values.array.__arrow_array__().to_pandas()  # a dictionary's order
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = pd.Categorical(values)
         column = merge_labels(values.codes, values.categories)

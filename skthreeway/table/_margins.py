@@ -1,12 +1,14 @@
-"""Totals that were left in a table."""
+"""Totals that say so: named like a margin, and exactly the sum of the rest."""
 
 import re
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, group_rows, warn
+from skthreeway._common import Array, group_rows
+from skthreeway.table._doubts import is_meant
 from skthreeway.table._labels import is_margin_name, label_key
 from skthreeway.table._rows import Rows
 
@@ -16,25 +18,34 @@ _SUBTOTAL = re.compile(r"^(?:sub)?total:? (.+)|(.+) (?:sub)?total$", re.IGNORECA
 Label = tuple[int, int]  # a mode, and a code in it
 
 
-def find_margins(cells: Rows) -> list[Label]:
-    """Return the labels whose counts are the sum of the rest throughout."""
-    if not any(isinstance(key, str) for column in cells.columns for key in column.keys):
-        return []
-    subtotals, doubtful = _subtotals(cells)
-    cells = replace(
-        cells, counts=cells.mass() * ~in_margin(cells, subtotals).any(axis=0)
+def name_labels(cells: Rows, labels: list[Label]) -> str:
+    """Quote some labels with their variables."""
+    return ", ".join(
+        f"{cells.columns[mode].labels[code]!r} of {cells.names[mode]!r}"
+        for mode, code in labels
     )
-    named, halves = [], []
-    for mode, column in enumerate(cells.columns):
-        totals = np.bincount(column.codes + 1, cells.mass(), len(column.keys) + 1)
-        half = np.isclose(2 * totals, totals.sum(), rtol=1e-9, atol=0) & (
-            np.count_nonzero(totals) > 2
+
+
+def find_margins(cells: Rows, as_given: Any) -> tuple[list[Label], list[Label]]:
+    """Return the labels named like margins: those that add up, and the rest."""
+    if not any(isinstance(key, str) for column in cells.columns for key in column.keys):
+        return [], []
+    open_to_doubt = [not is_meant(name, as_given) for name in cells.names]
+    subtotals, doubtful = (
+        [x for x in found if open_to_doubt[x[0]]] for found in _subtotals(cells)
+    )
+    if subtotals:
+        cells = replace(
+            cells, counts=cells.mass() * ~in_margin(cells, subtotals).any(axis=0)
         )
-        for code, key in enumerate(column.keys):
-            if is_margin_name(key) and totals[code + 1]:
-                named.append((mode, code))
-            elif isinstance(key, str) and half[code + 1]:
-                halves.append((mode, code))
+    named = [
+        (mode, code)
+        for mode, column in enumerate(cells.columns)
+        for code, key in enumerate(column.keys)
+        if is_margin_name(key)
+        and open_to_doubt[mode]
+        and cells.mass()[column.codes == code].any()
+    ]
     # "All" may be an answer in one variable and a margin in another.
     subsets = (
         list(subset)
@@ -42,28 +53,7 @@ def find_margins(cells: Rows) -> list[Label]:
         for subset in combinations(named, size)
     )
     margins = next((subset for subset in subsets if _add_up(cells, subset)), [])
-
-    def names(labels: list[Label]) -> str:
-        return ", ".join(
-            f"{cells.columns[mode].labels[code]!r} of {cells.names[mode]!r}"
-            for mode, code in labels
-        )
-
-    if margins or subtotals:
-        warn(f"Dropped the margin {names(margins + subtotals)}: it is a sum of others.")
-    kept = [label for label in named if label not in margins] + doubtful
-    if kept:
-        warn(
-            f"Kept {names(kept)} as a category: it is named like a margin, but is not "
-            "the sum of the rest. If it is a total, remove it from X."
-        )
-    unnamed = [label for label in halves if _add_up(cells, [label])]
-    if unnamed:
-        warn(
-            f"Kept {names(unnamed)} as a category, though it is the sum of the rest "
-            "throughout. If it is a total, remove it from X, or rename it 'Total'."
-        )
-    return margins + subtotals
+    return margins + subtotals, [x for x in named if x not in margins] + doubtful
 
 
 def _subtotals(cells: Rows) -> tuple[list[Label], list[Label]]:

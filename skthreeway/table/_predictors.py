@@ -9,12 +9,14 @@ from scipy import sparse
 
 from skthreeway._common import Array, Modes, listing, others, warn
 from skthreeway.table._axis import BLANK, find_name, find_variables
-from skthreeway.table._build import Cleaning, build_table
+from skthreeway.table._build import build_table
+from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._columns import variable_names
 from skthreeway.table._combine import flatten
 from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._encode import choose_like, combine_like, encode_column
-from skthreeway.table._frames import Frame, variable_names
+from skthreeway.table._frames import Frame
 from skthreeway.table._labels import read_column
 from skthreeway.table._read import recognise
 from skthreeway.table._rows import Rows, weigh
@@ -66,7 +68,7 @@ def _predictor_columns(frame: Frame, variables: Any) -> tuple[list[int], Any]:
 
 
 def count_classes(
-    X: Any, variables: Any, classes: Array, sample_weight: Any
+    X: Any, variables: Any, classes: Array, sample_weight: Any, as_given: Any
 ) -> tuple[CodedTable, Rows]:
     """Count two predictors by the codes of a class. A missing label is a category."""
     frame = _frame(X)
@@ -83,7 +85,9 @@ def count_classes(
     columns = [*(read_column(frame.column(i)) for i in chosen), read_column(classes)]
     rows = Rows([*names, target], columns, None, "observations", groups=groups)
     rows = weigh(replace(rows, features=frame.names, positions=chosen), sample_weight)
-    return build_table(rows, Cleaning(handle_missing="category")), rows
+    return build_table(
+        rows, Cleaning(handle_missing="category", as_given=as_given)
+    ), rows
 
 
 def _given(table: CodedTable, mode: int) -> list[str]:

@@ -12,9 +12,10 @@ from scipy import sparse
 from skthreeway._common import as_list
 from skthreeway.table import _grids
 from skthreeway.table._axis import find_variables
+from skthreeway.table._columns import read_frame
 from skthreeway.table._combine import flatten
-from skthreeway.table._dask import is_dask_frame, read_dask_frame
-from skthreeway.table._frames import Frame, read_frame
+from skthreeway.table._dask import first_rows, is_dask_frame, read_dask_frame
+from skthreeway.table._frames import Frame
 from skthreeway.table._rows import Rows, weigh
 from skthreeway.table._table import ContingencyTable, unwrap
 
@@ -49,7 +50,7 @@ def recognise(X: Any, variables: Any = None) -> Frame | Rows:
                 "A sparse input must be the table itself, a 3-D coo_array; this one "
                 f"has {X.ndim} dimensions. Pass rows of labels as a frame."
             )
-        summed = sparse.coo_array(X, copy=True)
+        summed = sparse.coo_array(X, dtype=float, copy=True)  # small integers overflow
         summed.sum_duplicates()
         summed.eliminate_zeros()
         return _grids.read_array(summed)
@@ -64,6 +65,12 @@ def recognise(X: Any, variables: Any = None) -> Frame | Rows:
 def _recognise_array(X: Any) -> Frame | Rows:
     if isinstance(X, str) or hasattr(X, "__fspath__"):
         raise TypeError("X must be data, not a path. Read it with pandas.read_csv.")
+    if (
+        isinstance(X, list | tuple)
+        and X
+        and all(isinstance(x, pd.DataFrame) for x in X)
+    ):
+        return _grids.read_stack(X)
     if isinstance(X, list | tuple):
         X = np.array(X, dtype=object)  # keeps numbers beside text as numbers
     array = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
@@ -85,7 +92,10 @@ def read_rows(X: Any, variables: Any, count: Any, sample_weight: Any = None) -> 
     """Read input of any form."""
     if is_dask_frame(X):
         columns, groups = flatten(variables, list(X.columns))
-        return replace(read_dask_frame(X, columns, count, sample_weight), groups=groups)
+        return replace(
+            read_dask_frame(X, first_rows(X), columns, count, sample_weight),
+            groups=groups,
+        )
     found = recognise(X, variables)
     columns, groups = flatten(variables, found.names)
     if isinstance(found, Frame):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -9,9 +10,13 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, Modes, flat_index, group_rows, is_number
+from skthreeway.table._doubts import Doubt
 from skthreeway.table._labels import Column
 
 _PLAIN_COUNT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_WITHHELD = (
+    "If it is withheld, set it to 0 and name the cell in a log-linear model's exclude="
+)
 
 
 @dataclass
@@ -24,6 +29,8 @@ class Rows:
     counts: Array | None
     kind: Literal["observations", "cells", "table"]
     weights: Array | None = None
+    #: Whether there are weights, or were before the rows were added up.
+    weighted: bool = False
     #: A frame's column names, and the variables' positions among them.
     features: list[Any] | None = None
     positions: list[int] | None = None
@@ -31,8 +38,11 @@ class Rows:
     count_name: Any = None
     #: The shape of an array that has no labels.
     bare_shape: tuple[int, ...] | None = None
-    #: Numeric columns that nothing reads.
-    unused: tuple[Any, ...] = ()
+    #: The frame, or the first rows of a Dask frame; and the options left to the reader.
+    frame: Any = None
+    guessed: tuple[str, ...] = ()
+    #: The second readings that were seen on the way.
+    doubts: tuple[Doubt, ...] = ()
     #: Rows with nothing in any column.
     blank: Array | None = None
     #: The number of input rows that each stands for, once added up.
@@ -45,8 +55,9 @@ class Rows:
 
     def mass(self) -> Array:
         """Return each row's count times its weight."""
-        counts = np.ones(len(self)) if self.counts is None else self.counts
-        return counts if self.weights is None else counts * self.weights
+        if self.counts is None:
+            return np.ones(len(self)) if self.weights is None else self.weights
+        return self.counts if self.weights is None else self.counts * self.weights
 
     def describe(self, row: int) -> str:
         """Name the cell of one row."""
@@ -84,10 +95,14 @@ def read_counts(values: Any, rows: Rows, what: str = "count") -> Array:
     if bad.any():
         row = int(np.argmax(bad))
         if np.isnan(numbers[row]):
-            fault, cure = "missing (NaN)", "If the cell is empty, use .fillna(0)"
+            fault, cure = (
+                "missing (NaN)",
+                f"If the cell is empty, use .fillna(0). {_WITHHELD}",
+            )
         else:
             fault = "negative" if numbers[row] < 0 else "infinite"
             fault, cure = f"{fault} ({numbers[row]:g})", "Correct it, or drop the row"
+        cure = cure if what == "count" else "Correct it, or drop the row"
         raise ValueError(f"The {what} of {rows.describe(row)} is {fault}. {cure}.")
     return numbers
 
@@ -105,14 +120,15 @@ def _read_count(value: Any) -> float | None:
 
 
 def _refuse_text(value: Any, cell: str) -> None:
-    if isinstance(value, str) and re.fullmatch(r"[\d\s,.']+", value):
+    if isinstance(value, str) and re.fullmatch(r"\s*\d[\d\s,.']*", value):
         raise ValueError(
             f"The count {value!r} of {cell} is ambiguous: its separator may mark "
             "thousands or decimals. Read the file with thousands= or decimal=."
         )
     raise ValueError(
         f"The count {value!r} of {cell} is not a number. Replace it. If that row is "
-        "a heading, drop it; if a title row stands above it, read with skiprows=."
+        "a heading, drop it; if a title row stands above it, read with skiprows=. "
+        f"{_WITHHELD}."
     )
 
 
@@ -120,6 +136,11 @@ def weigh(rows: Rows, sample_weight: Any) -> Rows:
     """Attach ``sample_weight`` to the rows."""
     if sample_weight is None:
         return rows
+    if isinstance(sample_weight, str | Mapping):
+        raise ValueError(
+            "sample_weight must be a number for each row, such as X['weight']; got "
+            f"{sample_weight!r}. A column of weights can also be named by count=."
+        )
     weights = np.asarray(sample_weight)
     if weights.ndim == 0:
         weights = np.full(len(rows), weights)
@@ -130,7 +151,36 @@ def weigh(rows: Rows, sample_weight: Any) -> Rows:
         )
     if rows.blank is not None:
         weights = np.where(rows.blank, 0, weights)
-    return replace(rows, weights=read_counts(weights, rows, "sample_weight"))
+    return replace(
+        rows, weights=read_counts(weights, rows, "sample_weight"), weighted=True
+    )
+
+
+def _sums(group: Array, values: list[Array | None], size: int) -> list[Array]:
+    """Return each group's rows, and its sums of the values; None is 1 a row."""
+    times = np.bincount(group, minlength=size)
+    return [
+        times,
+        *(times if x is None else np.bincount(group, x, size) for x in values),
+    ]
+
+
+def _sums_on_grid(
+    codes: list[Array], shape: list[int], values: list[Array | None]
+) -> list[Array]:
+    """Do the same for all cells, in blocks of rows that stay in the cache."""
+    size = math.prod(shape)
+    step = max(2**16, 8 * size)
+    sums: list[Any] = [0, 0, 0]
+    # Codes start at -1: one shift of the flat index spares three of the codes.
+    shift = sum(math.prod(shape[mode + 1 :]) for mode in range(len(shape)))
+    for start in range(0, len(codes[0]), step):
+        block = slice(start, start + step)
+        group = flat_index([column[block] for column in codes], shape)
+        group += shift
+        found = _sums(group, [None if x is None else x[block] for x in values], size)
+        sums = [a + b for a, b in zip(sums, found, strict=True)]
+    return sums
 
 
 def add_up(rows: Rows) -> Rows:
@@ -140,26 +190,18 @@ def add_up(rows: Rows) -> Rows:
     mass = None if rows.counts is None and rows.weights is None else rows.mass()
     merged = rows.merged
     if merged is None and mass is not None:
-        merged = mass > 0
+        merged = None if mass.all() else mass > 0
     elif merged is None and rows.blank is not None:
         mass = merged = ~rows.blank
     size = math.prod(shape)
     if size <= 2 * len(rows):
-        # Codes start at -1: one shift of the flat index spares three of the codes.
-        group = flat_index(codes, shape)
-        group += sum(math.prod(shape[mode + 1 :]) for mode in range(len(shape)))
-        times = np.bincount(group, minlength=size)
-        present = np.flatnonzero(times)
+        sums = _sums_on_grid(codes, shape, [mass, merged])
+        present = np.flatnonzero(sums[0])
         distinct = np.stack(np.unravel_index(present, shape))
+        sums = [found[present] for found in sums]
     else:
         distinct, group = group_rows([c.astype(np.int64) + 1 for c in codes], shape)
-        times = np.bincount(group)
-        present = np.arange(len(times))
-
-    def total(values: Array | None) -> Array:
-        summed = times if values is None else np.bincount(group, values, len(times))
-        return summed[present].astype(float)
-
+        sums = _sums(group, [mass, merged], 0)
     columns = [
         replace(column, codes=shifted - 1)
         for column, shifted in zip(rows.columns, distinct, strict=True)
@@ -167,8 +209,9 @@ def add_up(rows: Rows) -> Rows:
     return replace(
         rows,
         columns=columns,
-        counts=total(mass),
-        merged=total(merged),
+        counts=sums[1].astype(float),
+        merged=sums[2].astype(float),
         weights=None,
         blank=None,
+        frame=None,
     )

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import PICKLE_FORMAT, Array, check_pickle_format
+from skthreeway._common import PICKLE_FORMAT, Array, check_pickle_format, listing
+from skthreeway._summary import Summary
 from skthreeway.table._axis import Axis
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._report import reading_facts, reading_notes
 
 
 class ContingencyTable:
@@ -85,6 +87,24 @@ class ContingencyTable:
         shown = self._coded.shown_order()
         return self._coded.frame(self._coded.codes[:, shown], self._coded.counts[shown])
 
+    def summary(self) -> Summary:
+        """Report how the input was read: variables, counts and rows left out.
+
+        Returns
+        -------
+        Summary
+            A report for a terminal or a notebook.
+        """
+        table = self._coded
+        facts = reading_facts(table) | {"Non-empty cells": len(table.counts)}
+        facts |= {
+            f"Categories of {axis.name}": listing(axis.index, 6) for axis in table.axes
+        }
+        return Summary("Contingency table", facts, {}, reading_notes(table))
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
     def __repr__(self) -> str:
         sizes = " x ".join(f"{axis.name} ({len(axis)})" for axis in self._coded.axes)
         return f"ContingencyTable({sizes}, total={self.total:.10g})"
@@ -96,12 +116,18 @@ class ContingencyTable:
             "codes": self._coded.codes,
             "counts": self._coded.counts,
             "scale": self._coded.scale,
+            "reading": self._coded.reading,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_pickle_format(state["format"])
         axes = [Axis(**axis) for axis in state["axes"]]
+        for axis in (
+            axes if state["format"] == 1 else ()
+        ):  # it took a superscript for a digit
+            axis.keys = list(map(axis.key, axis.labels))
         self._coded = CodedTable(axes, state["codes"], state["counts"], state["scale"])
+        self._coded.reading = state.get("reading", {})
 
 
 def wrap(table: CodedTable) -> ContingencyTable:

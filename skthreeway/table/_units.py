@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array, group_rows, is_word, warn
-from skthreeway.table._build import Cleaning, read_table
+from skthreeway.table._build import read_table
+from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._encode import combine_like, encode_column
 from skthreeway.table._rows import Rows

@@ -5,16 +5,20 @@ functions turn input into ``Rows``, a table or its sampling ``Units``.
 """
 
 from skthreeway.table._axis import UNKNOWN, Axis, find_name
-from skthreeway.table._build import Cleaning, as_table, build_table, read_table
+from skthreeway.table._build import as_table, build_table, read_table
 from skthreeway.table._categories import make_axis
+from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import JOINT
 from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._encode import encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._grids import is_crosstab
+from skthreeway.table._labels import near_spellings
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
+from skthreeway.table._questions import question
 from skthreeway.table._read import read_rows
+from skthreeway.table._report import reading_facts, reading_notes
 from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
 from skthreeway.table._units import Units, cell_of_row, is_whole, read_units
@@ -43,10 +47,14 @@ __all__ = [
     "is_whole",
     "layout_of",
     "make_axis",
+    "near_spellings",
+    "question",
     "read_like",
     "read_rows",
     "read_table",
     "read_units",
+    "reading_facts",
+    "reading_notes",
     "unwrap",
     "wrap",
 ]

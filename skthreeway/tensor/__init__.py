@@ -21,6 +21,7 @@ from skthreeway.tensor._parafac import (
 from skthreeway.tensor._residuals import (
     DenseResiduals,
     Residuals,
+    is_sparse,
     standardised_residuals,
 )
 from skthreeway.tensor._tucker import HIGH_RANK, ordered_components, tucker
@@ -38,6 +39,7 @@ __all__ = [
     "from_backend",
     "gsvd",
     "is_degenerate",
+    "is_sparse",
     "match_axes",
     "match_order",
     "match_signs",

@@ -28,13 +28,12 @@ def use_backend(name: str) -> Iterator[None]:
             f"backend={name!r} is not installed. Run: pip install {package} packaging"
         ) from error
     with ExitStack() as stack:
-        wide = module.config.jax_enable_x64 if name == "jax" else None
         if name != previous:
             tl.set_backend(name, local_threadsafe=True)
             stack.callback(tl.set_backend, previous, local_threadsafe=True)
         if name == "jax":
-            if not wide:  # tensorly switches the whole process as it loads jax
-                module.config.update("jax_enable_x64", False)
+            # tensorly turns the whole process to 64 bits once, as it loads jax. That
+            # stays, or the user's own tensorly code would lose them.
             scope = module if hasattr(module, "enable_x64") else module.experimental
             stack.enter_context(scope.enable_x64(True))
         yield

@@ -220,6 +220,12 @@ class SparseResiduals(Residuals):
         return self._product(factors, mode, np.multiply)
 
 
+def is_sparse(shape: Sequence[int], filled: int) -> bool:
+    """Tell whether a table with so many non-empty cells is held sparse."""
+    size = math.prod(shape)
+    return size > SPARSE_SIZE and filled < SPARSE_DENSITY * size
+
+
 def standardised_residuals(
     codes: Array, shares: Array, margins: Sequence[Array], weights: Sequence[Array]
 ) -> Residuals:
@@ -229,7 +235,7 @@ def standardised_residuals(
     vectors = [margin / root for margin, root in zip(margins, roots, strict=True)]
     size = math.prod(shape)
     residuals: Residuals
-    if size > SPARSE_SIZE and len(shares) < SPARSE_DENSITY * size:
+    if is_sparse(shape, len(shares)):
         scale = math.prod(root[c] for root, c in zip(roots, codes, strict=True))
         residuals = SparseResiduals(codes, shares / scale, vectors)
     else:

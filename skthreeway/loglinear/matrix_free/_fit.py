@@ -12,7 +12,8 @@ import numpy as np
 import tensorly as tl
 from threadpoolctl import ThreadpoolController
 
-from skthreeway._common import PAIRS, TRIPLE, Array, Modes, TooLargeError, group_rows
+from skthreeway._common import PAIRS, TRIPLE, Array, Modes, group_rows
+from skthreeway._limits import scaled
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._model import (
@@ -32,8 +33,8 @@ from skthreeway.loglinear.matrix_free._rounds import Run
 from skthreeway.loglinear.matrix_free._shrinkage import FIRST_RANK, learn
 from skthreeway.table.interface import CodedTable
 
-#: The most that a fit may be estimated to need: bytes, and one core's seconds.
-MEMORY_LIMIT, TIME_LIMIT = 8 * 10**9, 3600
+# The bytes past which a learned term grows no further.
+_MOST_BYTES = 2 * 10**9
 # What a usual fit takes: passes over the cells, and bytes for each parameter.
 _PASSES, _BYTES = 300, 250
 # Smaller tables gain nothing from 32 bits or from threads.
@@ -46,19 +47,9 @@ def check_cost(form: Form, table: CodedTable, work: float, learned: bool) -> Non
     seconds = work * 1e-9 * _PASSES * (1 if learned else 2)
     # Beside the parameters, a pass holds the two-way margins of the shortest variable.
     memory = _BYTES * form.numbers(shape) + 32 * min(shape) * max(shape)
-    if seconds > TIME_LIMIT or memory > MEMORY_LIMIT:
-        cure = (
-            "Use"
-            if learned
-            else 'Lower the ranks, or learn them with alpha="auto". Or use'
-        )
-        raise TooLargeError(
-            f"The log-trilinear model of this {' x '.join(map(str, shape))} table "
-            f"would take about {seconds / 60:,.0f} minutes and {memory / 1e9:.1f} GB, "
-            f"and the limits are {TIME_LIMIT / 60:.0f} and {MEMORY_LIMIT / 1e9:.0f}. "
-            f"{cure} ThreeWayCorrespondenceAnalysis, which visits only the non-empty "
-            "cells, or pool rare categories with min_frequency= or max_categories=."
-        )
+    cure = "Use" if learned else 'Lower the ranks, learn them with alpha="auto", use'
+    cure += " ThreeWayCorrespondenceAnalysis, which visits only the non-empty cells"
+    table.check_cost("the log-trilinear model", cure, memory, seconds)
 
 
 def _check_margins(form: Form, table: CodedTable, counts: Array) -> None:
@@ -80,7 +71,7 @@ def _check_margins(form: Form, table: CodedTable, counts: Array) -> None:
 
 def learnable_ranks(form: Form, shape: Modes) -> dict[Modes, int]:
     """Return how far each term may grow: its rank, within the table and the memory."""
-    room = MEMORY_LIMIT // (4 * _BYTES * sum(shape))
+    room = int(min(scaled(_MOST_BYTES), 1e15)) // (_BYTES * sum(shape))
     full = {pair: min(shape[mode] for mode in pair) - 1 for pair in PAIRS}
     return {
         term: min(rank, full.get(term, rank), max(room, FIRST_RANK[len(term)]))

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway.table.interface import CodedTable
-
 
 class Summary:
     """A report that prints in a terminal and renders in a notebook.
@@ -54,6 +52,16 @@ class Summary:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def to_html(self) -> str:
+        """Render the report, with all labels escaped.
+
+        Returns
+        -------
+        str
+            A fragment of HTML.
+        """
         facts = pd.Series({name: _show(x) for name, x in self.facts.items()})
         parts = [
             f"<h3>{html.escape(self.title)}</h3>",
@@ -78,47 +86,3 @@ def _show(value: Any) -> str:
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(_show)
-
-
-def table_facts(table: CodedTable, layout: dict[str, Any]) -> dict[str, Any]:
-    """Describe the table that was fitted."""
-    sizes = " x ".join(f"{axis.name} ({len(axis)})" for axis in table.axes)
-    facts = {"Table": sizes, "N": round(table.total, 6)}
-    if layout["count_name"] is not None:
-        facts["Counts from"] = f"the column {layout['count_name']!r}"
-    return facts
-
-
-def count_notes(table: CodedTable) -> list[str]:
-    """Say when the total is not a number of independent observations."""
-    if table.scale is not None:
-        return [
-            "The counts are rescaled to sample_size. The p-values take that for a "
-            "simple random sample, and ignore any design effect."
-        ]
-    if np.allclose(table.counts, np.round(table.counts), rtol=0, atol=1e-9):
-        return []
-    return [
-        "The counts are fractional. If they are survey weights or percentages, their "
-        "sum is no sample size and the p-values are wrong: set sample_size=."
-    ]
-
-
-def sparseness_notes(small: int, smallest: float, cells: int, cure: str) -> list[str]:
-    """Apply Cochran's rule: no expected count below 1, at most a fifth below 5."""
-    if smallest >= 1 and 5 * small <= cells:
-        return []
-    return [
-        f"{small:,} of {cells:,} expected counts are below 5, and the smallest is "
-        f"{smallest:.2g}: too small for the chi-square reference. {cure}."
-    ]
-
-
-def independence_notes(table: CodedTable) -> list[str]:
-    """Apply Cochran's rule to the counts expected under independence."""
-    a, b, c = sorted((table.margin(mode) for mode in range(3)), key=len)
-    longest = np.sort(c) * table.total
-    small = sum(int(np.searchsorted(longest, (5 - 1e-9) / (x * b)).sum()) for x in a)
-    smallest = float(a.min() * b.min() * longest[0]) * (1 + 1e-12)
-    cure = "Set n_resamples= and read resampled_pvalue, or pool with min_frequency="
-    return sparseness_notes(small, smallest, len(a) * len(b) * len(c), cure)

@@ -1,0 +1,34 @@
+"""Second readings of the input, and how the user is told of them."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from skthreeway._common import InputWarning, as_list, warn
+from skthreeway.table._labels import label_key
+
+
+class Doubt(NamedTuple):
+    """Another plausible reading of a column, with its cure."""
+
+    column: Any
+    message: str
+
+
+def is_meant(column: Any, as_given: Any) -> bool:
+    """Tell whether ``as_given`` vouches for a column."""
+    if isinstance(as_given, bool):
+        return as_given
+    names = {label_key(name) for name in as_list(as_given)}
+    return label_key(column) in names or str(column).removeprefix("x") in map(
+        str, names
+    )
+
+
+def voice(doubts: Iterable[Doubt], as_given: Any) -> list[str]:
+    """Warn of each doubt that ``as_given`` does not settle, and return those."""
+    said: list[str] = []
+    for column, message in doubts:
+        if not is_meant(column, as_given) and message not in said:
+            said.append(message)
+            warn(f"{message} If it is meant, pass as_given=[{column!r}].", InputWarning)
+    return said
