@@ -88,6 +88,7 @@ def attempt(seed):
         for _ in range(rng.integers(1, 4)):
             X = damage(X, rng)
         X = FORMS[rng.integers(len(FORMS))](X)
+        getattr(X, "compute", list)()
     except Exception:
         return "no such input"
     try:

@@ -16,7 +16,7 @@ from skthreeway.table._labels import (
     key_order,
     label_key,
 )
-from skthreeway.table._scales import calendar_values, is_dated
+from skthreeway.table._scales import are_dated, calendar_values
 
 #: Codes of labels that are no category: never seen, and missing or a margin.
 UNKNOWN, BLANK = -1, -2
@@ -104,7 +104,7 @@ class Axis:
                 f"Polynomials need an order, and {listing(sorted(extra))} has no place "
                 f"in that of {self.name!r}. Recode those rows, or leave them out."
             )
-        if all(map(is_dated, self.labels)):
+        if are_dated(self.labels):
             values = calendar_values(self.labels)
             if (
                 np.diff(values[self.order]) > 0

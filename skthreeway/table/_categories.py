@@ -16,7 +16,7 @@ from skthreeway.table._labels import (
     near_spellings,
     sheet_errors,
 )
-from skthreeway.table._scales import calendar_values, is_dated
+from skthreeway.table._scales import are_dated, calendar_values
 
 
 def make_axis(
@@ -35,7 +35,7 @@ def make_axis(
     labels = {keys[c]: column.labels[c] for c in sorted(np.array(seen)[~rare].tolist())}
 
     real = [key for key in labels if key not in (MISSING, INFREQUENT)]
-    dated = bool(real) and all(is_dated(labels[key]) for key in real)
+    dated = are_dated([labels[key] for key in real])
     numeric = not any(isinstance(key, str) for key in real)
     if dated and not column.arranged:
         places = calendar_values([labels[key] for key in real])

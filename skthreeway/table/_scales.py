@@ -30,9 +30,12 @@ _CALENDARS = [
 ]
 
 
-def is_dated(label: Any) -> bool:
-    """Tell whether a label is a date, a time span or a period."""
-    return isinstance(label, datetime.date | datetime.timedelta | pd.Period)
+def are_dated(labels: list[Any]) -> bool:
+    """Tell whether the labels are all dates or periods, or all time spans."""
+    kinds: tuple[Any, ...] = (datetime.date | pd.Period, datetime.timedelta)
+    return bool(labels) and any(
+        all(isinstance(x, kind) for x in labels) for kind in kinds
+    )
 
 
 def calendar_values(labels: list[Any]) -> Array:

@@ -174,7 +174,7 @@ class _Search:
 
 def find_sums(counts: Array, merged: Array) -> Iterator[tuple[int, Array]]:
     """Yield each row of ``counts`` that is a total, with its parts."""
-    if len(counts) < 3 or counts.shape[1] < 3 or not counts.any():
+    if len(counts) < 3 or counts.shape[1] < 3 or not 0 < counts.max() < 1e100:
         return
     search, sizes = _Search(counts, merged), counts.sum(axis=1)
     plain = sizes > 0
