@@ -1,6 +1,5 @@
 """Three-way contingency tables for scikit-learn."""
 
-from skthreeway._common import InputWarning
 from skthreeway._limits import limits
 from skthreeway.association import (
     LogMultiplicativeModel,
@@ -13,15 +12,16 @@ from skthreeway.partition import (
     all_partitions,
     simple_effects,
 )
+from skthreeway.survey import SurveyDesign
 from skthreeway.table import ContingencyTable, as_table
 
 __all__ = [
     "ContingencyTable",
-    "InputWarning",
     "LogMultiplicativeModel",
     "LogTrilinearAssociation",
     "LogTrilinearClassifier",
     "OrderedChiSquarePartition",
+    "SurveyDesign",
     "ThreeWayCorrespondenceAnalysis",
     "all_partitions",
     "as_table",

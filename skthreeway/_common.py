@@ -29,23 +29,6 @@ TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
 PICKLE_FORMAT = 2
 
 
-class InputWarning(UserWarning):
-    """The input may not have been read as it was meant.
-
-    Each such warning names the other reading. Where the first is right, say so with
-    ``as_given=``.
-
-    Examples
-    --------
-    Make every doubt an error:
-
-    >>> import warnings
-    >>> from skthreeway import InputWarning
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", InputWarning)
-    """
-
-
 class TooLargeError(ValueError):
     """A job would pass a limit of memory or time."""
 
@@ -267,3 +250,8 @@ def flat_index(codes: Sequence[Array] | Array, shape: Sequence[int]) -> Array:
         flat *= size
         flat += column
     return flat
+
+
+def is_whole(values: Array) -> bool:
+    """Tell whether all values are integers, but for rounding."""
+    return bool(np.allclose(values, np.round(values), rtol=1e-12, atol=1e-9))

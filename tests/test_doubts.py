@@ -14,8 +14,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skthreeway import InputWarning, LogTrilinearAssociation, as_table
+from skthreeway import LogTrilinearAssociation, as_table
 from skthreeway import ThreeWayCorrespondenceAnalysis as CA
+from skthreeway.exceptions import InputWarning
 from tests.helpers import observations
 
 ABC = ["a", "b", "c"]

@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from skthreeway import as_table
+from skthreeway import all_partitions, as_table
 from skthreeway._common import PICKLE_FORMAT
+from skthreeway.terms import Tucker
 from tests.data import freeze
 
 DATA = Path(__file__).parent / "data"
@@ -46,10 +47,16 @@ def test_stored_estimators_give_their_results(blob, name, results):
     if repr(model) == "LogTrilinearAssociation(R=1, S='full')":
         # Format 1 holds standard errors of 0 and of a million for its three-way term.
         results = {key: x for key, x in results.items() if key != "standard_errors"}
+    if "fixed_scores" in repr(model) and "unidiff" in repr(model):
+        # And quasi-standard errors for strengths on a line, which have none.
+        del results["layer_effects"]["quasi_standard_error"]
     assert_holds(freeze.results(model, X), results, 1e-6)
     assert "Table" in str(model.summary())
     again = pickle.loads(pickle.dumps(model))
     assert_holds(freeze.results(again, X), results, 1e-6)
+    tucker = [term for term in getattr(model, "terms_", ()) if isinstance(term, Tucker)]
+    if tucker and getattr(model, "symmetric", False) and not tucker[0].symmetric:
+        return  # format 1 left that core asymmetric, and a new fit does not
     assert_holds(freeze.results(clone(model).fit(X), X), results, 1e-4)
 
 
@@ -62,6 +69,11 @@ def test_stored_tables(version):
 def test_the_stored_classifier(education):
     blob, shares = STORED[2]["classifier"]
     np.testing.assert_allclose(pickle.loads(blob).predict_proba(education), shares)
+
+
+def test_the_stored_survey():
+    blob, tests = STORED[2]["survey"]
+    assert_holds(freeze.plain(all_partitions(pickle.loads(blob))), tests, 1e-9)
 
 
 def test_the_first_pickle_opens_whole(education):

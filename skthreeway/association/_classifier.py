@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, warn
+from skthreeway.association._fitting import UNHEEDED
 from skthreeway.association._learned import rank_caps
 from skthreeway.base.interface import StoredEstimator
 from skthreeway.loglinear import (
@@ -66,7 +67,10 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         The columns, by name or position; a tuple combines several. None takes the
         only two, or with a warning the first two of an array.
     as_given : bool or list of str, default=None
-        The columns that get no :class:`~skthreeway.InputWarning`, or True for all.
+        The columns that get no :class:`~skthreeway.exceptions.InputWarning`, or True
+        for all.
+    design : SurveyDesign, default=None
+        Its weights and domain weigh the rows in ``fit``. Its columns are no predictors.
 
     Attributes
     ----------
@@ -111,6 +115,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         random_state: Any = 0,
         variables: Any = None,
         as_given: Any = None,
+        design: Any = None,
     ) -> None:
         self.Q = Q
         self.R = R
@@ -124,6 +129,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         self.random_state = random_state
         self.variables = variables
         self.as_given = as_given
+        self.design = design
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None
@@ -150,8 +156,10 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         effort, learned = Effort.of(params), is_word(self.alpha, LEARNED)
         classes, codes = _read_classes(y)
         table, rows = count_classes(
-            X, self.variables, codes, sample_weight, self.as_given
+            X, self.variables, codes, sample_weight, self.as_given, self.design
         )
+        if learned and self.design is not None:
+            warn(UNHEEDED)
         ranks = rank_caps(params, table.shape)
         if not learned and is_word(self.S, "auto"):
             ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)

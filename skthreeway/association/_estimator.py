@@ -174,6 +174,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
         as_given: Any = None,
+        design: Any = None,
     ) -> None:
         self.P = P
         self.Q = Q
@@ -205,6 +206,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
         self.as_given = as_given
+        self.design = design
 
     def _model(self, table: CodedTable) -> tuple[Model, Options, list[str]]:
         """Write the model for a table, and list the ranks that had to be reduced."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from skthreeway.base.interface import (
     table_facts,
 )
 from skthreeway.loglinear import (
+    LEARNED,
     Effort,
     Model,
     Nesting,
@@ -30,9 +32,17 @@ from skthreeway.loglinear import (
     is_log_linear,
     is_matrix_free,
     nesting,
+    parameters_over,
 )
+from skthreeway.stats import DesignTest, unless_too_large
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import use_backend
+
+UNHEEDED = (
+    'alpha="auto" uses the weights of the design, but learns the shrinkage as if '
+    "the rows were independent, so it may keep too many dimensions. Choose the ranks "
+    "on folds of whole clusters instead."
+)
 
 
 class LogLinearEstimator(LogLinearUncertainty):
@@ -49,6 +59,8 @@ class LogLinearEstimator(LogLinearUncertainty):
         self, model: Model, table: CodedTable, start: dict[str, Any] | None
     ) -> dict[str, Any]:
         effort = Effort.of(self.get_params(deep=False))
+        if table.sample is not None and model.alpha == LEARNED:
+            warn(UNHEEDED)
         with use_backend(self.backend):
             state, spec = fit_model(model, table, effort, start)
         for note in state["notes"]:
@@ -101,6 +113,17 @@ class LogLinearEstimator(LogLinearUncertainty):
     def _tests(self) -> dict[str, Any]:
         if self._fitted["n_parameters"] is None:
             return {}
+        if self._table.sample is not None:
+            if is_matrix_free(self._state) or not self.df_resid_:
+                return {"df": self.df_resid_}
+            test = self.design_test_
+            return {
+                "df": self.df_resid_,
+                "Design effect": test["design_effect"],
+                "F": f"{test['F']:.4f} on {test['ndf']:.2f} and {test['ddf']:.1f} df",
+                "p-value": test["pvalue"],
+                "AIC": self.aic_,
+            }
         return {
             "df": self.df_resid_,
             "p-value": self.pvalue_,
@@ -185,6 +208,7 @@ def same_cells(first: LogLinearEstimator, second: LogLinearEstimator) -> bool:
     keys = [[axis.keys for axis in model._spec.table.axes] for model in (first, second)]
     return (
         keys[0] == keys[1]
+        and first.table_.design == second.table_.design
         and np.allclose(first._counts, second._counts, rtol=1e-9, atol=0)
         and np.array_equal(first._spec.observed, second._spec.observed)
     )
@@ -193,3 +217,28 @@ def same_cells(first: LogLinearEstimator, second: LogLinearEstimator) -> bool:
 def nesting_of(simpler: LogLinearEstimator, larger: LogLinearEstimator) -> Nesting:
     """Tell whether one fit lies inside another's model, and if the test is regular."""
     return nesting(simpler._spec, simpler._expected, larger._spec)
+
+
+def common_df(models: list[LogLinearEstimator]) -> tuple[list[int], float]:
+    """Return the fits' df over the cells that any of them fills, and those cells' N.
+
+    A fit leaves out the cells of its own empty margins, with their parameters. Beside a
+    model that fills these cells it has fitted them, with 0, and they count.
+    """
+    cells = np.any([model._spec.included for model in models], axis=0)
+    return [
+        model.df_resid_
+        if np.array_equal(model._spec.included, cells)
+        else int(cells.sum()) - parameters_over(model._spec, cells)
+        for model in models
+    ], models[0]._total
+
+
+def design_test_of(
+    simpler: LogLinearEstimator, larger: LogLinearEstimator, df: int
+) -> DesignTest:
+    """Test one fit against a larger one, under their design."""
+    saturated = larger.df_resid_ == 0 and df == simpler.df_resid_
+    return unless_too_large(
+        partial(simpler._test_against, None if saturated else larger, df)
+    )

@@ -15,6 +15,7 @@ from skthreeway.association._options import Options
 from skthreeway.association._preset import preset_terms
 from skthreeway.loglinear import Entries, Model, compile_model, model_margins
 from skthreeway.table.interface import CodedTable
+from skthreeway.terms import Tucker
 
 _UNCHANGED = [
     "expected",
@@ -47,7 +48,10 @@ def upgrade(results: dict[str, Any], table: CodedTable) -> dict[str, Any]:
     stored, old = results["options"], results["values"]
     options = Options(**{field.name: stored[field.name] for field in fields(Options)})
     margins = model_margins(table, stored["excluded"])
-    terms = tuple(preset_terms(options, table, margins, stored["weighting"]))
+    terms = tuple(  # that format's cores were never symmetric
+        Tucker(*term.factors, rank=term.rank) if isinstance(term, Tucker) else term
+        for term in preset_terms(options, table, margins, stored["weighting"])
+    )
     settings = {
         key: stored[key] for key in ("weighting", "alpha", "excluded", "offset")
     }

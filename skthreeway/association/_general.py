@@ -121,6 +121,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
         as_given: Any = None,
+        design: Any = None,
     ) -> None:
         self.terms = terms
         self.exclude = exclude
@@ -141,6 +142,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
         self.as_given = as_given
+        self.design = design
 
     def _fit_table(
         self, table: CodedTable, start: dict[str, Any] | None = None

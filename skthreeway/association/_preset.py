@@ -151,7 +151,8 @@ class _Writer:
             for f in product.factors
         ]
         if product.tucker:
-            return Tucker(*factors, rank=[one.rank for one in scores])
+            ranks = [one.rank for one in scores]
+            return Tucker(*factors, rank=ranks, symmetric=self.options.symmetric)
         free = [factor for factor in factors if isinstance(factor, Effect | Symmetric)]
         if free and all(factor.name for factor in free):
             factors.insert(0, Effect())  # shared scores cannot carry this term's lambda

@@ -18,6 +18,7 @@ from skthreeway.loglinear import (
     on_grid,
     recompile,
 )
+from skthreeway.stats import RaoScott
 from skthreeway.terms import Term
 
 
@@ -81,6 +82,15 @@ class LogLinearResults(ThreeWayEstimator):
     def _information(self) -> Information:
         self._check_newton("A standard error")
         return Information(self._spec, self._fitted["parameters"], self._values)
+
+    def _tangents(self, codes: Array, information: Information | None = None) -> Array:
+        """Return the Jacobian at some cells; 0 at those outside the model."""
+        self._check_newton("A design-based test or error")
+        included, size = self._spec.included, self._fitted["n_parameters"]
+        RaoScott(self._table).check_design_matrix(included.size, size)
+        tangents = (information or self._information()).tangents()
+        row = (np.cumsum(included) - 1).reshape(included.shape)[tuple(codes)]
+        return np.asarray(tangents[row] * included[tuple(codes)][:, None])
 
     @property
     def terms_(self) -> list[Term]:

@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import stats
 from scipy.special import gammaln, kl_div, xlogy
 
-from skthreeway._common import Array, check_choice, divide
+from skthreeway._common import Array, check_choice, divide, warn
 from skthreeway.association._results import LogLinearResults
 from skthreeway.loglinear import is_matrix_free, model_cells
+from skthreeway.stats import DesignTest, RaoScott, unless_too_large
 from skthreeway.table.interface import CodedTable
 
 # What it takes to give every cell a labelled value.
@@ -72,9 +73,34 @@ class LogLinearStatistics(LogLinearResults):
 
     @property
     def pvalue_(self) -> float:
-        """The chi-square p-value of the deviance; 1 for a saturated model."""
+        """The p-value of the deviance, by chi-square or a design; 1 if saturated."""
         df = self.df_resid_
+        if df > 0 and self._table.sample is not None:
+            return float(self.design_test_["pvalue"])
         return float(stats.chi2.sf(self.deviance_, df)) if df > 0 else 1.0
+
+    @property
+    def design_test_(self) -> pd.Series:
+        """Rao and Scott's test of the deviance, under the table's design."""
+        if self._table.sample is None:
+            raise AttributeError("design_test_ needs a fit with design=.")
+        test = self._design_tests(lambda: [unless_too_large(self._test_against)])[0]
+        return pd.Series(test, DesignTest._fields, name="design_test")
+
+    def _test_against(
+        self, larger: "LogLinearStatistics | None" = None, df: int | None = None
+    ) -> DesignTest:
+        """Test this fit against a larger one, or against the saturated model."""
+        self._check_newton("A design-based test")
+        table, included = self._table, self._spec.included
+        codes = np.stack(np.nonzero(included))
+        own, other = (
+            fit and (fit._tangents(codes), fit._expected[included] / table.total)
+            for fit in (self, larger)
+        )
+        gain = self.deviance_ - (larger.deviance_ if larger else 0)
+        assert own is not None
+        return RaoScott(table).nested(gain, df or self.df_resid_, codes, own, other)
 
     @property
     def loglik_(self) -> float:
@@ -86,12 +112,18 @@ class LogLinearStatistics(LogLinearResults):
 
     @property
     def aic_(self) -> float:
-        """G² - 2 df."""
-        return self.deviance_ - 2 * self.df_resid_
+        """G² - 2 df; with a design, the df times their mean design effect."""
+        df: float = self.df_resid_
+        if df > 0 and self._table.sample is not None:
+            df *= self.design_test_["design_effect"]
+        return float(self.deviance_ - 2 * df)
 
     @property
     def bic_(self) -> float:
         """G² - df ln N, with N the observations in the included cells."""
+        if self._table.sample is not None:
+            warn("bic_ cannot honour a design, and is NaN. Use aic_ or compare_models.")
+            return math.nan
         return self.deviance_ - self.df_resid_ * float(np.log(self._total))
 
     @property

@@ -1,10 +1,10 @@
 """The results that come with standard errors."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.utils import Bunch
 
 from skthreeway._common import (
@@ -19,23 +19,36 @@ from skthreeway._common import (
 from skthreeway.association._prediction import LogLinearPrediction
 from skthreeway.loglinear import (
     Coefficients,
-    Report,
+    Refits,
+    Reporter,
+    Specification,
     Values,
     association_sizes,
     layer_strengths,
     log_expected,
     quasi_variances,
 )
+from skthreeway.stats import critical_value, two_sided
 
 
 class LogLinearUncertainty(LogLinearPrediction):
     """The methods that need the information matrix."""
 
-    def _covariance_root(self, report: Report) -> Array:
-        information = self._information()
+    def _covariance_root(self, reporter: Reporter) -> Array:
+        """Return L, with ``L L'`` the results' covariance; NaN where not identified."""
+        information, spec, sample = self._information(), self._spec, self._table.sample
         if not self.converged_:
             warn("The fit reached no maximum, so its standard errors mean little.")
-        return information.covariance_root(report)
+        if sample is None:
+            return information.covariance_root(reporter(spec))
+        refits = Refits(spec, self._fitted["parameters"], self._values, reporter)
+        if sample.replicates is not None:
+            root = refits.replicated()
+        else:
+            tangents = self._tangents(self._table.codes, information)
+            root = refits.linearised(tangents)
+        root[~information.identified(reporter(spec))] = np.nan
+        return root
 
     def _strengths(self, values: Values, layer: int | None) -> Array | None:
         """Return the layers' strengths, if the model has them: layers by dimensions."""
@@ -56,7 +69,7 @@ class LogLinearUncertainty(LogLinearPrediction):
         Parameters
         ----------
         level : float, default=0.95
-            The level of the Wald intervals.
+            The level of the Wald intervals. With a design they use t on its df.
 
         Returns
         -------
@@ -73,19 +86,19 @@ class LogLinearUncertainty(LogLinearPrediction):
             )
         self._check_newton("A standard error")
         report = Coefficients(self._spec)
-        root, estimates = self._covariance_root(report), report(self._values)
+        root, estimates = self._covariance_root(Coefficients), report(self._values)
         identified = ~np.isnan(root).any(axis=1)
         estimates = np.where(identified, estimates, np.nan)
         errors = np.linalg.norm(root, axis=1)
         errors[errors < 1e-8 * np.abs(estimates)] = 0  # the normalisation fixes these
-        half = stats.norm.isf((1 - level) / 2) * errors
+        df = self.table_.design_df
+        half = critical_value(level, df) * errors
         return pd.DataFrame(report.rows).assign(
             estimate=estimates,
             standard_error=errors,
             lower=estimates - half,
             upper=estimates + half,
-            pvalue=2
-            * stats.norm.sf(np.abs(estimates) / np.where(errors > 0, errors, np.nan)),
+            pvalue=two_sided(estimates / np.where(errors > 0, errors, np.nan), df),
             identified=identified,
         )
 
@@ -99,13 +112,15 @@ class LogLinearUncertainty(LogLinearPrediction):
         }
         names |= {part.name for part in spec.linear if not part.modes}
 
-        def parts(point: Values) -> dict[Any, Array]:
+        def parts(point: Values, spec: Specification = spec) -> dict[Any, Array]:
             result: dict[Any, Array] = {name: point[name] for name in sorted(names)}
             return result | {pair: spec.interaction(point, pair) for pair in pairs}
 
         root = self._covariance_root(
-            lambda point: np.concatenate(
-                [[], *(a.ravel() for a in parts(point).values())]
+            lambda own: (
+                lambda point: np.concatenate(
+                    [[], *(a.ravel() for a in parts(point, own).values())]
+                )
             )
         )
         flat, errors = np.linalg.norm(root, axis=1), {}
@@ -126,8 +141,10 @@ class LogLinearUncertainty(LogLinearPrediction):
     def standard_errors(self) -> Bunch:
         """Return standard errors from the information matrix.
 
-        They take the weights as known; :func:`~skthreeway.inference.jackknife`
-        does not. They are NaN for what the data do not identify.
+        They take the weights that scale the scores as known, which
+        :func:`~skthreeway.inference.jackknife` does not. With a design they allow for
+        those too, and are linearised or come from its replicates. They are NaN for what
+        the data do not identify.
 
         Returns
         -------
@@ -169,7 +186,8 @@ class LogLinearUncertainty(LogLinearPrediction):
             A row per layer and ``dimension``, indexed by the layer: ``strength``,
             ``standard_error`` and ``quasi_standard_error``. The root of the summed
             squares of two quasi-standard errors is near the standard error of the
-            two layers' difference (Firth). What is not identified is NaN.
+            two layers' difference (Firth). They are NaN if none come near, as when the
+            strengths follow a trend. So is all that is not identified.
         """
         check_choice("log", log, (True, False))
         mode = self._layer_mode(layer)
@@ -186,8 +204,8 @@ class LogLinearUncertainty(LogLinearPrediction):
             if base < 0:
                 raise ValueError(f"The reference layer {reference!r} has no counts.")
 
-        def report(values: Values) -> Array:
-            strengths = np.asarray(self._strengths(values, mode))
+        def report(values: Values, spec: Specification = self._spec) -> Array:
+            strengths = np.asarray(layer_strengths(spec, values, mode))
             strengths = strengths if base is None else strengths / strengths[base]
             return (
                 np.log(np.where(strengths > 0, strengths, np.nan)) if log else strengths
@@ -196,7 +214,9 @@ class LogLinearUncertainty(LogLinearPrediction):
         strengths = report(self._values)
         if np.isnan(strengths).any():
             warn("Some strengths are negative, and have no logarithm. Leave log= out.")
-        root = self._covariance_root(lambda values: report(values).ravel())
+        root = self._covariance_root(
+            lambda spec: lambda values: report(values, spec).ravel()
+        )
         root = root.reshape(*strengths.shape, -1)
         errors = np.linalg.norm(root, axis=2)
         columns = {
@@ -245,16 +265,22 @@ class LogLinearUncertainty(LogLinearPrediction):
             ]
             mode = min(range(3), key=lambda m: (not square[m], table.shape[m]))
 
-        def sizes(values: Values, weights: list[Array] = spec.weights) -> Array:
+        def sizes(
+            values: Values, spec: Specification = spec, weights: Any = None
+        ) -> Array:
             return association_sizes(
-                log_expected(spec, values), spec.included, weights, mode
+                log_expected(spec, values), spec.included, weights or spec.weights, mode
             )
 
         uniform = [np.full(size, 1 / size) for size in table.shape]
-        altham = 2 * spec.included.sum(others(mode)) * sizes(self._values, uniform)
+        altham = (
+            2 * spec.included.sum(others(mode)) * sizes(self._values, spec, uniform)
+        )
         columns = {
             "intrinsic_association": sizes(self._values),
-            "standard_error": np.linalg.norm(self._covariance_root(sizes), axis=1),
+            "standard_error": np.linalg.norm(
+                self._covariance_root(lambda own: partial(sizes, spec=own)), axis=1
+            ),
             "altham": np.where(spec.included.all(others(mode)), altham, np.nan),
         }
         return table.axes[mode].frame(

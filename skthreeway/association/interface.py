@@ -2,6 +2,8 @@
 
 from skthreeway.association._fitting import (
     LogLinearEstimator,
+    common_df,
+    design_test_of,
     layer_of,
     layer_residuals,
     nesting_of,
@@ -10,6 +12,8 @@ from skthreeway.association._fitting import (
 
 __all__ = [
     "LogLinearEstimator",
+    "common_df",
+    "design_test_of",
     "layer_of",
     "layer_residuals",
     "nesting_of",

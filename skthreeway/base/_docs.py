@@ -24,7 +24,10 @@ handle_missing : {"drop", "category", "error"}, default="drop"
     What to do with rows that have a missing label.
 as_given : bool or list of str, default=None
     The columns that are meant as they stand, or True for all. No total is dropped
-    from them, and they get no :class:`~skthreeway.InputWarning`.
+    from them, and they get no :class:`~skthreeway.exceptions.InputWarning`.
+design : SurveyDesign, default=None
+    How the rows were sampled. Tests, errors and intervals then follow it, and
+    ``score`` uses its weights. A table from ``as_table`` brings its own.
 handle_unknown : {"ignore", "error"}, default="ignore"
     With ``"ignore"`` an unseen category joins the rare pool if there is one.
     Otherwise it sits at the origin, and ``score`` leaves it out with a warning.

@@ -1,7 +1,7 @@
 """The estimator that the three methods extend."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any, ClassVar, TypeVar
 
@@ -33,6 +33,7 @@ from skthreeway.table.interface import (
     read_like,
     read_rows,
     read_table,
+    scoring_weights,
     wrap,
 )
 
@@ -57,6 +58,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     handle_missing: str
     handle_unknown: str
     as_given: Any
+    design: Any
 
     # What a method provides.
 
@@ -140,6 +142,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
                     f"find it empty. Pass {name}=list(...)."
                 )
         check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
+        check_resamples(table, getattr(self, "n_resamples", 0))
         self._keep(table, rows, self._fit_table(table, **options))
         return self
 
@@ -150,6 +153,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
             self.max_categories,
             self.handle_missing,
             self.as_given,
+            self.design,
         )
 
     def _rank_path(self, table: CodedTable) -> RankPath:
@@ -162,6 +166,17 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
 
     def _check_inference(self, what: str) -> None:
         """Raise if tests and intervals do not hold for this fit."""
+
+    def _design_tests(self, run: Callable[[], Sequence[Any]]) -> Any:
+        """Return the tests under the design, which run once; None without a design."""
+        if self._table.sample is None:
+            return None
+        if "design_tests" not in self._state:
+            tests = [tuple(test) for test in run()]
+            if not np.isfinite(tests).all():  # one may run under a higher limit
+                return tests
+            self._state["design_tests"] = tests
+        return self._state["design_tests"]
 
     @property
     def table_(self) -> ContingencyTable:
@@ -323,12 +338,14 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         float
             Greater is better. On held-out observations it peaks at the right rank.
         """
+        design = self.table_.design
+        if sample_weight is None:
+            sample_weight = scoring_weights(X, design)
         given = self._read(X, self.count, sample_weight=sample_weight)
         rows = add_up(given)
         codes, counts = self._encode(rows), rows.mass()
-        if not isinstance(X, ContingencyTable) and not any(
-            a.parts for a in self._table.axes
-        ):
+        plain = design is None and not any(a.parts for a in self._table.axes)
+        if plain and not isinstance(X, ContingencyTable):
             question(
                 given, rows, (codes >= 0).all(axis=0) & (counts > 0), self._cleaning()
             )
@@ -370,6 +387,15 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         tags.input_tags.categorical = True
         tags.input_tags.allow_nan = self.handle_missing != "error"
         return tags
+
+
+def check_resamples(table: CodedTable, n_resamples: Any) -> None:
+    """Refuse resampled p-values for a table that has a design."""
+    if table.sample is not None and n_resamples:
+        raise ValueError(
+            "n_resamples draws simple random samples, and cannot honour a design. "
+            "Leave it at 0: pvalue follows the design."
+        )
 
 
 def check_estimator_type(estimator: Any) -> None:

@@ -18,18 +18,35 @@ def count_notes(table: CodedTable) -> list[str]:
 
 
 def _weight_notes(table: CodedTable) -> list[str]:
-    """Say when the total is not a number of independent observations."""
+    """Say what the tests take the counts for, if they are weighted."""
+    if table.sample is not None:
+        return [
+            "Each p-value is Rao and Scott's second-order F test, and errors and "
+            "intervals follow the design. The statistics and df are those of the "
+            "weighted table of N respondents."
+        ]
+    cure = "For a survey, give design=SurveyDesign(weights=, strata=, clusters=)."
     if table.scale is not None:
         return [
             "The counts are rescaled to sample_size. The p-values take that for a "
-            "simple random sample, and ignore any design effect."
+            f"simple random sample, and ignore any design effect. {cure}"
         ]
-    if np.allclose(table.counts, np.round(table.counts), rtol=0, atol=1e-9):
+    if not np.allclose(table.counts, np.round(table.counts), rtol=0, atol=1e-9):
+        found = "The counts are fractional"
+    elif table.squares is not None and _are_weighted_people(table):
+        found = "The rows have weights"
+    else:
         return []
     return [
-        "The counts are fractional. If they are survey weights or percentages, their "
-        "sum is no sample size and the p-values are wrong: set sample_size=."
+        f"{found}. If they are survey weights or percentages, their sum is no sample "
+        f"size and the p-values are wrong: set sample_size=. {cure}"
     ]
+
+
+def _are_weighted_people(table: CodedTable) -> bool:
+    assert table.squares is not None
+    rows = table.squares[0].sum()
+    return bool(table.reading["cells"] < rows != table.total)
 
 
 def sparseness_notes(small: int, smallest: float, cells: int, cure: str) -> list[str]:
@@ -49,4 +66,6 @@ def independence_notes(table: CodedTable) -> list[str]:
     small = sum(int(np.searchsorted(longest, (5 - 1e-9) / (x * b)).sum()) for x in a)
     smallest = float(a.min() * b.min() * longest[0]) * (1 + 1e-12)
     cure = "Set n_resamples= and read resampled_pvalue, or pool with min_frequency="
+    if table.sample is not None:
+        cure = "Pool with min_frequency="
     return sparseness_notes(small, smallest, len(a) * len(b) * len(c), cure)

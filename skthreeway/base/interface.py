@@ -6,7 +6,11 @@ code works with an estimator through ``Internals``.
 
 from skthreeway._summary import Summary
 from skthreeway.base._docs import with_shared_docs
-from skthreeway.base._estimator import ThreeWayEstimator, check_estimator_type
+from skthreeway.base._estimator import (
+    ThreeWayEstimator,
+    check_estimator_type,
+    check_resamples,
+)
 from skthreeway.base._internals import Internals
 from skthreeway.base._notes import (
     count_notes,
@@ -25,6 +29,7 @@ __all__ = [
     "Summary",
     "ThreeWayEstimator",
     "check_estimator_type",
+    "check_resamples",
     "count_notes",
     "independence_notes",
     "sparseness_notes",

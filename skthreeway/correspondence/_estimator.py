@@ -184,6 +184,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
         as_given: Any = None,
+        design: Any = None,
     ) -> None:
         self.P = P
         self.Q = Q
@@ -210,6 +211,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
         self.as_given = as_given
+        self.design = design
 
     def _model(self, table: CodedTable) -> Model:
         check_choice("model", self.model, MODELS)

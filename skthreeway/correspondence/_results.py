@@ -1,5 +1,6 @@
 """The labelled results of a correspondence analysis."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,15 @@ from skthreeway.base.interface import (
 )
 from skthreeway.correspondence._models import WITH_CONSTANT
 from skthreeway.correspondence._profiles import profile_products, squared_distances
-from skthreeway.correspondence._terms import ALL_TERMS, core_inertias, degree_inertias
+from skthreeway.correspondence._terms import (
+    ALL_TERMS,
+    core_inertias,
+    degree_inertias,
+    degree_roots,
+)
 from skthreeway.stats import (
     Cells,
+    RaoScott,
     additive_df,
     additive_inertias,
     nominal_df,
@@ -29,6 +36,7 @@ from skthreeway.stats import (
     statistic_scale,
     term_pvalue,
     variable_weights,
+    with_tests,
 )
 from skthreeway.tensor import unfold
 
@@ -250,7 +258,12 @@ class CorrespondenceResults(ThreeWayEstimator):
             frame.insert(
                 3, "resampled_pvalue", np.insert(state["resampled"], 4, np.nan)
             )
-        return frame
+        tests = self._design_tests(lambda: RaoScott(table).additive(state["response"]))
+        return (
+            frame
+            if tests is None
+            else with_tests(frame, np.insert(tests, 4, np.nan, axis=0))
+        )
 
     @property
     def fit_partition_(self) -> pd.DataFrame:
@@ -304,6 +317,13 @@ class CorrespondenceResults(ThreeWayEstimator):
                     )
         columns = ["variable", "term", "degree", "statistic", "df", "pvalue"]
         frame = pd.DataFrame(rows, columns=columns).set_index(columns[:3])
+        if table.sample is not None:
+            roots = partial(
+                degree_roots, ordered=state["ordered"], response=state["response"]
+            )
+            frame = with_tests(
+                frame, RaoScott(table).parts(roots, frame["df"].tolist())
+            )
         total = self._statistic_scale * state["plain_inertia"]
         return frame.assign(share=divide(frame["statistic"].to_numpy(), total))
 
@@ -364,12 +384,13 @@ class CorrespondenceResults(ThreeWayEstimator):
                 f"are those of the plain table, whose inertia is "
                 f"{state['plain_inertia']:.4g}."
             )
-        notes.append(
-            "The three-way term's pvalue holds under mutual independence only. Where "
-            "two-way terms are large, "
-            + ("set n_resamples= and " if state["resampled"] is None else "")
-            + "read resampled_pvalue."
-        )
+        if table.sample is None:
+            notes.append(
+                "The three-way term's pvalue holds under mutual independence only. "
+                "Where two-way terms are large, "
+                + ("set n_resamples= and " if state["resampled"] is None else "")
+                + "read resampled_pvalue."
+            )
         return Summary("Three-way correspondence analysis", facts, tables, notes)
 
     def _figures(self) -> dict[str, dict[Any, float]]:

@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from skthreeway._common import TERMS, TRIPLE, Array, Modes, others
-from skthreeway.stats import Cells
+from skthreeway.stats import (
+    Cells,
+    helmert,
+    polynomials,
+    statistic_scale,
+    variable_weights,
+)
+from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import Residuals, expand
 
 #: The eight terms of eq. 18.
@@ -118,3 +125,27 @@ def degree_inertias(
     parts = {tuple(sorted((mode, other))): inertia((other,)) for other in others(mode)}
     parts[TRIPLE] = np.maximum(inertia(others(mode)) - sum(parts.values()), 0)
     return parts
+
+
+def degree_roots(
+    table: CodedTable, ordered: Sequence[int], response: int | None
+) -> list[Array]:
+    """Return arrays whose sums of squares are the polynomial partition's statistics."""
+    shares = table.dense("The polynomial tests", "Use partition_", 10**7) / table.total
+    margins = [table.margin(mode) for mode in TRIPLE]
+    weights = variable_weights(margins, response)
+    scale = statistic_scale(
+        table.total, None if response is None else margins[response]
+    )
+    units = [np.sqrt(w / w.sum())[None] for w in weights]
+    contrasts = [helmert(w).T * np.sqrt(w) for w in weights]
+    residuals = shares - np.einsum("i,j,k", *margins)
+    residuals *= np.sqrt(scale / np.einsum("i,j,k", *weights))
+    roots = []
+    for mode in ordered:
+        basis = polynomials(table.axes[mode].scale(), weights[mode], table.shape[mode])
+        for term in (term for term in TERMS if mode in term):
+            maps = [contrasts[m] if m in term else units[m] for m in TRIPLE]
+            maps[mode] = basis[:, 1:].T * np.sqrt(weights[mode])
+            roots += list(np.moveaxis(expand(residuals, maps), mode, 0))
+    return roots

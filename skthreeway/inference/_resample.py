@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skthreeway._common import Array, check_integer, is_number, make_generator, warn
+from skthreeway._common import Array, check_integer, make_generator
 from skthreeway.base.interface import Internals, check_estimator_type
+from skthreeway.inference._clusters import (
+    Plan,
+    bootstrap_plan,
+    jackknife_plan,
+    replicate_plan,
+)
 from skthreeway.inference._refit import labelled_estimates, refit_all, warn_of_rival
 from skthreeway.inference._result import ResamplingResult
+from skthreeway.survey.interface import check_scales, derive_scale, warn_unless_centred
 from skthreeway.table.interface import Units, cell_of_row
 
 # The resamples that are also fitted from fresh starts.
@@ -50,7 +57,10 @@ def _take_out(units: Units, amounts: Array, group: int) -> Array:
     return counts
 
 
-def _replicate_counts(units: Units, replicate_weights: Any) -> list[Array]:
+def _replicate_counts(
+    units: Units, replicate_weights: Any, scale: Any
+) -> tuple[list[Array], Array]:
+    """Return each replicate's counts, and its scale."""
     rows, table = units.rows, units.table
     if rows is None or rows.merged is not None or rows.kind == "table":
         raise ValueError(
@@ -68,26 +78,32 @@ def _replicate_counts(units: Units, replicate_weights: Any) -> list[Array]:
         raise ValueError("replicate_weights must be finite, and 0 or above.")
     # The full-sample weights are sample_weight or, without it, the count column.
     full = (rows.mass() if rows.weights is None else rows.weights)[keep]
-    _check_replicates(weights[keep][full > 0] / full[full > 0, None])
-    scale = np.full(len(full), table.scale or 1.0)
+    ratios = weights[keep][full > 0] / full[full > 0, None]
+    warn_unless_centred(ratios, "sample_weight")
+    scales = check_scales(
+        derive_scale(ratios) if scale is None else scale, weights.shape[1]
+    )
+    unit = np.full(len(full), table.scale or 1.0)
     if rows.weights is not None and rows.counts is not None:
-        scale *= rows.counts[keep]
+        unit *= rows.counts[keep]
     return [
-        np.bincount(cell[keep], column * scale, len(table.counts))
+        np.bincount(cell[keep], column * unit, len(table.counts))
         for column in weights[keep].T
-    ]
+    ], scales
 
 
-def _check_replicates(ratios: Array) -> None:
-    """Warn unless each row's replicates scatter about its full-sample weight."""
-    means = ratios.mean(axis=1)
-    chance = ratios.var(axis=1, ddof=1).mean() / ratios.shape[1]
-    if np.mean((means - 1) ** 2) > 10 * chance + 1e-4:
-        warn(
-            "replicate_weights do not scatter about the full-sample weights, so the "
-            "standard errors will be wrong. Give those as sample_weight, and multiply "
-            "replicate factors by them."
-        )
+def _by_design(
+    model: Internals, plan: Plan, probes: Plan, *options: Any
+) -> ResamplingResult:
+    """Refit the resamples of a survey; the ``probes`` also from fresh starts."""
+    estimate = labelled_estimates(model)
+    values, good = refit_all(model, plan.make, plan.items, *options)
+    warn_of_rival(model, map(probes.make, probes.items[:_PROBES]))
+    centre = np.concatenate([x.to_numpy() for x in estimate.values()])
+    deviations = plan.deviations(values, centre, good)
+    return ResamplingResult(
+        plan.method, model.estimator, estimate, values, deviations, len(good)
+    )
 
 
 def bootstrap(
@@ -99,13 +115,14 @@ def bootstrap(
     *,
     sample_weight: Any = None,
     replicate_weights: Any = None,
-    replicate_scale: float | None = None,
+    replicate_scale: Any = None,
     rotate: Any = "auto",
     verbose: int = 0,
 ) -> ResamplingResult:
     """Refit to tables drawn from the observations with replacement.
 
     Each fit starts from the fit to all the data, and takes its signs and order.
+    Under a design, clusters are drawn within strata, or its replicates are refitted.
 
     Parameters
     ----------
@@ -124,10 +141,10 @@ def bootstrap(
     replicate_weights : array-like of shape (n_rows, n_replicates), default=None
         A survey's replicate weights. Each column stands in for ``sample_weight``
         or, without it, for the count column. Nothing is drawn.
-    replicate_scale : float, default=None
-        The survey's factor on the replicates' summed squared deviations from the
-        estimate. None is 1 / n_replicates, for bootstrap and half-sample
-        replicates; a delete-one jackknife has (n_replicates - 1) / n_replicates.
+    replicate_scale : float or array-like of shape (n_replicates,), default=None
+        The survey's factor on each replicate's squared deviation from the estimate.
+        None reads it from the weights of a jackknife or of Fay's method, and otherwise
+        is 1 / n_replicates, as for bootstrap and half-sample replicates.
     rotate : "auto" or bool, default="auto"
         Which principal axes are rotated towards those of the full fit. ``"auto"``
         rotates those whose singular values are within ``3 / sqrt(N)``, as only
@@ -150,19 +167,28 @@ def bootstrap(
     True
     """
     check_integer("n_resamples", n_resamples, 2)
-    if replicate_scale is not None and (
-        replicate_weights is None
-        or not is_number(replicate_scale)
-        or not replicate_scale > 0
-    ):
+    if replicate_scale is not None and replicate_weights is None:
         raise ValueError(
             "replicate_scale must be a positive number, and needs replicate_weights; "
             f"got {replicate_scale!r}."
         )
     model, units = _fit(estimator, X, sample_weight)
-    estimate = labelled_estimates(model)
+    sample, total = units.table.sample, units.table.total
+    seeds = []
     if replicate_weights is None:
         seeds = make_generator(random_state).integers(2**63, size=n_resamples).tolist()
+    if sample is not None:
+        if replicate_weights is not None:
+            raise ValueError(
+                "With a design, name the columns of replicate_weights in SurveyDesign."
+            )
+        if sample.replicates is None:
+            plan = bootstrap_plan(sample, total, seeds)
+        else:
+            plan = replicate_plan(sample, total)
+        return _by_design(model, plan, plan, rotate, n_jobs, verbose)
+    estimate = labelled_estimates(model)
+    if replicate_weights is None:
         values, good = refit_all(
             model, partial(_draw, _without_rows(units)), seeds, rotate, n_jobs, verbose
         )
@@ -172,10 +198,10 @@ def bootstrap(
             (values - values.mean(axis=0)) / np.sqrt(len(values) - 1),
         )
     else:
-        tables = _replicate_counts(units, replicate_weights)
+        tables, scales = _replicate_counts(units, replicate_weights, replicate_scale)
         values, good = refit_all(model, np.asarray, tables, rotate, n_jobs, verbose)
         warn_of_rival(model, tables[:_PROBES])
-        scale = (replicate_scale or 1 / len(good)) / good.mean()
+        scale = scales[good, None] * scales.sum() / scales[good].sum()
         centre = np.concatenate([x.to_numpy() for x in estimate.values()])
         method, deviations = "replicate_weights", (values - centre) * np.sqrt(scale)
     return ResamplingResult(
@@ -195,7 +221,8 @@ def jackknife(
     """Refit without each observation in turn.
 
     Observations in one cell are alike, so there is one fit per non-empty cell; for
-    weighted observations, one per cell and weight.
+    weighted observations, one per cell and weight. Under a design each cluster is left
+    out of its stratum, or its replicates are refitted.
 
     Parameters
     ----------
@@ -228,6 +255,14 @@ def jackknife(
     [0.0142, 0.0153]
     """
     model, units = _fit(estimator, X, sample_weight)
+    sample, total = units.table.sample, units.table.total
+    if sample is not None:
+        if sample.replicates is None:
+            plan = jackknife_plan(sample, total)
+            probes = bootstrap_plan(sample, total, list(range(_PROBES)))
+        else:
+            plan = probes = replicate_plan(sample, total)
+        return _by_design(model, plan, probes, rotate, n_jobs, verbose)
     units, estimate = _without_rows(units), labelled_estimates(model)
     number, total = units.number, units.number.sum()
     # One observation in many millions moves the fit by less than the solvers'

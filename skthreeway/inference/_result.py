@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from skthreeway._common import Array, check_choice, is_number
 from skthreeway.base.interface import Internals
+from skthreeway.stats import critical_value
 
 
 class ResamplingResult:
@@ -99,8 +100,8 @@ class ResamplingResult:
         level : float, default=0.95
             The confidence level.
         method : {"normal", "percentile"}, default="normal"
-            The estimate plus and minus a multiple of its standard error; or, for
-            the plain bootstrap, quantiles of the resamples.
+            The estimate plus and minus a multiple of its standard error, from t on the
+            df of a design; or, for the plain bootstrap, quantiles of the resamples.
 
         Returns
         -------
@@ -118,16 +119,28 @@ class ResamplingResult:
                 "does, so their percentiles are no interval. Use method='normal'."
             )
         tails, result = np.array([1 - level, 1 + level]) / 2, Bunch()
+        half = critical_value(level, self.estimator.table_.design_df)
+        if self.estimator.table_.design is not None:  # widened as t widens z
+            tails = stats.norm.cdf([-half, half])
         for name, errors in self.standard_error.items():
             if method == "normal":
                 centre = self.estimate[name].to_numpy()[:, None]
-                bounds = centre + np.outer(errors, stats.norm.ppf(tails))
+                bounds = centre + np.outer(errors, [-half, half])
             else:
                 bounds = np.quantile(
                     self._values[:, self._columns(name)], tails, axis=0
                 ).T
+                bounds = self._widened(bounds, name)
             result[name] = pd.DataFrame(bounds, errors.index, ["lower", "upper"])
         return result
+
+    def _widened(self, bounds: Array, name: str) -> Array:
+        """Stretch percentiles by the variance of a design's lonely clusters."""
+        sample = Internals(self.estimator).table.sample
+        if sample is None:
+            return bounds
+        centre = self.estimate[name].to_numpy()[:, None]
+        return np.asarray(centre + (bounds - centre) * sample.inflation**0.5)
 
     def covariance(self, result: str = "coordinates") -> pd.DataFrame:
         """Return the covariance matrix of one result.

@@ -20,6 +20,7 @@ from skthreeway.loglinear._identification import doubtful_diagonals, idle_terms
 from skthreeway.loglinear._information import (
     Information,
     Report,
+    parameters_over,
     quasi_variances,
 )
 from skthreeway.loglinear._layers import (
@@ -38,6 +39,7 @@ from skthreeway.loglinear._model import (
     model_margins,
 )
 from skthreeway.loglinear._nesting import Nesting, nesting
+from skthreeway.loglinear._refits import Refits, Reporter
 from skthreeway.loglinear._search import is_log_linear
 from skthreeway.loglinear._specification import (
     Linear,
@@ -62,7 +64,9 @@ __all__ = [
     "Model",
     "Nesting",
     "ParameterLayout",
+    "Refits",
     "Report",
+    "Reporter",
     "Specification",
     "Values",
     "align",
@@ -87,6 +91,7 @@ __all__ = [
     "nesting",
     "notes_on",
     "on_grid",
+    "parameters_over",
     "quasi_variances",
     "ranks_of",
     "recompile",

@@ -13,12 +13,12 @@ import numpy as np
 from skthreeway._common import (
     TRIPLE,
     Array,
-    InputWarning,
     Modes,
     group_rows,
     listing,
     warn,
 )
+from skthreeway.exceptions import InputWarning
 from skthreeway.table.interface import Axis, CodedTable, find_name, near_spellings
 from skthreeway.terms import Diagonal, Effect, Known, Symmetric
 

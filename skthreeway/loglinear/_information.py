@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 from skthreeway._common import Array
 from skthreeway.loglinear._align import align
+from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import Likelihood
@@ -18,6 +19,9 @@ from skthreeway.loglinear._system import NewtonSystem
 COVARIANCE_LIMIT = 5000
 
 _VANISHED = 1e-10
+# Quasi-standard errors may miss a difference's error by this factor; by less if one is
+# 0, as the best solution is then negative.
+_WORST, _WORST_AT_ZERO = 1.5, 1.1
 
 #: Takes normalised values, and returns a vector of results.
 Report = Callable[[Values], Array]
@@ -37,6 +41,12 @@ def count_parameters(likelihood: Likelihood) -> int:
     zero or terms that cancel would make it too low.
     """
     return generic_system(likelihood).rank()
+
+
+def parameters_over(spec: Specification, cells: Array) -> int:
+    """Count a model's parameters over more cells than it has fitted counts in."""
+    wider = compile_model(spec.model, spec.table, cells * 1.0, cells)
+    return count_parameters(Likelihood(ParameterLayout(wider)))
 
 
 class Information:
@@ -69,6 +79,20 @@ class Information:
         ] = 0
         system = likelihood.system(self._x, fitted, penalised=True)
         self._informed, self._free = system.directions()
+        self._predictor = likelihood.predictor
+
+    def tangents(self) -> Array:
+        """Return the Jacobian over the cells in the model, with unit information."""
+        predictor = self._predictor
+        columns = np.empty((predictor.cells, self._informed.shape[1]))
+        for column, direction in zip(columns.T, self._informed.T, strict=True):
+            step = 1e-5 / np.abs(direction).max()
+            up, down = (
+                predictor.predict(predictor.factors(self._x + s * direction))
+                for s in (step, -step)
+            )
+            column[:] = (up - down)[: predictor.cells] / (2 * step)
+        return columns
 
     def _slopes(self, report: Report, directions: Array) -> Array:
         """Differentiate the results along each direction, by central differences."""
@@ -105,7 +129,8 @@ def quasi_variances(covariance: Array) -> Array:
 
     They minimise the squared errors of the logarithms. Two layers have one
     difference, which is shared in proportion to their variances; evenly, if one
-    is the reference and has none.
+    is the reference and has none. All are NaN if no positive q come near, as when the
+    layers lie on a line.
     """
     variances = np.diagonal(covariance)
     first, second = np.triu_indices(len(variances), 1)
@@ -124,4 +149,6 @@ def quasi_variances(covariance: Array) -> Array:
         ftol=1e-14,
         gtol=1e-14,
     )
-    return np.asarray(fit.x * unit)
+    worst = np.exp(np.abs(fit.fun).max() / 2)
+    poor = worst > (_WORST_AT_ZERO if fit.x.min() < 1e-6 else _WORST)
+    return np.asarray(fit.x * (np.nan if poor else unit))

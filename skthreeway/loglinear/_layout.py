@@ -49,6 +49,9 @@ class ParameterLayout:
             free[product.name] = np.full(
                 product.shape, product.free_lambdas and not own
             )
+            if product.mirrored:
+                first, second = np.indices(product.shape)[list(product.mirrored)]
+                free[product.name] &= first <= second
         linear = sorted(spec.linear, key=lambda term: term.live.sum())
         free.update((term.name, term.live) for term in linear)
 
@@ -65,6 +68,11 @@ class ParameterLayout:
             )
             self.index[name][mask] = start + np.arange(mask.sum())
             start += int(mask.sum())
+        for product in (product for product in spec.products if product.mirrored):
+            index = self.index[product.name]
+            self.index[product.name] = np.minimum(
+                index, index.swapaxes(*product.mirrored)
+            )
         constants = [0.0, 1.0, -1.0]
         for scores in spec.scores.values():
             if scores.fixed is not None:

@@ -26,7 +26,7 @@ from skthreeway.loglinear._predictor import Predictor
 from skthreeway.loglinear._system import NewtonSystem
 
 # Far from a maximum the expected information is the safer guide.
-_FISHER_STEPS = 5
+FISHER_STEPS = 5
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e14
 
 
@@ -88,7 +88,7 @@ class Likelihood:
             gradient = float(np.abs(system.gradient).max()) / self.total**0.5
             if gradient <= tol or n_iter >= max_iter:
                 break
-            if n_iter >= _FISHER_STEPS:
+            if n_iter >= FISHER_STEPS:
                 hessian, slope = system.hessian, system.raw_gradient[:dense]
                 predictor.add_curvature(hessian, x, factors, residuals, slope)
                 constraints.add_constraint_curvature(hessian, x, slope)

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, Modes
+from skthreeway._common import PAIRS, TRIPLE, Array, Modes
 from skthreeway.loglinear._entries import Entries
 from skthreeway.loglinear._model import Model
 from skthreeway.table.interface import CodedTable
@@ -159,6 +159,14 @@ class Multiplicative:
     def tucker(self) -> bool:
         """Whether the lambdas are a three-way core."""
         return len(self.shape) > 1
+
+    @property
+    def mirrored(self) -> tuple[int, ...]:
+        """The two axes in which its core is symmetric, if it is."""
+        if not (self.tucker and self.source.symmetric):
+            return ()
+        scores = [factor.scores for factor in self.factors]
+        return next((a, b) for a, b in PAIRS if scores[a] is scores[b])
 
     @property
     def modes(self) -> Modes:

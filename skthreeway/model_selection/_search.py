@@ -32,6 +32,7 @@ _SPENT = {
     "max_categories": None,
     "handle_missing": "drop",
     "handle_unknown": "ignore",
+    "design": None,
 }
 
 
@@ -50,7 +51,8 @@ def select_ranks(
 
     The smallest model that scores within one standard error of the best is chosen
     (:func:`one_standard_error`). The data is counted once. Of the fits only the
-    final one warns, as many candidates are too large on purpose.
+    final one warns, as many candidates are too large on purpose. Under a
+    design each cluster stays in one fold.
 
     Without a grid the search finds its own range. One large fit to each fold
     screens all lower ranks, the range grows while the best lies at its edge, and a

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import PredefinedSplit
 
-from skthreeway._common import Array, check_integer, group_rows, make_generator
+from skthreeway._common import (
+    Array,
+    check_integer,
+    group_rows,
+    is_whole,
+    make_generator,
+)
 from skthreeway.base.interface import Fold
 from skthreeway.model_selection._splitter import CountFolds
 from skthreeway.table.interface import (
@@ -15,7 +21,6 @@ from skthreeway.table.interface import (
     Cleaning,
     CodedTable,
     Units,
-    is_whole,
     read_units,
 )
 
@@ -33,12 +38,15 @@ def split_counts(
     max_categories: int | None = None,
     handle_missing: str = "drop",
     as_given: Any = None,
+    design: Any = None,
 ) -> tuple[pd.DataFrame, PredefinedSplit]:
     """Deal a table's observations into folds, for any scikit-learn search.
 
     Folds over a table's cells would hold out whole cells, and favour rank 0. Here
     each cell's count is shared among the folds, as shuffled folds over the
-    observations would share it. Weighted observations are dealt by row.
+    observations would share it. Weighted observations are dealt by row, and those of
+    a survey by cluster. The folds hold weighted counts: search them without
+    ``design=``.
 
     Parameters
     ----------
@@ -49,7 +57,7 @@ def split_counts(
     random_state : int, Generator, RandomState or None, default=None
         Seeds the folds.
     variables, count, sample_weight, sample_size, min_frequency, max_categories, \
-handle_missing, as_given
+handle_missing, as_given, design
         As in :func:`~skthreeway.as_table`.
 
     Returns
@@ -79,13 +87,18 @@ handle_missing, as_given
     {'R': 2}
     """
     cleaning = Cleaning(
-        sample_size, min_frequency, max_categories, handle_missing, as_given
+        sample_size, min_frequency, max_categories, handle_missing, as_given, design
     )
     units = read_units(X, variables, count, sample_weight, cleaning)
     dealt = deal(units, n_splits, random_state)
     name = count if isinstance(count, str) and count != "auto" else None
     # An estimator with count=None takes every row for one observation.
-    singly = count is None and bool((units.weight == 1).all()) and units.whole
+    singly = (
+        count is None
+        and units.table.sample is None
+        and bool((units.weight == 1).all())
+        and units.whole
+    )
     return fold_frame(units.table, dealt, name, singly)
 
 
@@ -147,6 +160,8 @@ def make_folds(table: CodedTable, dealt: Array) -> list[Fold]:
 def deal(units: Units, n_splits: int, random_state: Any) -> Array:
     """Deal the units into folds of equal size: the counts, of shape (folds, cells)."""
     check_integer("n_splits", n_splits, 2)
+    if units.table.sample is not None:
+        return _deal_clusters(units.table, n_splits, make_generator(random_state))
     scale = units.table.scale or 1
     if not units.whole and scale < 1 and is_whole(units.number / scale):
         # sample_size has only discounted observations that are there to split.
@@ -172,3 +187,24 @@ def deal(units: Units, n_splits: int, random_state: Any) -> Array:
         left = left - drawn
         dealt.append(units.counts(drawn))
     return np.array(dealt)
+
+
+def _deal_clusters(table: CodedTable, n_splits: int, rng: np.random.Generator) -> Array:
+    """Deal whole clusters in turn, so that each stratum is spread over the folds."""
+    sample = table.sample
+    if sample is None or sample.clusters is None:
+        raise ValueError(
+            "Replicate weights do not say which rows share a cluster, so the folds "
+            "cannot keep clusters whole. Name them with SurveyDesign(clusters=), or "
+            "split under a design of weights alone."
+        )
+    filled = np.flatnonzero(np.diff(sample.clusters.indptr))
+    if len(filled) < n_splits:
+        raise ValueError(
+            f"{len(filled)} clusters cannot be dealt into n_splits={n_splits} folds. "
+            "Use fewer folds."
+        )
+    filled = rng.permutation(filled)
+    filled = filled[np.argsort(sample.stratum[filled], kind="stable")]
+    folds = (sample.clusters[filled[i::n_splits]].sum(axis=0) for i in range(n_splits))
+    return table.total * np.array(list(folds))

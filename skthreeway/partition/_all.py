@@ -12,6 +12,7 @@ from skthreeway._common import (
     make_generator,
     others,
 )
+from skthreeway.base.interface import check_resamples
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import partition_frame
 from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
@@ -59,6 +60,7 @@ default="pearson"
     check_choice("statistic", statistic, STATISTICS)
     check_integer("n_resamples", n_resamples, 0)
     table = unwrap(as_table(X, **table_options))
+    check_resamples(table, n_resamples)
     partitioner = Partitioner(table, statistic)
     orders = [Order(*modes) for modes in permutations(TRIPLE, 2)]
     if statistic not in PROJECTED:
@@ -70,6 +72,8 @@ default="pearson"
             resampled = partitioner.resampled(
                 order, n_resamples, make_generator(random_state)
             )
+        rows = partitioner.rows(order)
+        tests = partitioner.design_tests(order, rows) if table.sample else None
         key = table.variables[order.response], table.variables[order.first]
-        frames[key] = partition_frame(partitioner.rows(order), resampled)
+        frames[key] = partition_frame(rows, resampled, tests)
     return pd.concat(frames, names=["response", "first"])

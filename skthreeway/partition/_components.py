@@ -5,18 +5,42 @@ from itertools import islice, product
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
 
 from skthreeway._common import TERMS, TRIPLE, Array, check_choice
-from skthreeway.partition._layout import Layout
-from skthreeway.stats import degree_name, helmert, polynomials, statistic_scale
+from skthreeway.partition._layout import Layout, Order
+from skthreeway.stats import (
+    Cells,
+    degree_name,
+    helmert,
+    polynomials,
+    statistic_scale,
+    variable_weights,
+)
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import expand
 
 Basis = tuple[Array, list[str]]
+#: The term, the contrast, the signed root of its statistic, and that root's variance.
 Component = tuple[str, str, float, float]
 
 _BATCH = 128
+
+
+def signed_components(
+    table: CodedTable, order: Order, statistic: str, basis: Any
+) -> tuple[list[tuple[str, str]], Array, Array]:
+    """Return the components' names, signed roots, and variances in a random sample."""
+    catanova = statistic == "catanova"
+    margins = [table.margin(mode) for mode in TRIPLE]
+    weights = variable_weights(margins, order.response if catanova else None)
+    bases = variable_bases(table, basis, weights)
+    if statistic == "lancaster":
+        rows = lancaster_components(table, bases)
+    else:
+        layout = Layout(table, Cells(table.codes, table.shape), order)
+        rows = ordered_components(layout, bases, catanova)
+    roots, variances = (np.array([row[i] for row in rows]) for i in (2, 3))
+    return [row[:2] for row in rows], roots, variances
 
 
 def variable_bases(table: CodedTable, basis: Any, weights: list[Array]) -> list[Basis]:
@@ -50,15 +74,13 @@ def lancaster_components(table: CodedTable, bases: list[Basis]) -> list[Componen
     """Split each of Lancaster's terms by the products of the contrasts."""
     shares = table.dense("components()", "Use partition_", 10**7) / table.total
     full = [np.vstack([np.ones(len(columns)), columns.T]) for columns, _ in bases]
-    statistics = table.total * expand(shares, full) ** 2
+    roots = table.total**0.5 * expand(shares, full)
     rows = []
     for term in TERMS:
-        block = statistics[tuple(slice(1, None) if m in term else 0 for m in TRIPLE)]
+        block = roots[tuple(slice(1, None) if m in term else 0 for m in TRIPLE)]
         names = product(*(bases[mode][1] for mode in term))
         for name, value in zip(names, block.ravel(), strict=True):
-            rows.append(
-                (table.term_name(term), " x ".join(name), value, chdtrc(1, value))
-            )
+            rows.append((table.term_name(term), " x ".join(name), value, 1.0))
     return rows
 
 
@@ -92,13 +114,12 @@ def ordered_components(
             added = basis[filled : filled + len(kept)] / root
             filled += len(kept)
             for i, values in zip(
-                kept, scale * (added @ layout.matrix @ columns) ** 2, strict=True
+                kept, scale**0.5 * (added @ layout.matrix @ columns), strict=True
             ):
-                tested = zip(
-                    response_names, values, chdtrc(1, values / variances), strict=True
-                )
+                tested = zip(response_names, values, variances, strict=True)
                 rows += [
-                    (term, f"{own} x {names[i]}", value, p) for own, value, p in tested
+                    (term, f"{own} x {names[i]}", value, spread)
+                    for own, value, spread in tested
                 ]
     return rows
 

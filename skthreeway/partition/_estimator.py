@@ -131,6 +131,7 @@ default="pearson"
         handle_missing: str = "drop",
         handle_unknown: str = "ignore",
         as_given: Any = None,
+        design: Any = None,
     ) -> None:
         self.response = response
         self.first = first
@@ -149,6 +150,7 @@ default="pearson"
         self.handle_missing = handle_missing
         self.handle_unknown = handle_unknown
         self.as_given = as_given
+        self.design = design
 
     def _order_for(self, table: CodedTable) -> Order:
         check_choice("statistic", self.statistic, STATISTICS)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
-from skthreeway._common import TRIPLE, divide
+from skthreeway._common import divide, quietly
 from skthreeway.base.interface import (
     Summary,
     ThreeWayEstimator,
@@ -13,14 +14,11 @@ from skthreeway.base.interface import (
     independence_notes,
     table_facts,
 )
-from skthreeway.partition._components import (
-    lancaster_components,
-    ordered_components,
-    variable_bases,
-)
+from skthreeway.partition._components import signed_components
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import Row, partition_frame
 from skthreeway.partition._statistics import Partitioner
+from skthreeway.stats import RaoScott, with_tests
 
 
 class PartitionResults(ThreeWayEstimator):
@@ -39,9 +37,16 @@ class PartitionResults(ThreeWayEstimator):
         return [Row(*row) for row in self._fitted["rows"]]
 
     @property
+    def _tests(self) -> Any:
+        partitioner = Partitioner(self._table, self._statistic)
+        return self._design_tests(
+            lambda: partitioner.design_tests(self._order, self._rows)
+        )
+
+    @property
     def partition_(self) -> pd.DataFrame:
         """The terms in order, and then the total."""
-        return partition_frame(self._rows, self._fitted["resampled"])
+        return partition_frame(self._rows, self._fitted["resampled"], self._tests)
 
     @property
     def conditional_dependence_(self) -> pd.DataFrame:
@@ -57,7 +62,8 @@ class PartitionResults(ThreeWayEstimator):
             varying._replace(term="non-uniform"),
             Row.tested("total", uniform.given, *both),
         ]
-        return partition_frame(rows)
+        tests = self._tests
+        return partition_frame(rows, None, tests and [*tests[2:4], tests[5]])
 
     @property
     def n_components_(self) -> int:
@@ -124,18 +130,27 @@ class PartitionResults(ThreeWayEstimator):
         table.check_size(
             max(table.shape) ** 2, "components()", "Use partition_", 3 * 10**7
         )
-        weights = [table.margin(mode) for mode in TRIPLE]
-        weights[order.response] = state["weights"]
-        bases = variable_bases(table, basis, weights)
-        if state["statistic"] == "lancaster":
-            rows = lancaster_components(table, bases)
-        else:
-            layout = Partitioner(table, state["statistic"]).layout(order)
-            rows = ordered_components(layout, bases, state["statistic"] == "catanova")
-        return pd.DataFrame(rows, columns=["term", "contrast", "statistic", "pvalue"])
+        names, roots, variances = signed_components(
+            table, order, self._statistic, basis
+        )
+        frame = pd.DataFrame(names, columns=["term", "contrast"]).assign(
+            statistic=roots**2, pvalue=chdtrc(1, roots**2 / variances)
+        )
+        if table.sample is None:
+            return frame
+        with quietly():
+            tests = RaoScott(table).parts(
+                lambda other: signed_components(other, order, self._statistic, basis)[1]
+            )
+        return with_tests(frame, tests)
 
     def _notes(self) -> list[str]:
         state, rows, notes = self._fitted, self._rows, []
+        if self._table.sample is not None:
+            return [
+                f"The term {rows[-2].term} is the total less the earlier terms, and "
+                "can be negative. Its test is that of the two variables' own margin."
+            ] * (state["statistic"] == "pearson")
         cure = (
             "Read resampled_pvalue"
             if state["resampled"]

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from skthreeway._common import divide
+from skthreeway.stats import with_tests
 
 
 class Row(NamedTuple):
@@ -27,9 +28,11 @@ class Row(NamedTuple):
 
 
 def partition_frame(
-    rows: Sequence[Any], resampled: Sequence[float] | None = None
+    rows: Sequence[Any],
+    resampled: Sequence[float] | None = None,
+    tests: Sequence[Any] | None = None,
 ) -> pd.DataFrame:
-    """Lay out rows, of which the last is the total."""
+    """Lay out rows, of which the last is the total, and their design-based tests."""
     terms, given, statistic, df, pvalue = zip(*rows, strict=True)
     columns = {
         "given": [", ".join(names) for names in given],
@@ -42,4 +45,6 @@ def partition_frame(
             np.array(df) > 0, resampled, np.nan
         ).tolist()
     frame = pd.DataFrame(columns, index=pd.Index(terms, name="term"))
+    if tests is not None:
+        frame = with_tests(frame, tests[: len(rows)])
     return frame.assign(share=divide(np.array(statistic), statistic[-1]))

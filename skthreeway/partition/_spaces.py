@@ -21,7 +21,7 @@ _DIRECT_LIMIT = 2000
 def solving_seconds(categories: int, pairs: int, columns: int) -> tuple[float, float]:
     """Estimate the additive fit of so many columns: by an inverse, and iteratively."""
     return (
-        2e-10 * categories** 3 if categories <= 3 * _DIRECT_LIMIT else np.inf,
+        2e-10 * categories**3 if categories <= 3 * _DIRECT_LIMIT else np.inf,
         5e-8 * pairs * columns,
     )
 

@@ -13,9 +13,12 @@ from skthreeway.partition._likelihood import (
 )
 from skthreeway.partition._ordered import catanova_rows, ordered_resampled, pearson_rows
 from skthreeway.partition._rows import Row
+from skthreeway.partition._survey import likelihood_tests, ordered_tests
 from skthreeway.stats import (
     RESAMPLING_LIMIT,
     Cells,
+    DesignTest,
+    RaoScott,
     additive_df,
     additive_inertias,
     additive_resampled_pvalues,
@@ -64,6 +67,17 @@ class Partitioner:
                 zip(names, additive_df(table.shape), strict=True)
             )
         ]
+
+    def design_tests(self, order: Order, rows: list[Row]) -> list[DesignTest]:
+        """Test the rows under the table's design; see also ``likelihood_tests``."""
+        tester = RaoScott(self.table)
+        if self.statistic == "lancaster":
+            return tester.additive(None)
+        if self.statistic == "likelihood_ratio":
+            return likelihood_tests(tester, order, rows)
+        return ordered_tests(
+            tester, self.layout(order), rows, self.statistic == "catanova"
+        )
 
     def resampled(
         self, order: Order, n_resamples: int, rng: np.random.Generator

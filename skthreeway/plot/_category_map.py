@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Ellipse
-from scipy import stats
 
 from skthreeway._common import TERMS, Array
 from skthreeway.association.interface import LogLinearEstimator
@@ -32,6 +31,7 @@ from skthreeway.plot._points import (
     rows_height,
 )
 from skthreeway.plot._style import color, describe, panels
+from skthreeway.stats import region_size
 
 
 class CategoryMapDisplay:
@@ -54,6 +54,8 @@ class CategoryMapDisplay:
         The categories' weights, for their contributions. None is equal.
     titles : dict of str to str, default=None
         The panels' titles. None takes the variables' names.
+    df : int, default=None
+        A design's degrees of freedom, for Hotelling's regions. None gives normal ones.
 
     Attributes
     ----------
@@ -94,7 +96,9 @@ class CategoryMapDisplay:
         shares: Mapping[str, pd.Series] | None = None,
         weights: Mapping[str, Array] | None = None,
         titles: Mapping[str, str] | None = None,
+        df: int | None = None,
     ) -> None:
+        self.df = df
         self.coordinates = coordinates
         self.covariances = covariances
         self.shares = shares
@@ -173,6 +177,7 @@ class CategoryMapDisplay:
             shares=shares,
             weights=dict(zip(every, category_weights(estimator), strict=True)),
             titles=titles,
+            df=estimator.table_.design_df,
         ).plot(ax, dimensions=dimensions, level=level, max_labels=max_labels)
 
     def plot(
@@ -261,7 +266,7 @@ class CategoryMapDisplay:
         centres = points.values[shown]
         variances, vectors = np.linalg.eigh(spread)
         radii = np.sqrt(
-            np.maximum(variances, 0) * stats.chi2.ppf(level, centres.shape[1])
+            np.maximum(variances, 0) * region_size(level, centres.shape[1], self.df)
         )
         if centres.shape[1] == 1:
             self.intervals_[name] = ax.hlines(

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from skthreeway._common import Array, check_choice
 from skthreeway.association.interface import LogLinearEstimator, layer_of
@@ -27,6 +26,7 @@ from skthreeway.plot._style import (
     rule,
     variable_of,
 )
+from skthreeway.stats import critical_value
 
 _ERRORS = {"standard": "standard_error", "quasi": "quasi_standard_error"}
 
@@ -40,6 +40,8 @@ class LayerEffectsDisplay:
         As the model's ``layer_effects`` returns it.
     reference : label, default=None
         The layer that the strengths are ratios to, if any.
+    df : int, default=None
+        A design's degrees of freedom, for t intervals. None gives normal ones.
 
     Attributes
     ----------
@@ -65,7 +67,10 @@ class LayerEffectsDisplay:
     [1.0, 1.19]
     """
 
-    def __init__(self, effects: pd.DataFrame, *, reference: Any = None) -> None:
+    def __init__(
+        self, effects: pd.DataFrame, *, reference: Any = None, df: int | None = None
+    ) -> None:
+        self.df = df
         self.effects = effects
         self.reference = reference
 
@@ -106,7 +111,9 @@ class LayerEffectsDisplay:
             effects = effects.drop(columns=_ERRORS["quasi"]).assign(
                 standard_error=_resampled_errors(estimator, resampling, reference)
             )
-        return cls(effects, reference=reference).plot(ax, errors=errors, level=level)
+        return cls(effects, reference=reference, df=estimator.table_.design_df).plot(
+            ax, errors=errors, level=level
+        )
 
     def plot(
         self, ax: Any = None, *, errors: str = "standard", level: float = 0.95
@@ -135,6 +142,11 @@ class LayerEffectsDisplay:
                 f"There is no {_ERRORS[errors]} to draw: resampling gives standard "
                 "errors only. Use errors='standard', or leave resampling= out."
             )
+        if errors == "quasi" and self.effects[_ERRORS[errors]].isna().all():
+            raise ValueError(
+                "No quasi-standard errors come near the errors of these layers' "
+                "differences. Use errors='standard'."
+            )
         groups = list(self.effects.groupby("dimension"))
         layers = groups[0][1].index
         ax = one_axes(ax, (float(np.clip(3 + 0.4 * len(layers), 4.8, 9)), 4))
@@ -144,7 +156,7 @@ class LayerEffectsDisplay:
             self.errorbars_[dimension] = ax.errorbar(
                 np.arange(len(frame)) + shift,
                 frame["strength"].to_numpy(),
-                stats.norm.ppf((1 + level) / 2) * frame[_ERRORS[errors]].to_numpy(),
+                critical_value(level, self.df) * frame[_ERRORS[errors]].to_numpy(),
                 linestyle="none",
                 marker=marker(position),
                 color=color(position),

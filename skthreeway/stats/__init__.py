@@ -11,11 +11,18 @@ from skthreeway.stats._additive import (
 )
 from skthreeway.stats._bases import degree_name, helmert, polynomials
 from skthreeway.stats._cells import Cells, independence, nominal_df
+from skthreeway.stats._forms import indicators
 from skthreeway.stats._proportional import (
     fit_margins,
     no_three_way,
     no_three_way_df,
     support_size,
+)
+from skthreeway.stats._rao_scott import (
+    DesignTest,
+    RaoScott,
+    unless_too_large,
+    with_tests,
 )
 from skthreeway.stats._resampling import (
     RESAMPLING_LIMIT,
@@ -23,29 +30,42 @@ from skthreeway.stats._resampling import (
     nearest_table,
     resampled_pvalue,
 )
-from skthreeway.stats._tails import weighted_chi2_sf
+from skthreeway.stats._tails import (
+    critical_value,
+    region_size,
+    two_sided,
+    weighted_chi2_sf,
+)
 
 __all__ = [
     "RESAMPLING_LIMIT",
     "Cells",
+    "DesignTest",
+    "RaoScott",
     "additive_df",
     "additive_inertias",
     "additive_resampled_pvalues",
+    "critical_value",
     "degree_name",
     "fit_margins",
     "helmert",
     "independence",
+    "indicators",
     "nearest_table",
     "no_three_way",
     "no_three_way_df",
     "nominal_df",
     "polynomials",
+    "region_size",
     "resampled_pvalue",
     "response_spectrum",
     "statistic_scale",
     "support_size",
     "term_inertia",
     "term_pvalue",
+    "two_sided",
+    "unless_too_large",
     "variable_weights",
     "weighted_chi2_sf",
+    "with_tests",
 ]

@@ -1,9 +1,33 @@
-"""Tail probabilities of weighted sums of chi-squares."""
+"""Tail probabilities: of Wald statistics, and of weighted sums of chi-squares."""
 
 import numpy as np
 from scipy import integrate, optimize, stats
 
 from skthreeway._common import Array
+
+
+def critical_value(level: float, df: int | None) -> float:
+    """Return an interval's half-width in standard errors: t on a design's df, or z."""
+    tail = (1 - level) / 2
+    return float(stats.norm.isf(tail) if df is None else stats.t.isf(tail, df))
+
+
+def region_size(level: float, dimensions: int, df: int | None) -> float:
+    """Return a confidence ellipse's squared radius: Hotelling's on a design's df."""
+    if df is None:
+        return float(stats.chi2.ppf(level, dimensions))
+    spare = df - dimensions + 1
+    return float(
+        stats.f.ppf(level, dimensions, spare) * dimensions * df / max(spare, 1)
+    )
+
+
+def two_sided(ratios: Array, df: int | None) -> Array:
+    """Return the p-values of estimates over their standard errors."""
+    sizes = np.abs(ratios)
+    return np.asarray(
+        2 * (stats.norm.sf(sizes) if df is None else stats.t.sf(sizes, df))
+    )
 
 
 def weighted_chi2_sf(x: float, weights: Array, df: Array) -> float:

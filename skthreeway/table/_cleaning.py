@@ -12,6 +12,7 @@ from skthreeway._common import (
     is_number,
     is_word,
 )
+from skthreeway.survey.interface import check_design
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Cleaning:
     max_categories: Any = None
     handle_missing: str = "drop"
     as_given: Any = None
+    design: Any = None
 
     def __post_init__(self) -> None:
         check_choice(
@@ -32,6 +34,12 @@ class Cleaning:
             raise ValueError(
                 "as_given must be True, or list names of columns; got "
                 f"{self.as_given!r}."
+            )
+        check_design(self.design)
+        if self.design is not None and self.sample_size not in (None, "rows"):
+            raise ValueError(
+                "With a design the counts add up to the respondents, and the tests "
+                "allow for its effect. Leave sample_size out."
             )
         size, least = self.sample_size, self.min_frequency
         positive = is_number(size) and 0 < size < np.inf

@@ -13,11 +13,13 @@ from skthreeway._common import (
     Modes,
     TooLargeError,
     as_list,
+    flat_index,
     group_rows,
     is_integer,
     listing,
 )
 from skthreeway._limits import RAISING, check_cost, scaled
+from skthreeway.survey.interface import Sample
 from skthreeway.table._axis import Axis, find_name
 from skthreeway.table._doubts import Doubt, voice
 from skthreeway.table._scales import scale_doubts
@@ -48,6 +50,11 @@ class CodedTable:
         self.scale = scale
         #: How the input was read: builtins, which are stored in pickles.
         self.reading: dict[str, Any] = {}
+        #: The survey that the counts come from.
+        self.sample: Sample | None = None
+        #: For weighted rows without one: each cell's observations, and their summed
+        #: squared weights before ``scale``.
+        self.squares: Array | None = None
         #: The one-way margins, once asked for.
         self.totals: list[Array] | None = None
 
@@ -153,6 +160,10 @@ class CodedTable:
     def find(self, codes: Array) -> Array:
         """Return each cell's position among the non-empty ones; -1 if it is empty."""
         filled = len(self.counts)
+        if math.prod(self.shape) <= 8 * codes.shape[1]:
+            position = np.full(math.prod(self.shape), -1)
+            position[flat_index(self.codes, self.shape)] = np.arange(filled)
+            return position[flat_index(codes, self.shape)]
         distinct, group = group_rows(list(np.hstack([self.codes, codes])), self.shape)
         position = np.full(distinct.shape[1], -1)
         position[group[:filled]] = np.arange(filled)
@@ -167,6 +178,10 @@ class CodedTable:
             axes.append(axis if kept.all() else axis.without(~kept))
             codes.append((np.cumsum(kept) - 1)[column])
         return CodedTable(axes, np.stack(codes), counts[filled])
+
+    def recounted(self, counts: Array) -> "CodedTable":
+        """Return the table of other positive counts of the same cells."""
+        return CodedTable(self.axes, self.codes, counts)
 
     def cell_name(self, codes: Any, modes: Modes = TRIPLE) -> str:
         """Name a cell, or a combination of the categories of ``modes``."""

@@ -11,6 +11,7 @@ from skthreeway.table._doubts import Doubt
 from skthreeway.table._frames import SAMPLE_ROWS, Frame
 from skthreeway.table._readings import blanks_to_fill
 from skthreeway.table._rows import Rows, add_up, weigh
+from skthreeway.table._spread import with_squares
 
 _FAN_IN = 8
 # The partitions that are read for the first rows, where the first has few.
@@ -42,7 +43,12 @@ def _head(part: pd.DataFrame, rows: int = SAMPLE_ROWS) -> pd.DataFrame:
 
 
 def read_dask_frame(
-    X: Any, first: Frame, variables: Any, count: Any, sample_weight: Any
+    X: Any,
+    first: Frame,
+    variables: Any,
+    count: Any,
+    sample_weight: Any,
+    by_row: bool = False,
 ) -> Rows:
     """Count each partition, and add the counts up in a tree."""
     import dask
@@ -58,7 +64,9 @@ def read_dask_frame(
     if sample_weight is not None:
         frame = frame.assign(**{"(weight)": sample_weight})
     parts = [
-        dask.delayed(_count)(part, counted is not None, sample_weight is not None)
+        dask.delayed(_count)(
+            part, counted is not None, sample_weight is not None, by_row
+        )
         for part in frame.to_delayed()
     ]
     while len(parts) > 1:
@@ -81,14 +89,16 @@ def read_dask_frame(
     )
 
 
-def _count(part: pd.DataFrame, counted: bool, weighted: bool) -> Rows | None:
+def _count(
+    part: pd.DataFrame, counted: bool, weighted: bool, by_row: bool
+) -> Rows | None:
     if not len(part):
         return None
     weights = part.iloc[:, -1] if weighted else None
     frame = Frame(part.iloc[:, : part.shape[1] - weighted])
     variables = frame.names[: len(frame.names) - counted]
     rows = read_frame(frame, variables, frame.names[-1] if counted else None)
-    return add_up(weigh(rows, weights))
+    return add_up(with_squares(weigh(rows, weights), by_row))
 
 
 def _join(group: list[Any]) -> Rows | None:
@@ -116,10 +126,12 @@ def _join(group: list[Any]) -> Rows | None:
                 ranked=agreed and all(piece.ranked for piece in pieces),
             )
         )
+    squares = parts[0].squares and tuple(np.hstack([part.squares for part in parts]))
     return add_up(
         replace(
             parts[0],
             columns=columns,
+            squares=squares,
             counts=np.concatenate([part.counts for part in parts]),
             merged=np.concatenate([part.merged for part in parts]),
         )

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from skthreeway._common import InputWarning, as_list, warn
+from skthreeway._common import as_list, warn
+from skthreeway.exceptions import InputWarning
 from skthreeway.table._labels import label_key
 
 

@@ -234,3 +234,15 @@ def encode_column(
                 "or 'category' to allow them."
             )
     return axis.encode([*column.keys, None])[column.codes]
+
+
+def cell_of_row(rows: Rows, table: CodedTable) -> Array:
+    """Return each input row's position among the table's cells; -1 if it has none."""
+    rows = combine_like(rows, table)
+    codes = np.stack([encode_column(rows, table, mode) for mode in range(3)])
+    known = (codes >= 0).all(axis=0)
+    if known.all():
+        return table.find(codes)
+    cell = np.full(len(rows), -1)
+    cell[known] = table.find(codes[:, known])
+    return cell

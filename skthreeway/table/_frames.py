@@ -7,7 +7,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, InputWarning, warn
+from skthreeway._common import Array, warn
+from skthreeway.exceptions import InputWarning
 from skthreeway.table._labels import Column, read_column
 from skthreeway.table._rows import Rows
 
@@ -35,6 +36,15 @@ class Frame:
         """Return some of the rows."""
         data = self.data
         return Frame(data.iloc[rows] if isinstance(data, pd.DataFrame) else data[rows])
+
+    def select(self, positions: list[int]) -> "Frame":
+        """Return some of the columns, under their names."""
+        data = self.data
+        if isinstance(data, np.ndarray):
+            data = pd.DataFrame(data)
+        if isinstance(data, pd.DataFrame):
+            return Frame(data.iloc[:, positions])
+        return Frame(data.select([self.names[i] for i in positions]))
 
     def labels(self, position: int, most: int | None = None) -> Column | None:
         """Read a column as labels; None if it has too many, or holds none."""

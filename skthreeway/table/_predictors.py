@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skthreeway._common import Array, Modes, listing, others, warn
+from skthreeway._common import Array, Modes, divide, listing, others, warn
+from skthreeway.survey.interface import check_design
 from skthreeway.table._axis import BLANK, find_name, find_variables
 from skthreeway.table._build import build_table
 from skthreeway.table._cleaning import Cleaning
@@ -20,6 +21,12 @@ from skthreeway.table._frames import Frame
 from skthreeway.table._labels import read_column
 from skthreeway.table._read import recognise
 from skthreeway.table._rows import Rows, weigh
+from skthreeway.table._survey import (
+    check_no_weights,
+    find_roles,
+    other_columns,
+    row_weights,
+)
 
 
 def _frame(X: Any) -> Frame:
@@ -68,10 +75,26 @@ def _predictor_columns(frame: Frame, variables: Any) -> tuple[list[int], Any]:
 
 
 def count_classes(
-    X: Any, variables: Any, classes: Array, sample_weight: Any, as_given: Any
+    X: Any,
+    variables: Any,
+    classes: Array,
+    sample_weight: Any,
+    as_given: Any,
+    design: Any,
 ) -> tuple[CodedTable, Rows]:
     """Count two predictors by the codes of a class. A missing label is a category."""
     frame = _frame(X)
+    check_design(design)
+    if design is not None:
+        check_no_weights(sample_weight)
+        roles = find_roles(design, frame)
+        weights, rest = row_weights(frame, roles), other_columns(frame, roles, 2)
+        sample_weight = divide(weights * np.count_nonzero(weights), weights.sum())
+        if variables is None:
+            variables = [
+                frame.names[rest[i]]
+                for i in _predictor_columns(frame.select(rest), None)[0]
+            ]
     chosen, groups = _predictor_columns(frame, variables)
     if len(classes) != frame.data.shape[0]:
         raise ValueError(

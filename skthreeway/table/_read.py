@@ -17,6 +17,7 @@ from skthreeway.table._combine import flatten
 from skthreeway.table._dask import first_rows, is_dask_frame, read_dask_frame
 from skthreeway.table._frames import Frame
 from skthreeway.table._rows import Rows, weigh
+from skthreeway.table._spread import with_squares
 from skthreeway.table._table import ContingencyTable, unwrap
 
 
@@ -88,12 +89,14 @@ def _recognise_array(X: Any) -> Frame | Rows:
     return Frame(array)
 
 
-def read_rows(X: Any, variables: Any, count: Any, sample_weight: Any = None) -> Rows:
-    """Read input of any form."""
+def read_rows(
+    X: Any, variables: Any, count: Any, sample_weight: Any = None, by_row: bool = False
+) -> Rows:
+    """Read input of any form; ``by_row`` if each row is known to be a respondent."""
     if is_dask_frame(X):
         columns, groups = flatten(variables, list(X.columns))
         return replace(
-            read_dask_frame(X, first_rows(X), columns, count, sample_weight),
+            read_dask_frame(X, first_rows(X), columns, count, sample_weight, by_row),
             groups=groups,
         )
     found = recognise(X, variables)
@@ -108,4 +111,4 @@ def read_rows(X: Any, variables: Any, count: Any, sample_weight: Any = None) -> 
             f"{len(found.names)}. Choose or combine them, as in variables="
             f"{[*found.names[:2], tuple(found.names[2:])]}."
         )
-    return weigh(found, sample_weight)
+    return with_squares(weigh(found, sample_weight), by_row)

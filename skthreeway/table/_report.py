@@ -17,6 +17,12 @@ def reading_facts(table: CodedTable, count_name: Any = None) -> dict[str, Any]:
         facts["Counts from"] = "the rows, one each"
     if reading.get("weighted"):
         facts["Weights from"] = "sample_weight"
+    if table.sample is not None:
+        design = table.sample.design
+        facts["Design"] = table.sample.describe()
+        for name, column in (("Weights", design.weights), ("Domain", design.domain)):
+            if column is not None:
+                facts[f"{name} from"] = f"the column {column!r}"
     if table.scale is not None:
         facts["Rescaled by"] = table.scale
     if reading.get("left_out"):

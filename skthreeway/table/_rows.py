@@ -47,6 +47,8 @@ class Rows:
     blank: Array | None = None
     #: The number of input rows that each stands for, once added up.
     merged: Array | None = None
+    #: For weighted rows: the observations in each, and their summed squared weights.
+    squares: tuple[Array, ...] | None = None
     #: With more than three columns: those that make up each variable.
     groups: list[Modes] | None = None
 
@@ -171,7 +173,7 @@ def _sums_on_grid(
     """Do the same for all cells, in blocks of rows that stay in the cache."""
     size = math.prod(shape)
     step = max(2**16, 8 * size)
-    sums: list[Any] = [0, 0, 0]
+    sums: list[Any] = [0] * (1 + len(values))
     # Codes start at -1: one shift of the flat index spares three of the codes.
     shift = sum(math.prod(shape[mode + 1 :]) for mode in range(len(shape)))
     for start in range(0, len(codes[0]), step):
@@ -193,15 +195,15 @@ def add_up(rows: Rows) -> Rows:
         merged = None if mass.all() else mass > 0
     elif merged is None and rows.blank is not None:
         mass = merged = ~rows.blank
-    size = math.prod(shape)
+    size, values = math.prod(shape), [mass, merged, *(rows.squares or ())]
     if size <= 2 * len(rows):
-        sums = _sums_on_grid(codes, shape, [mass, merged])
+        sums = _sums_on_grid(codes, shape, values)
         present = np.flatnonzero(sums[0])
         distinct = np.stack(np.unravel_index(present, shape))
         sums = [found[present] for found in sums]
     else:
         distinct, group = group_rows([c.astype(np.int64) + 1 for c in codes], shape)
-        sums = _sums(group, [mass, merged], 0)
+        sums = _sums(group, values, 0)
     columns = [
         replace(column, codes=shifted - 1)
         for column, shifted in zip(rows.columns, distinct, strict=True)
@@ -211,6 +213,7 @@ def add_up(rows: Rows) -> Rows:
         columns=columns,
         counts=sums[1].astype(float),
         merged=sums[2].astype(float),
+        squares=tuple(sums[3:]) or None,
         weights=None,
         blank=None,
         frame=None,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skthreeway._common import PICKLE_FORMAT, Array, check_pickle_format, listing
 from skthreeway._summary import Summary
+from skthreeway.survey.interface import Sample, SurveyDesign
 from skthreeway.table._axis import Axis
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._report import reading_facts, reading_notes
@@ -27,6 +28,11 @@ class ContingencyTable:
         The number of categories of each variable.
     total : float
         The sum of the counts.
+    design : SurveyDesign or None
+        The design that it was counted under.
+    design_df : int or None
+        That design's degrees of freedom: the clusters less the strata that hold an
+        analysed row, or the rank of the replicate weights less 1.
 
     Examples
     --------
@@ -61,6 +67,18 @@ class ContingencyTable:
     def total(self) -> float:
         """The sum of the counts."""
         return self._coded.total
+
+    @property
+    def design(self) -> SurveyDesign | None:
+        """The design that the table was counted under."""
+        sample = self._coded.sample
+        return None if sample is None else sample.design
+
+    @property
+    def design_df(self) -> int | None:
+        """The design's degrees of freedom."""
+        sample = self._coded.sample
+        return None if sample is None else sample.df
 
     def to_numpy(self) -> Array:
         """Return the counts as a dense array, in the order of ``categories``.
@@ -117,6 +135,8 @@ class ContingencyTable:
             "counts": self._coded.counts,
             "scale": self._coded.scale,
             "reading": self._coded.reading,
+            "sample": self._coded.sample and self._coded.sample.stored(),
+            "squares": self._coded.squares,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -128,6 +148,9 @@ class ContingencyTable:
             axis.keys = list(map(axis.key, axis.labels))
         self._coded = CodedTable(axes, state["codes"], state["counts"], state["scale"])
         self._coded.reading = state.get("reading", {})
+        self._coded.squares = state.get("squares")
+        if state.get("sample"):
+            self._coded.sample = Sample.restored(state["sample"], len(state["counts"]))
 
 
 def wrap(table: CodedTable) -> ContingencyTable:

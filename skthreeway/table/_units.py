@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, group_rows, is_word, warn
-from skthreeway.table._build import read_table
+from skthreeway._common import Array, group_rows, is_whole, is_word, warn
+from skthreeway.table._as_table import read_table
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
-from skthreeway.table._encode import combine_like, encode_column
+from skthreeway.table._encode import cell_of_row
 from skthreeway.table._rows import Rows
+from skthreeway.table._spread import two_weights
 
 
 @dataclass
@@ -35,27 +36,13 @@ class Units:
         return np.bincount(self.cell, number * self.weight, len(self.table.counts))
 
 
-def is_whole(values: Array) -> bool:
-    """Tell whether all values are integers, but for rounding."""
-    return bool(np.allclose(values, np.round(values), rtol=1e-12, atol=1e-9))
-
-
-def cell_of_row(rows: Rows, table: CodedTable) -> Array:
-    """Return each input row's position among the table's cells; -1 if it has none."""
-    rows = combine_like(rows, table)
-    codes = np.stack([encode_column(rows, table, mode) for mode in range(3)])
-    known = (codes >= 0).all(axis=0)
-    cell = np.full(len(rows), -1)
-    cell[known] = table.find(codes[:, known])
-    return cell
-
-
 def _are_cells(rows: Rows, keep: Array, table: CodedTable) -> bool:
     """Tell weights that count cells from those of respondents, and say if unsure."""
     shape = [len(column.keys) + 1 for column in rows.columns]
     codes = [column.codes[keep].astype(np.int64) + 1 for column in rows.columns]
     distinct, count = group_rows(codes, shape)[0].shape[1], int(keep.sum())
-    weights, cells = rows.mass()[keep], distinct == count
+    weights = rows.mass()[keep]
+    cells = distinct == count
     clear = count >= 10 * distinct or (cells and 2 * count >= math.prod(table.shape))
     if not clear and is_whole(weights) and weights.max() > 1:
         warn(
@@ -67,6 +54,28 @@ def _are_cells(rows: Rows, keep: Array, table: CodedTable) -> bool:
     return cells
 
 
+def _counted_units(plain: Units) -> Units:
+    """Stand in for weighted rows that were added up as they were read."""
+    table = plain.table
+    if table.squares is None:
+        return plain
+    number, squares = table.squares
+    counts, rows = table.counts / (table.scale or 1), number.sum()
+    if not table.reading["respondents"]:
+        if rows <= table.reading["cells"]:
+            return plain
+        if is_whole(counts) and is_whole(squares) and rows < 10 * len(counts):
+            if counts.sum() > rows:
+                warn(
+                    "X was counted with a sample_weight of whole numbers, which are "
+                    "taken as counts. If they are survey weights, count it with "
+                    "sample_size='rows' or design=; if not, with count=."
+                )
+            return plain
+    cell, number, weight = two_weights(counts, number, squares)
+    return Units(table, cell, number, weight * (table.scale or 1), plain.rows)
+
+
 def read_units(
     X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
 ) -> Units:
@@ -74,8 +83,10 @@ def read_units(
     table, rows = read_table(X, variables, count, sample_weight, cleaning)
     cells = np.arange(len(table.counts))
     plain = Units(table, cells, table.counts, np.ones(len(cells)), rows)
-    if rows is None or rows.merged is not None or rows.kind == "table":
+    if table.sample is not None:
         return plain
+    if rows is None or rows.merged is not None or rows.kind == "table":
+        return _counted_units(plain)
     by_row = is_word(cleaning.sample_size, "rows")
     if rows.weights is None and not by_row:
         return plain

@@ -4,14 +4,15 @@
 functions turn input into ``Rows``, a table or its sampling ``Units``.
 """
 
+from skthreeway.table._as_table import as_table, read_table
 from skthreeway.table._axis import UNKNOWN, Axis, find_name
-from skthreeway.table._build import as_table, build_table, read_table
+from skthreeway.table._build import build_table
 from skthreeway.table._categories import make_axis
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import JOINT
 from skthreeway.table._dask import is_dask_frame
-from skthreeway.table._encode import encode_column, layout_of, read_like
+from skthreeway.table._encode import cell_of_row, encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._grids import is_crosstab
 from skthreeway.table._labels import near_spellings
@@ -20,8 +21,9 @@ from skthreeway.table._questions import question
 from skthreeway.table._read import read_rows
 from skthreeway.table._report import reading_facts, reading_notes
 from skthreeway.table._rows import Rows, add_up
+from skthreeway.table._survey import scoring_weights
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
-from skthreeway.table._units import Units, cell_of_row, is_whole, read_units
+from skthreeway.table._units import Units, read_units
 
 __all__ = [
     "COUNT_COLUMN",
@@ -44,7 +46,6 @@ __all__ = [
     "find_name",
     "is_crosstab",
     "is_dask_frame",
-    "is_whole",
     "layout_of",
     "make_axis",
     "near_spellings",
@@ -55,6 +56,7 @@ __all__ = [
     "read_units",
     "reading_facts",
     "reading_notes",
+    "scoring_weights",
     "unwrap",
     "wrap",
 ]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from skthreeway._common import check_integer, is_number
+from skthreeway._common import check_choice, check_integer, is_number
 
 _signature: Any = cache(inspect.signature)
 
@@ -172,6 +172,9 @@ class Tucker(Term):
         parameters with another term.
     rank : sequence of three int
         The number of dimensions of each factor.
+    symmetric : bool, default=False
+        Whether the core is symmetric in the two factors that share a ``name``, so that
+        swapping their variables leaves the term the same.
 
     Examples
     --------
@@ -182,8 +185,9 @@ class Tucker(Term):
 
     factors: tuple[Any, ...]
     rank: tuple[int, ...]
+    symmetric: bool
 
-    def __init__(self, *factors: Any, rank: Any) -> None:
+    def __init__(self, *factors: Any, rank: Any, symmetric: bool = False) -> None:
         single = [isinstance(x, Term) and not hasattr(x, "factors") for x in factors]
         if single != [True] * 3 or not hasattr(rank, "__len__") or len(rank) != 3:
             raise ValueError(
@@ -192,4 +196,23 @@ class Tucker(Term):
             )
         for one in rank:
             check_integer("Each rank", one, 1)
-        self._freeze(factors=factors, rank=tuple(map(int, rank)))
+        check_choice("symmetric", symmetric, (True, False))
+        self._freeze(
+            factors=factors, rank=tuple(map(int, rank)), symmetric=bool(symmetric)
+        )
+        if symmetric and not self._twins():
+            raise ValueError(
+                "symmetric=True needs two factors of one rank with the same name=; got "
+                f"{factors!r} and rank={rank!r}."
+            )
+
+    def _twins(self) -> list[tuple[int, int]]:
+        names = [
+            (getattr(x, "name", None), n)
+            for x, n in zip(self.factors, self.rank, strict=True)
+        ]
+        return [
+            (a, b)
+            for a, b in ((0, 1), (0, 2), (1, 2))
+            if names[a][0] and names[a] == names[b]
+        ]

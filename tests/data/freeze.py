@@ -166,4 +166,9 @@ if __name__ == "__main__":
         model = skthreeway.LogTrilinearClassifier(variables=["sex", "intelligence"])
         model.fit(cells, cells["education"], cells["count"])
         stored["classifier"] = pickle.dumps(model), model.predict_proba(cells)
+    if hasattr(skthreeway, "SurveyDesign"):
+        design = skthreeway.SurveyDesign("weight", "stratum", "cluster", "population")
+        rows = pd.read_csv(Path(__file__).with_name("survey.csv"))
+        table = skthreeway.as_table(rows, variables=list("abc"), design=design)
+        stored["survey"] = pickle.dumps(table), plain(skthreeway.all_partitions(table))
     Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
