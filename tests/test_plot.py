@@ -118,8 +118,8 @@ def test_joint_biplot_draws_the_slice(ca, isometric):
     found = ca.joint_coordinates("sex", **options)
     assert_allclose(points(display.row_markers_), found.rows[[2, 0]])
     assert_allclose(points(display.column_markers_), found.columns[[2, 0]])
-    assert f"2 ({found.inertia_ratio[2]:.1%}" in display.ax_.get_xlabel()
-    assert f"0 ({found.inertia_ratio[0]:.1%}" in display.ax_.get_ylabel()
+    assert f"3 ({found.inertia_ratio[2]:.1%}" in display.ax_.get_xlabel()
+    assert f"1 ({found.inertia_ratio[0]:.1%}" in display.ax_.get_ylabel()
     origin, unit = display.ax_.transData.transform([(0, 0), (1, 1)])
     assert (unit - origin)[0] == pytest.approx((unit - origin)[1], rel=0.01)
     named = {text.get_text(): text.xy for text in display.labels_}
@@ -280,7 +280,8 @@ def test_map_has_a_panel_per_variable(cells, model):
         display.axes_, model.coordinates_.items(), strict=True
     ):
         assert display.markers_[name].axes is ax
-        assert_allclose(points(display.markers_[name]), frame)
+        signs = (display.signs or {}).get(name, 1)
+        assert_allclose(points(display.markers_[name]), frame * signs)
 
 
 def test_ellipses_are_contours_of_the_covariance(cells):
@@ -288,13 +289,14 @@ def test_ellipses_are_contours_of_the_covariance(cells):
     display = category_map(
         result.estimator, "education", resampling=result, dimensions=(2, 0), level=0.9
     )
+    signs = display.signs["education"][[2, 0]]
     centres = result.estimator.coordinates_["education"][[2, 0]].to_numpy()
     spreads = result.category_covariance("education")[:, [2, 0]][:, :, [2, 0]]
     circle = np.c_[np.cos(range(5)), np.sin(range(5))]
     for ellipse, centre, spread in zip(
         display.ellipses_["education"], centres, spreads, strict=True
     ):
-        rim = ellipse.get_patch_transform().transform(circle) - centre
+        rim = ellipse.get_patch_transform().transform(circle) * signs - centre
         distances = np.einsum("ni,ij,nj->n", rim, np.linalg.inv(spread), rim)
         assert_allclose(distances, stats.chi2.ppf(0.9, 2))
 
@@ -596,4 +598,4 @@ def test_without_matplotlib_the_error_names_the_extra():
         [sys.executable, "-c", program], capture_output=True, text=True
     )
     assert "core works" in done.stdout
-    assert "pip install skthreeway[plot]" in done.stderr.splitlines()[-1]
+    assert "pip install matplotlib" in done.stderr.splitlines()[-1]

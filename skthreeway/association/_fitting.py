@@ -1,7 +1,6 @@
-"""Fitting, scoring and reporting a list of terms."""
+"""Fitting a list of terms, and what other packages ask of the fit."""
 
 import math
-from abc import abstractmethod
 from functools import partial
 from typing import Any
 
@@ -14,19 +13,12 @@ from skthreeway._common import (
     Array,
     warn,
 )
-from skthreeway.association._uncertainty import LogLinearUncertainty
-from skthreeway.base.interface import (
-    Summary,
-    count_notes,
-    sparseness_notes,
-    table_facts,
-)
+from skthreeway.association._report import LogLinearReport
 from skthreeway.loglinear import (
     LEARNED,
     Effort,
     Model,
     Nesting,
-    ParameterLayout,
     align,
     fit_model,
     is_log_linear,
@@ -45,7 +37,7 @@ UNHEEDED = (
 )
 
 
-class LogLinearEstimator(LogLinearUncertainty):
+class LogLinearEstimator(LogLinearReport):
     """What the two estimators share. They differ in where their terms come from."""
 
     n_init: Any
@@ -106,88 +98,6 @@ class LogLinearEstimator(LogLinearUncertainty):
             }
         return figures
 
-    @abstractmethod
-    def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
-        """Return the summary's title, and the facts and tables that state the model."""
-
-    def _tests(self) -> dict[str, Any]:
-        if self._fitted["n_parameters"] is None:
-            return {}
-        if self._table.sample is not None:
-            if is_matrix_free(self._state) or not self.df_resid_:
-                return {"df": self.df_resid_}
-            test = self.design_test_
-            return {
-                "df": self.df_resid_,
-                "Design effect": test["design_effect"],
-                "F": f"{test['F']:.4f} on {test['ndf']:.2f} and {test['ddf']:.1f} df",
-                "p-value": test["pvalue"],
-                "AIC": self.aic_,
-            }
-        return {
-            "df": self.df_resid_,
-            "p-value": self.pvalue_,
-            "AIC": self.aic_,
-            "BIC": self.bic_,
-        }
-
-    def _solver_note(self) -> str:
-        if self._learned:
-            return (
-                "The ranks and each dimension's shrinkage were learned, so no test or "
-                "standard error holds. Judge the model by its held-out score."
-            )
-        mean = self._total / self._fitted["n_cells"]
-        return (
-            "The model is too large for an information matrix, so it has no standard "
-            f"errors. Its cells hold {mean:.2g} observations on average; below 5 a "
-            "chi-square p-value does not hold."
-        )
-
-    def summary(self) -> Summary:
-        """Report the fit, the terms and what to know before quoting them.
-
-        Returns
-        -------
-        Summary
-            A report for a terminal or a notebook.
-        """
-        state, table, spec = self._fitted, self._table, self._spec
-        title, model, tables = self._describe()
-        facts = {
-            **table_facts(table, self._layout),
-            **model,
-            "Deviance": self.deviance_,
-            "Pearson": self.pearson_chi2_,
-            **self._tests(),
-            "Dissimilarity": self.dissimilarity_,
-            "Converged": self.converged_,
-            "Starts at the best": f"{state['hits']} of {len(state['objectives'])}",
-        }
-        layered = self._strengths(self._values, state["layer"]) is not None
-        notes = [*state["notes"], *count_notes(table)]
-        if is_matrix_free(state):
-            return Summary(title, facts, tables, [*notes, self._solver_note()])
-        if layered and self.converged_ and ParameterLayout(spec).size <= 1000:
-            tables["Layer strengths"] = self.layer_effects()
-        forced = int(spec.observed.sum() - spec.included.sum())
-        if forced:
-            notes.append(
-                f"{forced:,} cells lie in empty margins. They are structural zeros, "
-                "and the df leaves them out."
-            )
-        if spec.model.alpha:
-            notes.append(
-                f"The fit is penalised (alpha={spec.model.alpha:g}). The df counts the "
-                "parameters in full, so the p-value, AIC and BIC are approximate."
-            )
-        expected = state["expected"][spec.included]
-        cure = "Compare models by held-out score, or pool with min_frequency="
-        if self.df_resid_:
-            small = int((expected < 5).sum())
-            notes += sparseness_notes(small, expected.min(), len(expected), cure)
-        return Summary(title, facts, tables, notes)
-
 
 def layer_of(estimator: LogLinearEstimator) -> int | None:
     """Return the mode of a fit's layer variable, if it has one."""
@@ -199,6 +109,14 @@ def layer_residuals(
 ) -> pd.Series:
     """Return the residuals in some categories of a variable, whose codes ascend."""
     return estimator._residuals(kind, mode, codes)
+
+
+def layer_counts(
+    estimator: LogLinearEstimator, mode: int, codes: Array
+) -> tuple[Array, Array]:
+    """Return the counts and fitted counts in some categories of a variable."""
+    counts, expected, _ = estimator._layers("This picture", mode, codes)
+    return counts, expected
 
 
 def same_cells(first: LogLinearEstimator, second: LogLinearEstimator) -> bool:

@@ -5,34 +5,43 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.transforms import ScaledTranslation
 
 from skthreeway._common import Array, as_list, listing
+from skthreeway.plot._axes import (
+    describe,
+    finish,
+    legend,
+    one_axes,
+)
 from skthreeway.plot._calibration import calibrated_axis
 from skthreeway.plot._checks import choose_dimensions
-from skthreeway.plot._labels import Label, check_max_labels, place_labels, settle
+from skthreeway.plot._display import Display, Style
+from skthreeway.plot._labels import check_max_labels
+from skthreeway.plot._names import (
+    name_of,
+    variable_of,
+    wrapped,
+)
+from skthreeway.plot._plane import Plane, check_zoom
 from skthreeway.plot._points import (
     Points,
     dimension_name,
     draw_rows,
-    make_plane,
-    plane_height,
+    rows_frame,
     rows_height,
 )
-from skthreeway.plot._style import (
-    COLORS,
-    INK,
-    describe,
-    legend,
-    name_of,
-    one_axes,
-    variable_of,
+from skthreeway.plot._theme import (
+    color,
+    font_size,
+    ink,
 )
 
 #: A calibrated axis: its name, the side (0 for rows) it belongs to, and its vector.
 Direction = tuple[str, int, Array]
 
 
-class Biplot:
+class Biplot(Display):
     """Two sets of markers whose inner products are the fitted dependence."""
 
     rows: pd.DataFrame
@@ -41,20 +50,25 @@ class Biplot:
     row_weights: Array | None
     column_weights: Array | None
     title: str | None
+    supplementary: Mapping[str, pd.DataFrame] | None
 
     def _sets(self, dimensions: Any, max_labels: Any) -> list[Points]:
         check_max_labels(max_labels)
         chosen = choose_dimensions(dimensions, self.rows.shape[1], "this biplot")
         return [
-            Points(self.rows.iloc[:, chosen], self.row_weights, COLORS[0], "o"),
-            Points(self.columns.iloc[:, chosen], self.column_weights, COLORS[1], "^"),
+            Points(self.rows.iloc[:, chosen], self.row_weights, color(0), "o"),
+            Points(self.columns.iloc[:, chosen], self.column_weights, color(1), "^"),
+            *(
+                Points(frame.iloc[:, chosen], None, ink(), "s", True)
+                for frame in (self.supplementary or {}).values()
+            ),
         ]
 
     def _directions(self, sets: Sequence[Points], calibrate: Any) -> list[Direction]:
         """Find the markers that ``calibrate`` names."""
         sides = {
             variable_of(points.frame): side
-            for side, points in enumerate(sets)
+            for side, points in enumerate(sets[:2])
             if points.frame.index.nlevels == 1
         }
         if calibrate is None:
@@ -83,8 +97,11 @@ class Biplot:
         sets: Sequence[Points],
         directions: Sequence[Direction],
         max_labels: int | None,
-    ) -> bool:
-        """Get the axes and describe them. Returns whether they show a plane."""
+        zoom: Any,
+        style: Style,
+    ) -> Plane | None:
+        """Get the axes and describe them. One dimension is drawn, and has no plane."""
+        check_zoom(zoom)
         names = [dimension_name(d, self.inertia_ratio) for d in sets[0].frame.columns]
         for name, _, vector in directions:
             if len(names) == 1:
@@ -97,46 +114,81 @@ class Biplot:
                     f"No axis runs through {name!r}: it is at the origin in these "
                     "dimensions, so its values are all zero. Leave it out."
                 )
-        height = (
-            plane_height(sets, 6.4)
-            if len(names) == 2
-            else rows_height(sets, max_labels)
-        )
-        self.ax_ = one_axes(ax, (6.4, height))
+        plane = Plane(sets, zoom, max_labels, style) if len(names) == 2 else None
+        written = [
+            x for p in sets for x in style.names(p.frame.index[p.leading(max_labels)])
+        ]
+        width = float(np.clip(5.4 + sum(map(len, written)) / 150, 6.4, 8.5))
+        height = plane.height(width) if plane else rows_height(sets, max_labels)
+        self.ax_ = one_axes(ax, (width, height))
         self.figure_ = self.ax_.figure
         self.calibrated_axes_: dict[Any, Any] = {}
-        if len(names) == 1:
-            markers, self.labels_, note = draw_rows(self.ax_, sets, max_labels)
-            self.row_markers_, self.column_markers_ = markers
+        if plane is None:
+            markers, self.labels_, note = draw_rows(self.ax_, sets, max_labels, style)
+            self.row_markers_, self.column_markers_ = markers[:2]
+            self._drawn = rows_frame(sets, max_labels)
             names.append(note)
         describe(self.ax_, names[0], names[1], self.title)
-        return sets[0].frame.shape[1] == 2
+        return plane
 
     def _close(
         self,
-        sets: Sequence[Points],
+        plane: Plane,
         directions: Sequence[Direction],
-        labels: Sequence[Label],
-        max_labels: int | None,
+        texts: Any = None,
         lines: Sequence[Array] = (),
     ) -> None:
-        """Finish a plane: the calibrated axes, the scale and the labels."""
+        """Finish a plane: new categories, calibrated axes, the scale and the labels."""
+        for position in range(2, len(plane.sets)):
+            plane.scatter(self.ax_, position)
         for name, side, vector in directions:
-            other = sets[1 - side]
-            points = other.values[other.leading(max_labels or None)]
-            key = variable_of(sets[side].frame), name
-            self.calibrated_axes_[key] = calibrated_axis(self.ax_, vector, points, INK)
-        make_plane(self.ax_)
-        settle(self.ax_)
+            other = plane.sets[1 - side]
+            points = other.values[other.leading(plane.count or None)]
+            key = variable_of(plane.sets[side].frame), name
+            self.calibrated_axes_[key] = calibrated_axis(
+                self.ax_, vector, points, ink()
+            )
+        plane.frame(self.ax_)
+        finish([self.ax_])
         marks = [t for axis in self.calibrated_axes_.values() for t in axis.texts]
-        markers = np.vstack([points.values for points in sets])
         lines = [*lines, *(a.line.get_xydata() for a in self.calibrated_axes_.values())]
-        self.labels_ = place_labels(self.ax_, labels, markers, marks, lines)
+        self.labels_, self._drawn = plane.label(self.ax_, texts, marks, lines)
 
-    def _legend(self, sets: Sequence[Points], *more: tuple[Any, str]) -> None:
-        """Name both sets of markers."""
-        entries = [
-            (points.key(), variable_of(points.frame) or default)
-            for points, default in zip(sets, ("rows", "columns"), strict=True)
+    def _legend(
+        self, entries: Sequence[tuple[Any, str]], title: str | None = None
+    ) -> None:
+        """Put the legend under the axes, where it covers no point."""
+        below = self.ax_.transAxes + ScaledTranslation(
+            0, -4.2 * font_size() / 72, self.figure_.dpi_scale_trans
+        )
+        longest = max(min(len(name), 42) for _, name in entries)
+        room = 72 * self.ax_.bbox.width / self.figure_.dpi / font_size()
+        self.legend_ = legend(
+            self.ax_,
+            entries,
+            title=title and wrapped(title, max(20, int(1.6 * room))),
+            title_fontsize=font_size(),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+            borderaxespad=0,
+            ncols=max(1, int(room / (0.6 * longest + 5))),
+            frameon=False,
+        )
+
+    def _keys(self, sets: Sequence[Points], style: Style) -> list[tuple[Any, str]]:
+        """Name each set of markers, for the legend."""
+        variables = [
+            [str(x) for x in p.frame.index.names if x is not None] for p in sets
         ]
-        self.legend_ = legend(self.ax_, [*entries, *more])
+        every = [name for own in variables for name in own]
+        short = dict(zip(every, style.names(every), strict=True))
+        names = [", ".join(map(short.__getitem__, own)) for own in variables]
+        return [
+            (
+                points.key(style),
+                (names[side] or ("columns" if side else "rows"))
+                + ", supplementary" * points.supplementary,
+            )
+            for side, points in enumerate(sets)
+        ]

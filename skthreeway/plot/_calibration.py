@@ -8,7 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.utils import Bunch
 
 from skthreeway._common import Array
-from skthreeway.plot._style import FONT_SIZE, GREY
+from skthreeway.plot._theme import (
+    font_size,
+    grey,
+)
 
 
 def calibrated_axis(ax: Any, vector: Array, points: Array, color: str) -> Bunch:
@@ -43,12 +46,12 @@ def calibrated_axis(ax: Any, vector: Array, points: Array, color: str) -> Bunch:
             ha="center",
             va="center",
             color=color,
-            fontsize=FONT_SIZE - 2,
+            fontsize=font_size() - 2,
         )
         for value in values
     ]
     feet = np.stack([points, np.outer(products, unit)], axis=1)
-    drops = LineCollection(list(feet), colors=GREY, linewidths=0.6, linestyles=":")
+    drops = LineCollection(list(feet), colors=grey(), linewidths=0.6, linestyles=":")
     ax.add_collection(drops)
     return Bunch(
         line=line, ticks=ticks, tick_values=values, texts=texts, projections=drops

@@ -8,39 +8,55 @@ import pandas as pd
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Ellipse
 
-from skthreeway._common import TERMS, Array
+from skthreeway._common import Array
 from skthreeway.association.interface import LogLinearEstimator
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.inference import ResamplingResult
-from skthreeway.partition import OrderedChiSquarePartition
+from skthreeway.plot._axes import (
+    describe,
+    finish,
+    names_width,
+    panels,
+)
 from skthreeway.plot._checks import (
-    LOG_LINEAR,
+    EVERY_KIND,
     category_weights,
     check_estimator,
     check_level,
     check_resampling,
     choose_dimensions,
 )
-from skthreeway.plot._labels import check_max_labels, place_labels, settle
+from skthreeway.plot._display import Display, Style
+from skthreeway.plot._labels import check_max_labels
+from skthreeway.plot._orientation import signs_by_association, signs_by_lambdas
+from skthreeway.plot._plane import Plane, check_zoom
 from skthreeway.plot._points import (
     Points,
     dimension_name,
     draw_rows,
-    make_plane,
+    rows_frame,
     rows_height,
 )
-from skthreeway.plot._style import color, describe, panels
+from skthreeway.plot._scores import score_columns
+from skthreeway.plot._supplementary import projected
+from skthreeway.plot._theme import (
+    color,
+    ink,
+)
 from skthreeway.stats import region_size
 
 
-class CategoryMapDisplay:
+class CategoryMapDisplay(Display):
     """A map of each variable's categories, with confidence ellipses.
 
     Categories that lie close have like profiles. Each variable has its own panel:
     the dimensions of different variables relate only through a model's core, so
     distances between them mean nothing. A variable with one dimension is drawn
     with a row per category, and intervals.
+
+    A dimension's sign is arbitrary. So an axis is reversed, and says so, where that
+    puts associated categories of different variables on the same side of their panels.
 
     Parameters
     ----------
@@ -54,8 +70,12 @@ class CategoryMapDisplay:
         The categories' weights, for their contributions. None is equal.
     titles : dict of str to str, default=None
         The panels' titles. None takes the variables' names.
+    signs : dict of str to ndarray, default=None
+        For each dimension, -1 where it is drawn reversed.
     df : int, default=None
         A design's degrees of freedom, for Hotelling's regions. None gives normal ones.
+    supplementary : dict of str to DataFrame, default=None
+        New categories of a variable, in the same dimensions.
 
     Attributes
     ----------
@@ -96,8 +116,12 @@ class CategoryMapDisplay:
         shares: Mapping[str, pd.Series] | None = None,
         weights: Mapping[str, Array] | None = None,
         titles: Mapping[str, str] | None = None,
+        signs: Mapping[str, Array] | None = None,
         df: int | None = None,
+        supplementary: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
+        self.supplementary = supplementary
+        self.signs = signs
         self.df = df
         self.coordinates = coordinates
         self.covariances = covariances
@@ -116,7 +140,10 @@ class CategoryMapDisplay:
         dimensions: Any = None,
         level: float = 0.95,
         max_labels: int | None = 20,
+        zoom: Any = None,
+        supplementary: Any = None,
         ax: Any = None,
+        **style: Any,
     ) -> "CategoryMapDisplay":
         """Draw an estimator's ``coordinates_``.
 
@@ -132,7 +159,12 @@ class CategoryMapDisplay:
             each variable's strongest.
         resampling : ResamplingResult, default=None
             A bootstrap or jackknife of this fit, for the ellipses.
-        dimensions, level, max_labels, ax
+        supplementary : dict, default=None
+            Variable to the data of new categories, as the estimator's ``project`` takes
+            it, or to what that returns. They are drawn as hollow squares.
+        dimensions, level, max_labels, zoom, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -140,28 +172,18 @@ class CategoryMapDisplay:
         CategoryMapDisplay
             The display, drawn.
         """
-        check_estimator(
-            estimator,
-            cls,
-            ThreeWayCorrespondenceAnalysis,
-            *LOG_LINEAR,
-            OrderedChiSquarePartition,
-        )
+        check_estimator(estimator, cls, *EVERY_KIND)
         table, every = Internals(estimator).table, estimator.coordinates_
         names = [table.variables[m] for m in table.modes(variables, "variables")]
-        shares = titles = covariances = None
+        columns, terms = score_columns(estimator, names, term)
+        shares = signs = covariances = None
         if isinstance(estimator, LogLinearEstimator):
-            columns, titles = _score_columns(estimator, names, term)
-        elif term is not None:
-            raise ValueError(
-                "term= chooses among the scores of a LogTrilinearAssociation. This "
-                "estimator has one set of coordinates: leave it out."
-            )
-        else:
-            columns = {name: list(every[name].columns) for name in names or every}
+            signs = signs_by_lambdas(estimator, terms)
+        elif isinstance(estimator, ThreeWayCorrespondenceAnalysis):
             shares = estimator.component_inertia_
-            if isinstance(shares, pd.Series):
-                shares = dict.fromkeys(every, shares)
+            signs = signs_by_association(table, every)
+        else:  # a partition's predictors are centroids, and so agree with the response
+            shares = dict.fromkeys(every, estimator.component_inertia_)
         if resampling is not None:
             check_resampling(resampling, estimator)
             covariances = {
@@ -176,9 +198,18 @@ class CategoryMapDisplay:
             covariances=covariances,
             shares=shares,
             weights=dict(zip(every, category_weights(estimator), strict=True)),
-            titles=titles,
+            titles={name: f"{name}\nin {own}" for name, own in terms.items()},
+            signs=signs,
+            supplementary=projected(estimator, supplementary, list(columns)),
             df=estimator.table_.design_df,
-        ).plot(ax, dimensions=dimensions, level=level, max_labels=max_labels)
+        ).plot(
+            ax,
+            dimensions=dimensions,
+            level=level,
+            max_labels=max_labels,
+            zoom=zoom,
+            **style,
+        )
 
     def plot(
         self,
@@ -187,6 +218,8 @@ class CategoryMapDisplay:
         dimensions: Any = None,
         level: float = 0.95,
         max_labels: int | None = 20,
+        zoom: Any = None,
+        **style: Any,
     ) -> "CategoryMapDisplay":
         """Draw the maps.
 
@@ -201,6 +234,11 @@ class CategoryMapDisplay:
         max_labels : int or None, default=20
             How many categories of each variable to name: those that contribute
             most to these dimensions. None names all.
+        zoom : "auto", float or tuple of 4 floats, default=None
+            What stays in view: all but the far points, this share of the points, or
+            (left, right, bottom, top). The others are drawn hollow at the edge.
+        **style
+            Keywords for ``Axes.scatter``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -209,60 +247,92 @@ class CategoryMapDisplay:
         """
         check_level(level)
         check_max_labels(max_labels)
-        chosen, sets = {}, {}
-        for position, (name, frame) in enumerate(self.coordinates.items()):
-            chosen[name] = choose_dimensions(dimensions, frame.shape[1], repr(name))
-            weights = (self.weights or {}).get(name)
-            sets[name] = Points(
-                frame.iloc[:, chosen[name]], weights, color(position), "o"
-            )
-        height = max(
-            4.2 if len(chosen[name]) == 2 else rows_height([points], max_labels)
-            for name, points in sets.items()
-        )
-        self.axes_ = panels(ax, len(sets), (5 if len(sets) == 1 else 3.9, height))
+        check_zoom(zoom)
+        look = Style(**style)
+        sets = {name: self._sets(name, dimensions) for name in self.coordinates}
+        planes = {
+            name: Plane(own, zoom, max_labels, look)
+            for name, own in sets.items()
+            if own[0].frame.shape[1] == 2
+        }
+        self.axes_ = panels(ax, len(sets), _panel_size(sets, planes, max_labels, look))
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
         self.markers_: dict[str, Any] = {}
         self.labels_: dict[str, list[Any]] = {}
         self.ellipses_: dict[str, list[Ellipse]] = {}
         self.intervals_: dict[str, Any] = {}
-        for panel, (name, points) in zip(self.axes_, sets.items(), strict=True):
-            self._draw(panel, name, points, max_labels)
-            if self.covariances is not None:
-                spread = self.covariances[name][:, chosen[name]][:, :, chosen[name]]
-                shown = points.leading(max_labels or None)
-                self._draw_regions(panel, name, points, shown, spread[shown], level)
-        settle(self.ax_)
-        for panel, (name, points) in zip(self.axes_, sets.items(), strict=True):
-            if name not in self.labels_:
-                labels = points.labels(max_labels)
-                rims = [_rim(ellipse) for ellipse in self.ellipses_.get(name, [])]
-                self.labels_[name] = place_labels(
-                    panel, labels, points.values, (), rims
+        for panel, (name, own) in zip(self.axes_, sets.items(), strict=True):
+            names, plane = self._axis_names(name, own[0]), planes.get(name)
+            if plane is None:
+                markers, self.labels_[name], note = draw_rows(
+                    panel, own, max_labels, look
                 )
+                names.append(note)
+            else:
+                markers = [plane.scatter(panel, i) for i in range(len(own))]
+            self.markers_[name] = markers[0]
+            if self.covariances is not None:
+                shown = (
+                    plane.named[0]
+                    if plane and max_labels != 0
+                    else own[0].leading(max_labels or None)
+                )
+                self._draw_regions(panel, name, own[0], shown, level)
+            if plane is not None:
+                plane.frame(panel)
+            describe(panel, names[0], names[1], (self.titles or {}).get(name, name))
+        finish(self.axes_)
+        frames = []
+        for panel, (name, own) in zip(self.axes_, sets.items(), strict=True):
+            frame = rows_frame(own, max_labels)
+            if name in planes:
+                rims = [_rim(ellipse) for ellipse in self.ellipses_.get(name, [])]
+                self.labels_[name], frame = planes[name].label(panel, lines=rims)
+            frames.append(frame.assign(variable=name))
+        self._drawn = pd.concat(frames, ignore_index=True)
         return self
 
-    def _draw(self, ax: Any, name: str, points: Points, max_labels: int | None) -> None:
-        shares = (self.shares or {}).get(name)
-        names = [dimension_name(d, shares) for d in points.frame.columns]
-        if len(names) == 1:
-            markers, self.labels_[name], note = draw_rows(ax, [points], max_labels)
-            self.markers_[name] = markers[0]
-            names.append(note)
-        else:
-            self.markers_[name] = points.scatter(ax, max_labels)
-            make_plane(ax)
-        describe(ax, names[0], names[1], (self.titles or {}).get(name, name))
+    def _signs(self, name: str) -> Array:
+        return (self.signs or {}).get(name, np.ones(self.coordinates[name].shape[1]))
+
+    def _sets(self, name: str, dimensions: Any) -> list[Points]:
+        """Return a variable's categories as they are drawn, and any new ones."""
+        frame, signs = self.coordinates[name], self._signs(name)
+        chosen = choose_dimensions(dimensions, frame.shape[1], repr(name))
+        shade = color(list(self.coordinates).index(name))
+        sets = [
+            Points(
+                (frame * signs).iloc[:, chosen],
+                (self.weights or {}).get(name),
+                shade,
+                "o",
+            )
+        ]
+        if (new := (self.supplementary or {}).get(name)) is not None:
+            sets.append(Points((new * signs).iloc[:, chosen], None, ink(), "s", True))
+        return sets
+
+    def _chosen(self, name: str, points: Points) -> Array:
+        return np.asarray(
+            self.coordinates[name].columns.get_indexer(points.frame.columns)
+        )
+
+    def _axis_names(self, name: str, points: Points) -> list[str]:
+        shares, signs = (self.shares or {}).get(name), self._signs(name)
+        return [
+            dimension_name(d, shares) + ", reversed" * int(signs[i] < 0)
+            for d, i in zip(
+                points.frame.columns, self._chosen(name, points), strict=True
+            )
+        ]
 
     def _draw_regions(
-        self,
-        ax: Any,
-        name: str,
-        points: Points,
-        shown: Array,
-        spread: Array,
-        level: float,
+        self, ax: Any, name: str, points: Points, shown: Array, level: float
     ) -> None:
+        assert self.covariances is not None
+        signs, chosen = self._signs(name), self._chosen(name, points)
+        spread = self.covariances[name][shown] * np.outer(signs, signs)
+        spread = spread[:, chosen][:, :, chosen]
         centres = points.values[shown]
         variances, vectors = np.linalg.eigh(spread)
         radii = np.sqrt(
@@ -290,43 +360,26 @@ class CategoryMapDisplay:
         ax.autoscale_view()
 
 
+def _panel_size(
+    sets: dict[str, list[Points]],
+    planes: dict[str, Plane],
+    count: int | None,
+    style: Style,
+) -> tuple[float, float]:
+    """Return a panel's inches: more for more labels, and for longer ones."""
+    sizes = []
+    for name, own in sets.items():
+        names = style.names(own[0].frame.index[own[0].leading(count or None)])
+        if name in planes:
+            side = float(np.clip(3 + 0.018 * sum(map(len, names)) ** 0.85, 3.9, 5.6))
+            sizes.append((max(side, 5 * (len(sets) == 1)), side + 0.3))
+        else:
+            sizes.append((max(3.9, 2.8 + names_width(names)), rows_height(own, count)))
+    return max(size[0] for size in sizes), max(size[1] for size in sizes)
+
+
 def _rim(ellipse: Ellipse) -> Array:
     """Return an ellipse's outline in data coordinates."""
     angles = np.linspace(0, 2 * np.pi, 25)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     return ellipse.get_patch_transform().transform(circle)
-
-
-def _score_columns(
-    model: LogLinearEstimator, names: list[str], term: Any
-) -> tuple[dict[str, list[int]], dict[str, str]]:
-    """Find each variable's scores for a term among the columns of ``coordinates_``."""
-    table, lambdas = Internals(model).table, model.association_
-    scores = {  # those that are identified
-        term: {name: x for name, x in frames.items() if x.notna().all(axis=None)}
-        for term, frames in model.scores_.items()
-    }
-    terms = sorted(scores, key=lambda t: -np.linalg.norm(lambdas[t].fillna(0)))
-    if term is not None:
-        terms = [table.term_name(table.term(term, TERMS, "term"))]
-    columns: dict[str, list[int]] = {}
-    titles = {}
-    for name, frame in model.coordinates_.items():
-        found = next((t for t in terms if name in scores.get(t, ())), None)
-        if found is None or (names and name not in names):
-            continue
-        # Shared scores stand there once, under the first term that has them.
-        columns[name] = []
-        for dimension, values in scores[found][name].items():
-            same = list(frame.columns[frame.eq(values, axis=0).all()])
-            own = f"{found}_{dimension}"
-            columns[name].append(frame.columns.get_loc(own if own in same else same[0]))
-        titles[name] = f"{name}\nin {found}"
-    if not columns or len(columns) < len(names):
-        lacking = [name for name in names if name not in columns]
-        raise ValueError(
-            f"The model has no scores{f' for {lacking[0]!r}' if lacking else ''}"
-            f"{'' if term is None else f' in {term!r}'}. Choose a term and variables "
-            "that are in scores_, or fit a rank above 0."
-        )
-    return columns, titles

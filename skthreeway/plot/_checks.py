@@ -10,8 +10,10 @@ from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.inference import ResamplingResult
+from skthreeway.partition import OrderedChiSquarePartition
 
 LOG_LINEAR = (LogTrilinearAssociation, LogMultiplicativeModel)
+EVERY_KIND = (ThreeWayCorrespondenceAnalysis, *LOG_LINEAR, OrderedChiSquarePartition)
 
 
 def check_estimator(estimator: Any, display: type, *kinds: type) -> None:

@@ -8,8 +8,12 @@ from skthreeway._common import check_choice, others
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._checks import check_estimator, reference_mode
+from skthreeway.plot._display import Style
 from skthreeway.plot._heatmaps import Heatmaps
-from skthreeway.plot._style import component_name
+from skthreeway.plot._names import (
+    component_name,
+    counted,
+)
 
 
 class CoreDisplay(Heatmaps):
@@ -45,7 +49,7 @@ class CoreDisplay(Heatmaps):
     >>> from skthreeway.plot import CoreDisplay
     >>> ca = ThreeWayCorrespondenceAnalysis(2, 3, 3).fit(load_education())
     >>> [ax.get_title() for ax in CoreDisplay.from_estimator(ca).axes_]
-    ['Component 0 of sex', 'Component 1 of sex']
+    ['Component 1 of sex', 'Component 2 of sex']
     """
 
     def __init__(self, core: pd.DataFrame) -> None:
@@ -59,6 +63,7 @@ class CoreDisplay(Heatmaps):
         *,
         values: str = "share",
         ax: Any = None,
+        **style: Any,
     ) -> "CoreDisplay":
         """Draw ``core_contributions_``.
 
@@ -70,6 +75,8 @@ class CoreDisplay(Heatmaps):
             The variable with a panel per component. None takes the joint biplot's
             default reference.
         values, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -85,9 +92,11 @@ class CoreDisplay(Heatmaps):
             names=[estimator.variables_[m] for m in order],
         )
         core = estimator.core_contributions_.reorder_levels(order).reindex(every)
-        return cls(core).plot(ax, values=values)
+        return cls(core).plot(ax, values=values, **style)
 
-    def plot(self, ax: Any = None, *, values: str = "share") -> "CoreDisplay":
+    def plot(
+        self, ax: Any = None, *, values: str = "share", **style: Any
+    ) -> "CoreDisplay":
         """Draw the heat maps.
 
         Parameters
@@ -96,6 +105,8 @@ class CoreDisplay(Heatmaps):
             One per panel, or a subplot to divide. None makes a figure.
         values : {"share", "value"}, default="share"
             Each element's percentage of the total inertia, or the element itself.
+        **style
+            Keywords for ``Axes.imshow``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -108,11 +119,14 @@ class CoreDisplay(Heatmaps):
             cells, name = 100 * self.core["share"], "% of inertia"
         signed = values == "value" or cells.min() < -1e-9
         self._draw(
-            cells,
+            cells.rename(counted),
             ax,
+            style=Style(**style),
             name=name,
             signed=signed,
             title=component_name,
             axis="{} component",
         )
+        levels = ["panel", "row", "column"]
+        self._drawn = self.core.rename_axis(levels).dropna().reset_index()
         return self

@@ -1,21 +1,30 @@
 """A three-way array as a row of heat maps on one colour scale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
 
-from skthreeway.plot._style import (
-    FAINT,
-    FONT_SIZE,
+from skthreeway._common import Array
+from skthreeway.plot._axes import (
     category_ticks,
+    colour_scale,
     describe,
-    literal,
-    name_of,
+    finish,
+    names_width,
     panels,
+)
+from skthreeway.plot._display import Display, Style
+from skthreeway.plot._names import (
+    number,
+)
+from skthreeway.plot._theme import (
+    font_size,
+    shades,
+    written_on,
 )
 
 _MOST_PANELS = 36
@@ -32,7 +41,7 @@ def check_panels(variable: Any, count: int) -> None:
         )
 
 
-class Heatmaps:
+class Heatmaps(Display):
     """Draws a Series over cells, with a panel per label of its first level."""
 
     def _draw(
@@ -43,7 +52,9 @@ class Heatmaps:
         name: str,
         signed: bool,
         title: Callable[[Any, str], str],
+        style: Style,
         axis: str = "{}",
+        notes: Sequence[str] = ("", ""),
     ) -> None:
         index = cells.index
         codes, labels = zip(
@@ -54,55 +65,66 @@ class Heatmaps:
         values = np.full([len(level) for level in labels], np.nan)
         values[codes] = cells.to_numpy()
         top = np.abs(values[np.isfinite(values)]).max(initial=0) or 1
-        norm = Normalize(-top if signed else 0, top)
-        shades = colormaps["RdBu_r" if signed else "Blues"].with_extremes(bad=FAINT)
+        look = style.marks(
+            AxesImage, cmap=shades(signed), aspect="auto", interpolation="nearest"
+        )
+        if "norm" not in look:
+            look["norm"] = Normalize(
+                look.pop("vmin", -top if signed else 0), look.pop("vmax", top)
+            )
         size = np.clip(np.array(values.shape[:0:-1]) * (0.45, 0.3) + 1.1, 2.7, 4.2)
         size *= 0.8 if len(values) > 4 else 1
+        named = np.array(values.shape[:0:-1])  # up to 30 have room for all their names
+        size = np.maximum(size, (0.16 * named + 1.1) * (named <= 30))
         # Long names take room of their own, beside and below.
-        longest = [max(len(name_of(x)) for x in level) for level in labels[1:]]
-        size += np.maximum(np.array(longest) - 6, 0) * (0.07, 0.05)
+        longest = np.array([names_width(style.names(level)) for level in labels[1:]])
+        size += np.maximum(longest - 0.4, 0)
         self.axes_ = panels(ax, len(values), (size[0], size[1]))
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
         self.images_, self.texts_ = [], []
-        for panel, label, layer in zip(self.axes_, labels[0], values, strict=True):
-            self.images_.append(
-                panel.imshow(
-                    layer, shades, norm, aspect="auto", interpolation="nearest"
-                )
-            )
-            heading = title(index.names[0], name_of(label))
+        for panel, label, layer in zip(
+            self.axes_, style.names(labels[0]), values, strict=True
+        ):
+            self.images_.append(panel.imshow(layer, **look))
+            y, x = map(axis.format, style.names(index.names[1:]))
             describe(
-                panel, axis.format(index.names[2]), axis.format(index.names[1]), heading
+                panel,
+                x + notes[1],
+                y + notes[0],
+                title(style.names(index.names[:1])[0], label),
             )
             panel.spines[:].set_visible(False)
             panel.tick_params(length=0)
-            width, height = 72 * panel.bbox.size / panel.figure.dpi
-            category_ticks(panel.xaxis, labels[2], max(1, int(width / 11)))
-            category_ticks(panel.yaxis, labels[1], max(1, int(height / 11)))
-            rows, columns = layer.shape
-            if width >= _CELL_WIDTH * columns and height >= _CELL_HEIGHT * rows:
-                digits = 0 if top >= 100 else 2 if top < 1 else 1
-                self.texts_ += [
-                    panel.text(
-                        column,
-                        row,
-                        f"{round(value, digits) + 0:.{digits}f}".replace(
-                            "-", "\N{MINUS SIGN}"
-                        ),
-                        ha="center",
-                        va="center",
-                        fontsize=FONT_SIZE - 1,
-                        color="white" if abs(value) > 0.6 * top else "black",
-                    )
-                    for (row, column), value in np.ndenumerate(layer)
-                    if np.isfinite(value)
-                ]
-        self.colorbar_ = self.figure_.colorbar(
-            self.images_[0],
-            ax=self.axes_,
-            label=name,
-            aspect=20 if len(values) <= 4 else 45,
+            panel.grid(False)
+            category_ticks(panel.xaxis, labels[2], style, 30)
+            category_ticks(panel.yaxis, labels[1], style, 30)
+        self.colorbar_ = colour_scale(self.images_[0], self.axes_, name)
+        finish(self.axes_)
+        digits = 0 if top >= 100 else 2 if top < 1 else 1
+        for image, layer in zip(self.images_, values, strict=True):
+            self.texts_ += _write_values(image, layer, digits)
+
+
+def _write_values(image: Any, values: Array, digits: int) -> list[Any]:
+    """Write each cell's value on it, if the cells have room."""
+    ax, size = image.axes, 0.9 * font_size()
+    width, height = 72 * ax.bbox.size / ax.figure.dpi / values.shape[::-1] / size
+    if height < 1.4 or width < 1:
+        return []
+    cells = [
+        (at, x, number(x, digits)) for at, x in np.ndenumerate(values) if np.isfinite(x)
+    ]
+    if width < 0.62 * max((len(text) for *_, text in cells), default=0) + 0.3:
+        return []
+    return [
+        ax.text(
+            column,
+            row,
+            text,
+            ha="center",
+            va="center",
+            fontsize=size,
+            color=written_on(image.to_rgba(value)),
         )
-        self.colorbar_.ax.tick_params(labelsize=FONT_SIZE)
-        self.colorbar_.outline.set_visible(False)
-        literal(self.colorbar_.ax.yaxis.label)
+        for (row, column), value, text in cells
+    ]

@@ -1,6 +1,6 @@
 """The interactive biplot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,23 @@ from skthreeway._common import Array, is_integer, listing, others
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
+from skthreeway.plot._axes import (
+    finish,
+)
 from skthreeway.plot._biplot import Biplot
 from skthreeway.plot._checks import category_weights, check_estimator
-from skthreeway.plot._labels import Label, contributions, greatest
+from skthreeway.plot._display import Style
+from skthreeway.plot._labels import contributions, greatest
 from skthreeway.plot._points import Points
-from skthreeway.plot._style import COLORS, FAINT, GREY, legend, name_of, variable_of
+from skthreeway.plot._supplementary import on_biplot
+from skthreeway.plot._theme import (
+    color,
+    faint,
+    grey,
+)
 
-# The reference variable keeps the palette's second colour.
-_PATH_COLORS = (COLORS[0], *COLORS[2:])
+#: The palette's places for trajectories. The reference variable keeps the second.
+_PATH_COLORS = (0, 2, 3, 4, 5)
 
 
 class InteractiveBiplotDisplay(Biplot):
@@ -40,6 +49,8 @@ class InteractiveBiplotDisplay(Biplot):
         The markers' weights, for their contributions. None is equal.
     title : str, default=None
         The title.
+    supplementary : dict of str to DataFrame, default=None
+        New categories of a variable, in the same dimensions.
 
     Attributes
     ----------
@@ -82,7 +93,9 @@ class InteractiveBiplotDisplay(Biplot):
         row_weights: Array | None = None,
         column_weights: Array | None = None,
         title: str | None = None,
+        supplementary: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
+        self.supplementary = supplementary
         self.rows = rows
         self.columns = columns
         self.inertia_ratio = inertia_ratio
@@ -102,7 +115,10 @@ class InteractiveBiplotDisplay(Biplot):
         dimensions: Any = None,
         calibrate: Any = None,
         max_labels: int | None = 15,
+        zoom: Any = None,
+        supplementary: Any = None,
         ax: Any = None,
+        **style: Any,
     ) -> "InteractiveBiplotDisplay":
         """Draw a correspondence analysis with two variables combined.
 
@@ -115,7 +131,12 @@ class InteractiveBiplotDisplay(Biplot):
             response, or else the variable with most categories; never ``along``.
         isometric, remove
             As in the estimator's ``interactive_coordinates``.
-        along, dimensions, calibrate, max_labels, ax
+        supplementary : dict, default=None
+            Variable to the data of new categories, as the estimator's ``project`` takes
+            it, or to what that returns. They are drawn as hollow squares.
+        along, dimensions, calibrate, max_labels, zoom, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -143,12 +164,15 @@ class InteractiveBiplotDisplay(Biplot):
             inertia_ratio=found.inertia_ratio,
             row_weights=np.outer(*(weights[m] for m in others(mode))).ravel(),
             column_weights=weights[mode],
+            supplementary=on_biplot(estimator, supplementary, found.columns),
         ).plot(
             ax,
             along=along,
             dimensions=dimensions,
             calibrate=calibrate,
             max_labels=max_labels,
+            zoom=zoom,
+            **style,
         )
 
     def plot(
@@ -159,6 +183,8 @@ class InteractiveBiplotDisplay(Biplot):
         dimensions: Any = None,
         calibrate: Any = None,
         max_labels: int | None = 15,
+        zoom: Any = None,
+        **style: Any,
     ) -> "InteractiveBiplotDisplay":
         """Draw the biplot.
 
@@ -179,6 +205,11 @@ class InteractiveBiplotDisplay(Biplot):
             How many pairs, and how many reference categories, to name: those that
             contribute most. None names all. Trajectories with more points than
             this are named at their ends.
+        zoom : "auto", float or tuple of 4 floats, default=None
+            What stays in view: all but the far points, this share of the points, or
+            (left, right, bottom, top). The others are drawn hollow at the edge.
+        **style
+            Keywords for ``Axes.scatter``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -195,46 +226,51 @@ class InteractiveBiplotDisplay(Biplot):
             )
         self.trajectories_: dict[Any, Any] = {}
         self.other_trajectories_: Any = None
-        if not self._open(ax, sets, directions, max_labels):
-            self._legend(sets)
+        look = Style(**style)
+        plane, keys = (
+            self._open(ax, sets, directions, max_labels, zoom, look),
+            self._keys(sets, look),
+        )
+        if plane is None:
+            self._legend(keys)
+            finish([self.ax_])
             return self
-        self.column_markers_ = sets[1].scatter(self.ax_, max_labels)
+        self.column_markers_, texts = plane.scatter(self.ax_, 1), {}
         if along is None:
-            self.row_markers_ = sets[0].scatter(self.ax_, max_labels)
-            labels = sets[0].labels(max_labels)
-            self._legend(sets)
+            self.row_markers_ = plane.scatter(self.ax_, 0)
         else:
-            labels = self._join(sets, paired.index(along), max_labels)
-        labels += sets[1].labels(max_labels)
+            texts[0], keys[:1] = self._join(sets, paired.index(along), max_labels, look)
+        self._legend(keys)
         lines = [line.get_xydata() for line in self.trajectories_.values()]
-        self._close(sets, directions, labels, max_labels, lines)
+        self._close(plane, directions, texts, lines)
         return self
 
     def _join(
-        self, sets: Sequence[Points], level: int, max_labels: int | None
-    ) -> list[Label]:
-        """Draw the trajectories and their legend, and return their labels."""
+        self, sets: Sequence[Points], level: int, max_labels: int | None, style: Style
+    ) -> tuple[dict[int, tuple[str, Any]], list[tuple[Any, str]]]:
+        """Draw the trajectories. Returns their points' labels, and their legend's."""
         index, values = sets[0].frame.index, sets[0].values
-        steps = index.get_level_values(level)
+        steps = style.names(index.get_level_values(level))
         group, names = pd.factorize(index.get_level_values(1 - level))
         paths = [np.flatnonzero(group == g) for g in range(len(names))]
         held = np.bincount(group, contributions(values, sets[0].weights))
         named = greatest(held, len(_PATH_COLORS))
-        self.row_markers_ = self.ax_.scatter(*values.T, s=6, color=GREY, linewidths=0)
+        self.row_markers_ = self.ax_.scatter(*values.T, s=6, color=grey(), linewidths=0)
         if len(named) < len(paths):
             rest = [values[path] for g, path in enumerate(paths) if g not in named]
             self.other_trajectories_ = self.ax_.add_collection(
-                LineCollection(rest, colors=FAINT, linewidths=0.8, zorder=0.5)
+                LineCollection(rest, colors=faint(), linewidths=0.8, zorder=0.5)
             )
         every = max_labels is None or sum(len(paths[g]) for g in named) <= max_labels
-        labels, entries = [], []
-        for g, shade in zip(named, _PATH_COLORS, strict=False):
-            path = paths[g]
-            (line,) = self.ax_.plot(*values[path].T, "o-", color=shade, markersize=4)
+        labels, entries = {}, []
+        for order, (g, name) in enumerate(
+            zip(named, style.names(names[named]), strict=True)
+        ):
+            path, shade = paths[g], color(_PATH_COLORS[order])
+            look = {"color": shade, "marker": "osDvP"[order], "markersize": 4}
+            (line,) = self.ax_.plot(*values[path].T, **look)
             self.trajectories_[names[g]] = line
-            entries.append((line, f"{name_of(names[g])}, by {index.names[level]}"))
+            entries.append((line, f"{name}, by {style.names([index.names[level]])[0]}"))
             shown = path if every else path[[0, -1]] if max_labels else []
-            labels += [Label(name_of(steps[i]), values[i], shade) for i in shown]
-        entries.append((sets[1].key(), variable_of(sets[1].frame)))
-        self.legend_ = legend(self.ax_, entries)
-        return labels
+            labels.update({i: (steps[i], shade) for i in shown})
+        return labels, entries

@@ -1,5 +1,6 @@
 """The joint biplot."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,22 @@ import pandas as pd
 from skthreeway._common import Array, as_list, is_integer, listing, others
 from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
+from skthreeway.plot._axes import (
+    finish,
+)
 from skthreeway.plot._biplot import Biplot
 from skthreeway.plot._checks import category_weights, check_estimator, reference_mode
+from skthreeway.plot._display import Style
+from skthreeway.plot._names import (
+    component_name,
+    shortened,
+    variable_of,
+)
 from skthreeway.plot._points import Points
-from skthreeway.plot._style import INK, component_name, variable_of
+from skthreeway.plot._supplementary import on_biplot
+from skthreeway.plot._theme import (
+    ink,
+)
 
 
 class JointBiplotDisplay(Biplot):
@@ -31,6 +44,10 @@ class JointBiplotDisplay(Biplot):
         The categories' weights, for centroids and contributions. None is equal.
     title : str, default=None
         The title.
+    note : str, default=None
+        A line above the legend.
+    supplementary : dict of str to DataFrame, default=None
+        New categories of a variable, in the same dimensions.
 
     Attributes
     ----------
@@ -60,7 +77,7 @@ class JointBiplotDisplay(Biplot):
     ...     ca, "sex", component=1, axis_through="intelligence"
     ... )
     >>> display.ax_.get_xlabel()
-    'Dimension 0 (8.7% of inertia)'
+    'Dimension 1 (8.7% of inertia)'
     """
 
     def __init__(
@@ -72,13 +89,17 @@ class JointBiplotDisplay(Biplot):
         row_weights: Array | None = None,
         column_weights: Array | None = None,
         title: str | None = None,
+        note: str | None = None,
+        supplementary: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
+        self.supplementary = supplementary
         self.rows = rows
         self.columns = columns
         self.inertia_ratio = inertia_ratio
         self.row_weights = row_weights
         self.column_weights = column_weights
         self.title = title
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -94,7 +115,10 @@ class JointBiplotDisplay(Biplot):
         axis_through: Any = None,
         calibrate: Any = None,
         max_labels: int | None = 15,
+        zoom: Any = None,
+        supplementary: Any = None,
         ax: Any = None,
+        **style: Any,
     ) -> "JointBiplotDisplay":
         """Draw one slice of a correspondence analysis.
 
@@ -107,7 +131,12 @@ class JointBiplotDisplay(Biplot):
             of those the one with fewest categories.
         component, isometric, remove
             As in the estimator's ``joint_coordinates``.
-        dimensions, centroids, axis_through, calibrate, max_labels, ax
+        supplementary : dict, default=None
+            Variable to the data of new categories, as the estimator's ``project`` takes
+            it, or to what that returns. They are drawn as hollow squares.
+        dimensions, centroids, axis_through, calibrate, max_labels, zoom, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -131,6 +160,10 @@ class JointBiplotDisplay(Biplot):
             row_weights=weights[first],
             column_weights=weights[second],
             title=component_name(estimator.variables_[mode], component),
+            note=_holds_for(found.reference, weights[mode]),
+            supplementary=on_biplot(
+                estimator, supplementary, found.rows, found.columns
+            ),
         ).plot(
             ax,
             dimensions=dimensions,
@@ -138,6 +171,8 @@ class JointBiplotDisplay(Biplot):
             axis_through=axis_through,
             calibrate=calibrate,
             max_labels=max_labels,
+            zoom=zoom,
+            **style,
         )
 
     def plot(
@@ -149,6 +184,8 @@ class JointBiplotDisplay(Biplot):
         axis_through: Any = None,
         calibrate: Any = None,
         max_labels: int | None = 15,
+        zoom: Any = None,
+        **style: Any,
     ) -> "JointBiplotDisplay":
         """Draw the biplot.
 
@@ -170,6 +207,11 @@ class JointBiplotDisplay(Biplot):
         max_labels : int or None, default=15
             How many categories of each variable to name: those that contribute
             most to these dimensions. None names all.
+        zoom : "auto", float or tuple of 4 floats, default=None
+            What stays in view: all but the far points, this share of the points, or
+            (left, right, bottom, top). The others are drawn hollow at the edge.
+        **style
+            Keywords for ``Axes.scatter``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -178,8 +220,8 @@ class JointBiplotDisplay(Biplot):
         """
         sets = self._sets(dimensions, max_labels)
         directions = self._directions(sets, calibrate)
-        names = [variable_of(points.frame) for points in sets]
-        means = [np.average(p.values, axis=0, weights=p.weights) for p in sets]
+        names = [variable_of(points.frame) for points in sets[:2]]
+        means = [np.average(p.values, axis=0, weights=p.weights) for p in sets[:2]]
         marked = {0, 1} if centroids else set()
         for variable in as_list(axis_through):
             if variable not in names:
@@ -191,20 +233,20 @@ class JointBiplotDisplay(Biplot):
             marked.add(side)
             directions.append(("centroid", side, means[side]))
 
-        plane = self._open(ax, sets, directions, max_labels)
+        look = Style(**style)
+        plane = self._open(ax, sets, directions, max_labels, zoom, look)
         self.centroids_ = {
             names[side]: self._centroid(sets[side], means[side])
             for side in sorted(marked)
         }
-        self._legend(
-            sets, *((a, f"centroid of {n}") for n, a in self.centroids_.items())
-        )
-        if plane:
-            self.row_markers_, self.column_markers_ = (
-                points.scatter(self.ax_, max_labels) for points in sets
-            )
-            labels = [label for points in sets for label in points.labels(max_labels)]
-            self._close(sets, directions, labels, max_labels)
+        centroid_keys = [(a, f"centroid of {n}") for n, a in self.centroids_.items()]
+        self._legend([*self._keys(sets, look), *centroid_keys], self.note)
+        if plane is None:
+            finish([self.ax_])
+        else:
+            self.row_markers_ = plane.scatter(self.ax_, 0)
+            self.column_markers_ = plane.scatter(self.ax_, 1)
+            self._close(plane, directions)
         return self
 
     def _centroid(self, points: Points, mean: Array) -> Any:
@@ -216,6 +258,24 @@ class JointBiplotDisplay(Biplot):
             marker="X",
             markersize=9,
             color=points.color,
-            markeredgecolor=INK,
+            markeredgecolor=ink(),
             zorder=4,
         )[0]
+
+
+def _holds_for(component: pd.Series, weights: Array) -> str | None:
+    """Say where the picture reads the other way: where the component is negative."""
+    parts = component * component.abs() * weights
+    parts = parts[parts.abs() > 0.01 * parts.abs().sum()]
+    if (parts >= 0).all():
+        return None
+
+    def leading(sizes: pd.Series) -> str:
+        names = shortened(sizes.nlargest(2).index, 28)
+        return ", ".join(names) + f" and {len(sizes) - 2} more" * (len(sizes) > 2)
+
+    against = "Markers that point the same way avoid each other in "
+    against += leading(-parts[parts < 0])
+    if (parts < 0).all():
+        return against
+    return f"{against}; they go together in {leading(parts[parts > 0])}"

@@ -1,25 +1,27 @@
-"""Which points get a label, and where it goes."""
+"""Which points get a label, and where it goes.
+
+Labels are placed one by one, each at the best of a fixed set of spots about its point.
+A spot is ruled out if the label would leave the axes or cover a label, a named marker
+or a leader line, or if its own leader would cross a label. Libraries that push labels
+apart promise none of that.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from adjustText import adjust_text
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
 from skthreeway._common import Array, check_integer
-from skthreeway.plot._style import FONT_SIZE, GREY, literal
+from skthreeway.plot._display import Style
+from skthreeway.plot._theme import grey, legible
 
-# Labels are laid out on a sheet of their own, so that the result does not depend
-# on the backend or the resolution. Lengths there are in half points.
-_DPI = 144
-_MARKER_RADIUS, _LEADER_ABOVE = 8, 24
-# The most unlabelled markers that labels keep clear of: the cost is quadratic.
-_OBSTACLES = 60
-# Of more labels than the first, adjustText's steps are slow; the second is the most.
-_MANY_LABELS, _MOST_LABELS = 60, 300
+# Lengths are in points, from the corner of the axes.
+_MARKER_RADIUS, _PAD = 3.5, 1.2
+_GAPS = (
+    _MARKER_RADIUS + 1.5 + np.array([0, 4, 9, 16, 25, 36, 50, 66, 85, 110, 140, 175])
+)
+_LEADER_ABOVE = 7.5
+_MOST_LABELS = 300
 
 
 class Label(NamedTuple):
@@ -27,7 +29,10 @@ class Label(NamedTuple):
 
     text: str
     point: Array
-    color: str
+    color: Any
+    #: Where there is no room for all, the greater ones stay.
+    importance: float = 0.0
+    italic: bool = False
 
 
 def check_max_labels(max_labels: Any) -> None:
@@ -46,22 +51,18 @@ def greatest(values: Array, count: int | None) -> Array:
     return np.sort(np.argsort(-values, kind="stable")[:count])
 
 
-def settle(ax: Any) -> None:
-    """Lay the figure out, so that the axes have their final size and limits."""
-    ax.figure.figure.draw_without_rendering()
-
-
 def place_labels(
     ax: Any,
     labels: Sequence[Label],
+    style: Style,
     markers: Array,
     avoid: Sequence[Any] = (),
     lines: Sequence[Array] = (),
 ) -> list[Any]:
-    """Label points of settled axes, clear of each other, the markers and ``avoid``.
+    """Label points of axes that have their final size; None where there is no room.
 
-    They keep off ``lines``, in data coordinates, where there is room. They are
-    offset in points, so they stay by their markers if the figure is resized.
+    Labels keep off ``avoid``; and off other ``markers`` and ``lines`` where they can.
+    They are offset in points, so they stay by their markers if the figure is resized.
     """
     if not labels:
         return []
@@ -70,125 +71,163 @@ def place_labels(
             f"{len(labels):,} labels cannot be kept apart in one plot; the most is "
             f"{_MOST_LABELS}. Lower max_labels."
         )
-    scale, corner = _DPI / ax.figure.dpi, ax.bbox.p0
-    targets, others = (
-        (ax.transData.transform(points) - corner) * scale
-        for points in (np.array([label.point for label in labels]), markers)
+    scale = 72 / ax.figure.dpi
+
+    def on_sheet(points: Array) -> Array:
+        return np.asarray((ax.transData.transform(points) - ax.bbox.p0) * scale)
+
+    looks = [
+        style.text(
+            color=legible(label.color),
+            fontstyle="italic" if label.italic else "normal",
+            ha="center",
+            va="center",
+        )
+        for label in labels
+    ]
+    halves = np.empty((len(labels), 2))
+    for half, label, look in zip(halves, labels, looks, strict=True):
+        trial = ax.text(0, 0, label.text, **look)
+        half[:] = trial.get_window_extent().size * scale / 2 + _PAD
+        trial.remove()
+    if (legend := ax.get_legend()) is not None:  # pinned, or it would dodge the labels
+        corner = legend.get_window_extent().p0
+        if ax.bbox.contains(*corner) and ax.bbox.contains(
+            *legend.get_window_extent().p1
+        ):
+            legend.set_loc(tuple(ax.transAxes.inverted().transform(corner)))
+        avoid = [*avoid, legend]
+    taken = [(a.get_window_extent().get_points() - ax.bbox.p0) * scale for a in avoid]
+    targets, size = on_sheet(np.array([x.point for x in labels])), ax.bbox.size * scale
+    ink = np.vstack([on_sheet(markers), *(_dots(on_sheet(line)) for line in lines)])
+    ink = 3 * np.unique(
+        np.round(ink[((ink > 0) & (ink < size)).all(axis=1)] / 3), axis=0
     )
-    remote = greatest(contributions(others - others.mean(axis=0), None), _OBSTACLES)
-    points = np.unique(np.vstack([targets, others[remote]]), axis=0)
-    boxes = [np.array([p - _MARKER_RADIUS, p + _MARKER_RADIUS]) for p in points]
-    boxes += [(a.get_window_extent().get_points() - corner) * scale for a in avoid]
-    if (legend := ax.get_legend()) is not None:
-        extent = legend.get_window_extent()
-        legend.set_loc(tuple(ax.transAxes.inverted().transform(extent.p0)))
-        boxes.append((extent.get_points() - corner) * scale)
-    ink = [_dots((ax.transData.transform(line) - corner) * scale) for line in lines]
-    centres, halves = _lay_out(
-        [label.text for label in labels],
-        targets,
-        np.array(boxes),
-        np.vstack([others, *ink]),
-        ax.bbox.size * scale,
-    )
-    leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0}
-    texts = []
-    for label, offset, half in zip(labels, centres - targets, halves, strict=True):
-        far = np.linalg.norm(np.maximum(np.abs(offset) - half, 0)) > _LEADER_ABOVE
+    sheet = _Sheet(targets, halves, np.reshape(taken, (-1, 2, 2)), ink, size)
+    centres = sheet.best(np.array([label.importance for label in labels]))
+    texts: list[Any] = []
+    for label, look, offset, half in zip(
+        labels, looks, centres - targets, halves, strict=True
+    ):
+        if np.isnan(offset).any():
+            texts.append(None)
+            continue
+        leader = None
+        if _gap(offset, half) > _LEADER_ABOVE:  # to the nearest point of the label
+            start = np.clip(0.5 - offset / (2 * half), 0, 1)
+            leader = {"arrowstyle": "-", "color": grey(), "linewidth": 0.5}
+            leader |= {"relpos": tuple(start), "patchA": None, "shrinkA": 0}
         text = ax.annotate(
             label.text,
             tuple(label.point),
-            tuple(offset * 72 / _DPI),
+            tuple(offset),
             textcoords="offset points",
-            ha="center",
-            va="center",
-            color=label.color,
-            fontsize=FONT_SIZE,
-            bbox={"pad": 0, "facecolor": "none", "edgecolor": "none"},
-            arrowprops=leader if far else None,
-            zorder=5,
+            arrowprops=leader,
+            **{"zorder": 5} | look,
         )
         text.set_in_layout(False)
         texts.append(text)
-    literal(*texts)
     return texts
+
+
+def _gap(offsets: Array, half: Array) -> Array:
+    """Return the distance from a label's edge to points at these offsets."""
+    return np.asarray(np.linalg.norm(np.maximum(np.abs(offsets) - half, 0), axis=-1))
 
 
 def _dots(line: Array) -> Array:
     """Return points along a line, close enough that no label fits between them."""
     along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))]
-    steps = np.linspace(0, along[-1], min(2 + int(along[-1] / 6), 500))
+    steps = np.linspace(0, along[-1], min(2 + int(along[-1] / 3), 500))
     return np.column_stack([np.interp(steps, along, values) for values in line.T])
 
 
-def _lay_out(
-    names: Sequence[str], targets: Array, boxes: Array, ink: Array, size: Array
-) -> tuple[Array, Array]:
-    """Return the centres and half sizes of labels on a sheet of this size."""
-    figure = Figure(figsize=tuple(size / _DPI), dpi=_DPI)
-    figure.set_layout_engine("none")
-    FigureCanvasAgg(figure)
-    sheet = figure.add_axes((0, 0, 1, 1), xlim=(0, size[0]), ylim=(0, size[1]))
-    sheet.set_axis_off()
-    texts = [
-        sheet.text(0, 0, name, ha="center", va="center", fontsize=FONT_SIZE)
-        for name in names
-    ]
-    literal(*texts)
-    halves = np.array([text.get_window_extent().size for text in texts]) / 2
-    starts = _starts(targets, halves, boxes, ink, size)
-    for text, start in zip(texts, starts, strict=True):
-        text.set_position(start)
-    adjust_text(
-        texts,
-        objects=[Bbox(box) for box in boxes],
-        target_x=targets[:, 0],
-        target_y=targets[:, 1],
-        avoid_self=False,
-        prevent_crossings=False,
-        force_explode=(0, 0),
-        force_pull=(0, 0),
-        expand=(1.02, 1.02),
-        # Its default is a time limit, under which the result does not repeat.
-        iter_lim=100 if len(names) <= _MANY_LABELS else 5,
-        ax=sheet,
-    )
-    return np.array([text.get_position() for text in texts]), halves
+def _overlap(first: Array, second: Array) -> Array:
+    """Tell, for each pair of boxes of shape (2 corners, 2), whether they overlap."""
+    low = np.maximum(first[:, None, 0], second[:, 0])
+    return np.asarray((np.minimum(first[:, None, 1], second[:, 1]) > low).all(axis=2))
 
 
-def _starts(
-    targets: Array, halves: Array, boxes: Array, ink: Array, size: Array
-) -> Array:
-    """Start each label at the nearest free place around its point.
+def _crosses(segments: Array, boxes: Array) -> Array:
+    """Tell, for each segment and box, whether they meet (Liang and Barsky)."""
+    start, run = segments[:, None, 0], (segments[:, 1] - segments[:, 0])[:, None]
+    run = np.where(np.abs(run) < 1e-9, 1e-9, run)
+    near, far = ((boxes[:, corner] - start) / run for corner in (0, 1))
+    enter = np.minimum(near, far).max(axis=2, initial=0)
+    return np.asarray(enter < np.maximum(near, far).min(axis=2, initial=1))
 
-    adjustText only pushes overlapping labels apart, and jams in a cluster if they
-    all start on top of it.
-    """
-    angles = np.pi / 2 + np.arange(16) * np.pi / 8
-    ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    ring /= np.abs(ring).max(axis=1, keepdims=True)
-    gaps = _MARKER_RADIUS + 3 + np.array([0, 8, 20, 36, 56, 80, 110, 150])
-    starts = np.empty_like(targets)
-    ink = 4 * np.unique(np.round(ink / 4), axis=0)
-    for i, (target, half) in enumerate(zip(targets, halves, strict=True)):
-        spots = target + (ring * (half + gaps[:, None, None])).reshape(-1, 2)
-        low, high = spots - half - 2, spots + half + 2
-        overlap = np.minimum(high[:, None], boxes[:, 1]) - np.maximum(
-            low[:, None], boxes[:, 0]
-        )
-        covered = np.maximum(overlap, 0).prod(axis=2).sum(axis=1)
-        outside = (np.maximum(-low, 0) + np.maximum(high - size, 0)).sum(axis=1)
-        # From the label's edge to every point: its own should be the nearest.
-        away = np.linalg.norm(
-            np.maximum(np.abs(spots[:, None] - targets) - half, 0), axis=2
-        )
-        doubt = np.maximum(away[:, [i]] + 8 - np.delete(away, i, axis=1), 0)
-        cost = away[:, i] + 2 * doubt.max(axis=1, initial=0).clip(max=10)
-        cost += 0.1 * np.linalg.norm(spots - target, axis=1)
-        near = ink[(np.abs(ink - target) < 2 * half + gaps[-1]).all(axis=1)]
-        struck = (np.abs(spots[:, None] - near) < half + 2).all(axis=2).sum(axis=1)
-        cost += 14 * np.sqrt(struck)
-        best = np.argmin(cost + 20 * covered + 500 * outside)
-        starts[i] = spots[best]
-        boxes = np.vstack([boxes, [[low[best], high[best]]]])
-    return starts
+
+class _Sheet:
+    """The spots that each label could take, and their costs."""
+
+    def __init__(
+        self, targets: Array, halves: Array, taken: Array, ink: Array, size: Array
+    ) -> None:
+        self.targets, self.taken = targets, taken
+        angles = np.pi / 2 + np.arange(24) * np.pi / 12
+        ring = np.column_stack([np.cos(angles), np.sin(angles)])
+        square = ring / np.abs(ring).max(axis=1, keepdims=True)
+        dots = np.stack([targets - _MARKER_RADIUS, targets + _MARKER_RADIUS], axis=1)
+        #: Per label: the boxes, leaders, gaps and costs of its spots.
+        self.spots = []
+        for i, (target, half) in enumerate(zip(targets, halves, strict=True)):
+            centres = target + (square * half + ring * _GAPS[:, None, None]).reshape(
+                -1, 2
+            )
+            boxes = np.stack([centres - half, centres + half], axis=1)
+            boxes = boxes[
+                (boxes[:, 0] > 0).all(axis=1) & (boxes[:, 1] < size).all(axis=1)
+            ]
+            boxes = boxes[~_overlap(boxes, np.vstack([dots, taken])).any(axis=1)]
+            centres = boxes.mean(axis=1)
+            ends = np.clip(target, boxes[:, 0], boxes[:, 1])
+            leaders = np.stack([np.broadcast_to(target, ends.shape), ends], axis=1)
+            away = _gap(centres[:, None] - targets, half)
+            # Without a leader, a label's own point should be the nearest.
+            rival = np.delete(away, i, axis=1).min(axis=1, initial=np.inf)
+            doubt = np.clip(away[:, i] + 4 - rival, 0, 5) * (
+                away[:, i] <= _LEADER_ABOVE
+            )
+            struck = (np.abs(centres[:, None] - ink) < half + 1).all(axis=2).sum(axis=1)
+            cost = away[:, i] + 0.1 * np.linalg.norm(centres - target, axis=1)
+            cost += 3 * doubt + 7 * np.sqrt(struck)
+            cost[_crosses(leaders, taken).any(axis=1)] = np.inf
+            self.spots.append((boxes, leaders, away[:, i], cost))
+
+    def _place(self, order: Array, least: Array) -> Array:
+        """Place the labels in turn, each at ``least`` so far out if it can be."""
+        centres = np.full(self.targets.shape, np.nan)
+        boxes, leaders = np.empty((0, 2, 2)), np.empty((0, 2, 2))
+        for i in order:
+            own, lines, gaps, cost = self.spots[i]
+            barred = _overlap(own, boxes).any(axis=1) | _crosses(lines, boxes).any(
+                axis=1
+            )
+            barred |= _crosses(leaders, own).any(axis=0)
+            cost = np.where(barred, np.inf, cost + 3 * np.maximum(least[i] - gaps, 0))
+            if np.isfinite(cost).any():
+                best = np.argmin(cost)
+                centres[i] = own[best].mean(axis=0)
+                boxes, leaders = (
+                    np.r_[boxes, own[[best]]],
+                    np.r_[leaders, lines[[best]]],
+                )
+        return centres
+
+    def best(self, importance: Array) -> Array:
+        """Return the labels' centres; NaN for those without room.
+
+        The first labels of a crowd wall the others in. So if some find no room, the
+        crowd's labels are tried again further out, and those go first.
+        """
+        order = np.argsort(-importance, kind="stable")
+        near = np.linalg.norm(self.targets[:, None] - self.targets, axis=2) < 25
+        crowded, worth = near.sum(axis=1) > 3, 1 + 1 / (2 + np.argsort(order))
+        tried = []
+        for least in (0, 0, 25, 25, 50, 50, 85, 85)[: 8 if len(order) < 100 else 3]:
+            tried.append(self._place(order, least * crowded))
+            lost = np.isnan(tried[-1][order, 0])
+            if not lost.any():
+                break
+            order = np.r_[order[lost], order[~lost]]
+        return min(tried, key=lambda centres: worth @ np.isnan(centres[:, 0]))

@@ -4,34 +4,42 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 
 from skthreeway._common import Array, check_choice
 from skthreeway.association.interface import LogLinearEstimator, layer_of
 from skthreeway.base.interface import Internals
 from skthreeway.inference import ResamplingResult
+from skthreeway.plot._axes import (
+    category_ticks,
+    describe,
+    finish,
+    legend_above,
+    names_width,
+    one_axes,
+    rule,
+)
 from skthreeway.plot._checks import (
     LOG_LINEAR,
     check_estimator,
     check_level,
     check_resampling,
 )
-from skthreeway.plot._style import (
-    category_ticks,
-    color,
-    describe,
-    legend_above,
-    marker,
-    name_of,
-    one_axes,
-    rule,
+from skthreeway.plot._display import Display, Style
+from skthreeway.plot._names import (
+    counted,
     variable_of,
+)
+from skthreeway.plot._theme import (
+    color,
+    marker,
 )
 from skthreeway.stats import critical_value
 
 _ERRORS = {"standard": "standard_error", "quasi": "quasi_standard_error"}
 
 
-class LayerEffectsDisplay:
+class LayerEffectsDisplay(Display):
     """Each layer's strength of association, with an interval.
 
     Parameters
@@ -84,6 +92,7 @@ class LayerEffectsDisplay:
         errors: str = "standard",
         level: float = 0.95,
         ax: Any = None,
+        **style: Any,
     ) -> "LayerEffectsDisplay":
         """Draw a model's ``layer_effects``.
 
@@ -97,6 +106,8 @@ class LayerEffectsDisplay:
             A bootstrap or jackknife of this fit. Its standard errors replace those
             from the information matrix, as they should for weighted data.
         errors, level, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -112,11 +123,16 @@ class LayerEffectsDisplay:
                 standard_error=_resampled_errors(estimator, resampling, reference)
             )
         return cls(effects, reference=reference, df=estimator.table_.design_df).plot(
-            ax, errors=errors, level=level
+            ax, errors=errors, level=level, **style
         )
 
     def plot(
-        self, ax: Any = None, *, errors: str = "standard", level: float = 0.95
+        self,
+        ax: Any = None,
+        *,
+        errors: str = "standard",
+        level: float = 0.95,
+        **style: Any,
     ) -> "LayerEffectsDisplay":
         """Draw the strengths.
 
@@ -129,6 +145,8 @@ class LayerEffectsDisplay:
             give comparison intervals, which serve for any two layers.
         level : float, default=0.95
             The level of the intervals.
+        **style
+            Keywords for ``Axes.errorbar``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -149,7 +167,10 @@ class LayerEffectsDisplay:
             )
         groups = list(self.effects.groupby("dimension"))
         layers = groups[0][1].index
-        ax = one_axes(ax, (float(np.clip(3 + 0.4 * len(layers), 4.8, 9)), 4))
+        look = Style(**style)
+        room = names_width(look.names(layers))
+        ax = one_axes(ax, (float(np.clip(3 + 0.4 * len(layers), 4.8, 9)), 3.6 + room))
+        halves = critical_value(level, self.df) * self.effects[_ERRORS[errors]]
         self.ax_, self.figure_, self.errorbars_ = ax, ax.figure, {}
         for position, (dimension, frame) in enumerate(groups):
             shift = 0.4 * ((position + 0.5) / len(groups) - 0.5)
@@ -157,14 +178,17 @@ class LayerEffectsDisplay:
                 np.arange(len(frame)) + shift,
                 frame["strength"].to_numpy(),
                 critical_value(level, self.df) * frame[_ERRORS[errors]].to_numpy(),
-                linestyle="none",
-                marker=marker(position),
-                color=color(position),
-                capsize=3,
+                **look.marks(
+                    Line2D,
+                    linestyle="none",
+                    marker=marker(position),
+                    color=color(position),
+                    capsize=3,
+                ),
             )
         name = "Strength"
         if self.reference is not None:
-            name += f" relative to {name_of(self.reference)}"
+            name += f" relative to {look.names([self.reference])[0]}"
             rule(ax, y=1)
         elif ax.get_ylim()[0] < 0:
             rule(ax, y=0)
@@ -172,10 +196,18 @@ class LayerEffectsDisplay:
         describe(
             ax, variable_of(self.effects), f"{name}\n({100 * level:g}% {kind} interval)"
         )
-        category_ticks(ax.xaxis, layers)
+        category_ticks(ax.xaxis, layers, look)
         ax.set_xlim(-0.6, len(layers) - 0.4)
-        entries = [(bars, f"dimension {d}") for d, bars in self.errorbars_.items()]
+        entries = [
+            (bars, f"dimension {counted(d)}") for d, bars in self.errorbars_.items()
+        ]
         self.legend_ = legend_above(ax, entries) if len(entries) > 1 else None
+        drawn = (
+            self.effects[["dimension", "strength"]].rename_axis("layer").reset_index()
+        )
+        middle, half = drawn["strength"], halves.to_numpy()
+        self._drawn = drawn.assign(lower=middle - half, upper=middle + half)
+        finish([ax])
         return self
 
 

@@ -4,23 +4,33 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.patches import Patch
+from matplotlib.patches import Rectangle
 
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.partition import OrderedChiSquarePartition, all_partitions
 from skthreeway.partition.interface import has_other_orders, statistic_of
-from skthreeway.plot._checks import check_estimator
-from skthreeway.plot._labels import settle
-from skthreeway.plot._style import (
-    COLORS,
-    FONT_SIZE,
-    INK,
+from skthreeway.plot._axes import (
     category_ticks,
-    color,
     describe,
+    finish,
     legend,
+    names_width,
     one_axes,
+)
+from skthreeway.plot._checks import check_estimator
+from skthreeway.plot._display import Display, Style
+from skthreeway.plot._names import (
+    number,
+    term_names,
+)
+from skthreeway.plot._theme import (
+    color,
+    font_size,
+    ink,
+    palette,
+    paper,
+    written_on,
 )
 
 _STATISTICS = {
@@ -32,7 +42,7 @@ _STATISTICS = {
 _HATCHES = ("", "///", "...", "xxx")
 
 
-class PartitionDisplay:
+class PartitionDisplay(Display):
     """A bar for each order of a partition, with its terms as they are taken out.
 
     A term whose length differs between the bars overlaps with others, as
@@ -79,7 +89,7 @@ class PartitionDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, all_orders: bool = True, ax: Any = None
+        cls, estimator: Any, *, all_orders: bool = True, ax: Any = None, **style: Any
     ) -> "PartitionDisplay":
         """Draw the partitions of an estimator's table.
 
@@ -92,6 +102,8 @@ class PartitionDisplay:
             Contrasts and a correspondence analysis have one order.
         ax : Axes, default=None
             Where to draw. None makes a figure.
+        **style
+            As in :meth:`plot`.
 
         Returns
         -------
@@ -104,19 +116,23 @@ class PartitionDisplay:
         frame = estimator.partition_
         if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
             name = additive_statistic_name(estimator)
-            return cls(frame.drop("main effects"), statistic_name=name).plot(ax)
+            return cls(frame.drop("main effects"), statistic_name=name).plot(
+                ax, **style
+            )
         statistic = statistic_of(estimator)
         if all_orders and has_other_orders(estimator):
             frame = all_partitions(estimator.table_, statistic)
-        return cls(frame, statistic_name=_STATISTICS[statistic]).plot(ax)
+        return cls(frame, statistic_name=_STATISTICS[statistic]).plot(ax, **style)
 
-    def plot(self, ax: Any = None) -> "PartitionDisplay":
+    def plot(self, ax: Any = None, **style: Any) -> "PartitionDisplay":
         """Draw the bars.
 
         Parameters
         ----------
         ax : Axes, default=None
             Where to draw. None makes a figure.
+        **style
+            Keywords for ``Axes.barh``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -125,64 +141,77 @@ class PartitionDisplay:
         """
         values = self.partitions["statistic"]
         values = values[values.index.get_level_values(-1) != "total"]
-        orders = {"": values}
+        look, orders = Style(**style), {"": values}
         if values.index.nlevels == 3:
+            variables = values.index.unique(0).union(values.index.unique(1))
+            short = dict(zip(variables, look.names(variables), strict=True))
+            apart = ",\n" if max(map(len, short.values())) > 12 else ", "
             orders = {
-                f"response {response}, first {first}": part.droplevel([0, 1])
-                for (response, first), part in values.groupby(level=[0, 1], sort=False)
+                f"response {short[a]}{apart}first {short[b]}": part.droplevel([0, 1])
+                for (a, b), part in values.groupby(level=[0, 1], sort=False)
             }
         looks: dict[str, dict[str, Any]] = {
-            term: {
-                "facecolor": color(i),
-                "hatch": _HATCHES[i // len(COLORS) % len(_HATCHES)],
-                "edgecolor": "white",
-            }
+            term: look.marks(
+                Rectangle,
+                facecolor=color(i),
+                hatch=_HATCHES[i // len(palette()) % len(_HATCHES)],
+                edgecolor=paper(),
+            )
             for i, term in enumerate(values.index.unique(-1))
         }
-        headroom = 0.3 + 0.45 * np.ceil(len(looks) / 2)  # for the legend, in bars
-        ax = one_axes(ax, (7.5, 0.8 + 0.5 * (len(orders) + headroom)))
+        names = term_names(looks, look.width)
+        lines = max(name.count("\n") + 1 for name in names)
+        headroom = 0.3 + (0.15 + 0.3 * lines) * np.ceil(
+            len(looks) / 2
+        )  # for the legend, in bars
+        width = max(7.5, 2.2 + names_width(orders) + 2 * names_width(names))
+        ax = one_axes(ax, (width, 0.8 + 0.5 * (len(orders) + headroom)))
         self.ax_, self.figure_ = ax, ax.figure
         self.bars_: dict[str, list[Any]] = {term: [] for term in looks}
         self.totals_: list[Any] = []
+        starts = []
         for row, part in enumerate(orders.values()):
             ends = {False: 0.0, True: 0.0}  # to the right of zero, and to the left
             for term, value in part.items():
                 self.bars_[term] += ax.barh(
-                    row, value, 0.72, ends[value < 0], **looks[term]
+                    row, value, left=ends[value < 0], **{"height": 0.72} | looks[term]
                 )
+                starts.append(ends[value < 0])
                 ends[value < 0] += value
             if ends[True]:
                 y = row - 0.44, row + 0.44
-                self.totals_ += ax.plot([part.sum()] * 2, y, color=INK, linewidth=1.5)
-        entries: list[Any] = [(Patch(**look), term) for term, look in looks.items()]
+                self.totals_ += ax.plot([part.sum()] * 2, y, color=ink(), linewidth=1.5)
+        entries: list[Any] = [
+            (bars[0], name)
+            for bars, name in zip(self.bars_.values(), names, strict=True)
+        ]
         if self.totals_:
             entries.append((self.totals_[0], "total"))
-            ax.vlines(0, -0.5, len(orders) - 0.5, color=INK, linewidth=0.8)
+            ax.vlines(0, -0.5, len(orders) - 0.5, color=ink(), linewidth=0.8)
             headroom += 0.45
         describe(ax, self.statistic_name)
-        category_ticks(ax.yaxis, list(orders))
+        category_ticks(ax.yaxis, list(orders), look, written=True)
         ax.set_ylim(len(orders) - 0.5, -0.5 - headroom)
         ax.spines["left"].set_visible(False)
         ax.tick_params(axis="y", length=0)
         self.legend_ = legend(ax, entries, loc="upper left", ncols=2, frameon=False)
+        self._drawn = values.reset_index().assign(start=starts)
         self._write_values()
         return self
 
     def _write_values(self) -> None:
-        settle(self.ax_)
+        finish([self.ax_])
         self.texts_ = []
-        for position, bars in enumerate(self.bars_.values()):
+        for bars in self.bars_.values():
             for bar in bars:
                 value = bar.get_width()
                 text = self.ax_.text(
                     *bar.get_center(),
-                    f"{value:,.{0 if abs(value) >= 100 else 1}f}".replace(
-                        "-", "\N{MINUS SIGN}"
-                    ),
+                    number(value, 0 if abs(value) >= 100 else 1),
                     ha="center",
                     va="center",
-                    fontsize=FONT_SIZE - 1,
-                    color="white" if position % len(COLORS) < 3 else "black",
+                    fontsize=font_size() - 1,
+                    color=written_on(bar.get_facecolor()),
                 )
                 if text.get_window_extent().width < abs(bar.get_window_extent().width):
                     self.texts_.append(text)

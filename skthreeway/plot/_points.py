@@ -5,11 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 
 from skthreeway._common import Array
-from skthreeway.plot._labels import Label, contributions, greatest
-from skthreeway.plot._style import FAINT, category_ticks, name_of, rule, variable_of
+from skthreeway.plot._axes import category_ticks, rule
+from skthreeway.plot._display import Style
+from skthreeway.plot._labels import contributions, greatest
+from skthreeway.plot._names import counted, name_of, variable_of
+from skthreeway.plot._theme import faint, legible
 
 
 class Points(NamedTuple):
@@ -17,8 +21,10 @@ class Points(NamedTuple):
 
     frame: pd.DataFrame
     weights: Array | None
-    color: str
+    color: Any
     marker: str
+    #: Whether they were placed after the fit.
+    supplementary: bool = False
 
     @property
     def values(self) -> Array:
@@ -29,89 +35,83 @@ class Points(NamedTuple):
         """Return the positions of the categories that contribute most."""
         return greatest(contributions(self.values, self.weights), count)
 
-    def labels(self, count: int | None) -> list[Label]:
-        """Return the labels of the categories that contribute most."""
-        names, values = self.frame.index, self.values
-        return [
-            Label(name_of(names[i]), values[i], self.color) for i in self.leading(count)
-        ]
+    def look(self, style: Style, **own: Any) -> dict[str, Any]:
+        """Return the keywords for ``scatter``."""
+        own = {"color": self.color, "marker": self.marker, "s": 34, "zorder": 3} | own
+        if self.supplementary:
+            return own | {"facecolor": "none", "marker": "s"}
+        return style.marks(PathCollection, **{"linewidth": 0} | own)
 
-    def key(self) -> Line2D:
+    def key(self, style: Style) -> Line2D:
         """Return a marker for a legend."""
-        return Line2D([], [], color=self.color, marker=self.marker, linestyle="none")
+        look = self.look(style)
+        return Line2D(
+            [],
+            [],
+            color=look.get("color", self.color),
+            marker=look["marker"],
+            markerfacecolor=look.get("facecolor"),
+            linestyle="none",
+        )
 
-    def scatter(self, ax: Any, count: int | None) -> Any:
-        """Draw all markers in a plane; the unlabelled ones small and pale."""
-        named = np.zeros(len(self.frame), dtype=bool)
-        named[self.leading(count or None)] = True
-        return ax.scatter(
-            *self.values.T,
-            s=np.where(named, 34, 12),
-            color=self.color,
-            alpha=np.where(named, 1, 0.35),
-            marker=self.marker,
-            linewidths=0,
-            zorder=3,
+    def tidy(self, named: Any) -> pd.DataFrame:
+        """Return a row per category; ``named`` are the positions of the labelled."""
+        index = self.frame.index
+        return pd.DataFrame(
+            {
+                "variable": variable_of(self.frame),
+                "category": list(map(name_of, index)),
+                "x": self.values[:, 0],
+                "y": self.values[:, 1] if self.frame.shape[1] > 1 else np.nan,
+                "weight": np.nan if self.weights is None else self.weights,
+                "labelled": np.isin(np.arange(len(index)), named),
+                "supplementary": self.supplementary,
+            }
         )
 
 
 def dimension_name(dimension: Any, shares: pd.Series | None) -> str:
     """Name an axis, with its share of the inertia if there is one."""
-    name = f"Dimension {dimension}"
+    name = f"Dimension {counted(dimension)}"
     return name if shares is None else f"{name} ({shares[dimension]:.1%} of inertia)"
 
 
-def make_plane(ax: Any) -> None:
-    """Give both axes one scale, so that angles and distances can be read."""
-    rule(ax, x=0, y=0)
-    ax.update_datalim([(0, 0)])
-    ax.margins(0.12)
-    ax.locator_params(nbins=7, steps=[1, 2, 5, 10])
-    # matplotlib cannot adjust the limits of axes that share them.
-    shared = ax.get_shared_x_axes().joined(ax, ax) or ax.get_shared_y_axes().joined(
-        ax, ax
-    )
-    ax.set_aspect("equal", adjustable="box" if shared else "datalim")
-
-
 def draw_rows(
-    ax: Any, sets: Sequence[Points], count: int | None
+    ax: Any, sets: Sequence[Points], count: int | None, style: Style
 ) -> tuple[list[Any], list[Any], str]:
     """Draw one dimension, with a row for each category that contributes most.
 
     Returns each set's markers, the rows' names, and a note of what is left out.
     """
     markers, colors, notes = [], [], []
-    names: list[Any] = []
+    names: list[str] = []
     for points in sets:
         shown = points.leading(count or None)
         x, y = points.values[shown, 0], len(names) + np.arange(len(shown))
-        ax.hlines(y, 0, x, color=FAINT, linewidth=0.8, zorder=1)
-        markers.append(
-            ax.scatter(x, y, s=34, color=points.color, marker=points.marker, zorder=3)
-        )
-        names += list(points.frame.index[shown])
+        ax.hlines(y, 0, x, color=faint(), linewidth=0.8, zorder=1)
+        markers.append(ax.scatter(x, y, **points.look(style)))
+        names += style.names(points.frame.index[shown])
         colors += [points.color] * len(shown)
         if len(shown) < len(points.frame):
             notes.append(
                 f"{variable_of(points.frame)}: top {len(shown)} of {len(points.frame)}"
             )
-    texts = category_ticks(ax.yaxis, names, len(names))
+    texts = category_ticks(ax.yaxis, names, style, written=True)
     for text, shade in zip(texts, colors, strict=True):
-        text.set_color(shade)
+        text.set(**style.text(color=legible(shade)))
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.locator_params("x", nbins=7, steps=[1, 2, 5, 10])
+    ax.locator_params("x", nbins=5, steps=[1, 2, 5, 10])
     rule(ax, x=0)
-    return markers, texts, "; ".join(notes)
+    return markers, texts, "\n".join(notes)
 
 
-def plane_height(sets: Sequence[Points], width: float) -> float:
-    """Return the height in inches that suits these points, in a figure this wide."""
-    across, up = np.ptp(np.vstack([[0, 0], *(p.values for p in sets)]), axis=0)
-    return float(1 + (width - 1) * np.clip(up / (across or 1), 0.6, 0.95))
+def rows_frame(sets: Sequence[Points], count: int | None) -> pd.DataFrame:
+    """Return the rows that ``draw_rows`` draws."""
+    frames = [points.tidy(points.leading(count or None)) for points in sets]
+    return pd.concat(frames).query("labelled").reset_index(drop=True)
 
 
 def rows_height(sets: Sequence[Points], count: int | None) -> float:
     """Return the height in inches that ``draw_rows`` needs."""
     rows = sum(len(points.leading(count or None)) for points in sets)
-    return float(np.clip(1.4 + 0.18 * rows, 3.2, 40))
+    return float(np.clip(1.6 + 0.18 * rows, 3.2, 40))

@@ -5,21 +5,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from skthreeway._common import Array, check_integer
 from skthreeway.model_selection.interface import model_sizes, paired_errors
+from skthreeway.plot._axes import (
+    describe,
+    finish,
+    legend_above,
+    one_axes,
+)
+from skthreeway.plot._display import Display, Style
 from skthreeway.plot._labels import (
     Label,
     check_max_labels,
     greatest,
     place_labels,
-    settle,
 )
-from skthreeway.plot._style import COLORS, GREY, INK, describe, legend_above, one_axes
+from skthreeway.plot._theme import (
+    color,
+    grey,
+    ink,
+)
 
 
-class RankSelectionDisplay:
+class RankSelectionDisplay(Display):
     """Each candidate's held-out score against its size, with the choice marked.
 
     A bar is one standard error of the candidate's gap to the best, over the same
@@ -99,6 +110,7 @@ class RankSelectionDisplay:
         top: int | None = None,
         max_labels: int | None = 8,
         ax: Any = None,
+        **style: Any,
     ) -> "RankSelectionDisplay":
         """Draw a finished search.
 
@@ -108,6 +120,8 @@ class RankSelectionDisplay:
             Fitted, with one metric. From ``select_ranks`` a model's size is its
             number of parameters; otherwise it is the sum of its ranks.
         top, max_labels, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -136,10 +150,15 @@ class RankSelectionDisplay:
             chosen=getattr(estimator, "best_index_", None),
             size_name="Number of parameters" if counted else "Sum of the ranks",
             screened=getattr(estimator, "screen_results_", None),
-        ).plot(ax, top=top, max_labels=max_labels)
+        ).plot(ax, top=top, max_labels=max_labels, **style)
 
     def plot(
-        self, ax: Any = None, *, top: int | None = None, max_labels: int | None = 8
+        self,
+        ax: Any = None,
+        *,
+        top: int | None = None,
+        max_labels: int | None = 8,
+        **style: Any,
     ) -> "RankSelectionDisplay":
         """Draw the candidates.
 
@@ -153,6 +172,8 @@ class RankSelectionDisplay:
         max_labels : int or None, default=8
             How many to name: first the choice and the best, then those that beat
             every smaller model. None names all.
+        **style
+            Keywords for ``Axes.errorbar``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
@@ -168,18 +189,23 @@ class RankSelectionDisplay:
         if self.chosen is not None:
             shown = np.union1d(shown, [self.chosen])
         sizes, scores = points[shown].T
+        look = Style(**style)
         ax = one_axes(ax, (6.4, 4.4))
         self.ax_, self.figure_, self.chosen_marker_ = ax, ax.figure, None
         self.errorbar_ = ax.errorbar(
             sizes,
             scores,
             np.asarray(self.errors)[shown],
-            fmt="o",
-            color=COLORS[0],
-            markersize=4,
-            elinewidth=1,
+            **look.marks(
+                Line2D,
+                linestyle="none",
+                marker="o",
+                color=color(0),
+                markersize=4,
+                elinewidth=1,
+            ),
         )
-        self.best_line_ = ax.axhline(scores.max(), color=GREY, linestyle="--", lw=0.8)
+        self.best_line_ = ax.axhline(scores.max(), color=grey(), linestyle="--", lw=0.8)
         entries = [
             (self.errorbar_, "mean \N{PLUS-MINUS SIGN} paired s.e."),
             (self.best_line_, "best mean"),
@@ -191,7 +217,7 @@ class RankSelectionDisplay:
                 markersize=10,
                 markerfacecolor="none",
                 markeredgewidth=1.5,
-                color=COLORS[1],
+                color=color(1),
             )
             entries.append((self.chosen_marker_, "chosen"))
         self.screen_lines_ = self._draw_screened(ax)
@@ -207,23 +233,32 @@ class RankSelectionDisplay:
         beaten = ((sizes <= sizes[:, None]) & (scores > scores[:, None])).any(axis=1)
         priority = 4 * (shown == self.chosen) + 2 * (scores == scores.max()) + ~beaten
         crowded = max_labels is not None and len(shown) > max_labels
-        labels = [
-            Label(self.names[i], points[i], COLORS[1] if i == self.chosen else INK)
-            for i in shown[
-                [
-                    j
-                    for j in greatest(priority, max_labels)
-                    if priority[j] or not crowded
-                ]
-            ]
+        named = [
+            j for j in greatest(priority, max_labels) if priority[j] or not crowded
         ]
-        settle(ax)
+        labels = [
+            Label(
+                self.names[i], points[i], color(1) if i == self.chosen else ink(), rank
+            )
+            for i, rank in zip(shown[named], priority[named], strict=True)
+        ]
+        finish([ax])
         lines = [
             *self.errorbar_[2][0].get_segments(),
             np.c_[ax.get_xlim(), [scores.max()] * 2],
             *(line.get_xydata() for line in self.screen_lines_),
         ]
-        self.labels_ = place_labels(ax, labels, points[shown], (), lines)
+        placed = place_labels(ax, labels, look, points[shown], (), lines)
+        self.labels_ = list(filter(None, placed))
+        self._drawn = pd.DataFrame(
+            {
+                "candidate": [self.names[i] for i in shown.tolist()],
+                "size": sizes,
+                "score": scores,
+                "standard_error": np.asarray(self.errors)[shown],
+                "chosen": shown == self.chosen,
+            }
+        )
         return self
 
     def _draw_screened(self, ax: Any) -> list[Any]:
@@ -237,7 +272,7 @@ class RankSelectionDisplay:
                 curve["n_parameters"],
                 curve["mean_test_score"],
                 ":" if lines else "-",
-                color=GREY if lines else COLORS[2],
+                color=grey() if lines else color(2),
                 linewidth=1.2,
                 label=name,
                 zorder=1,

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import as_list, others
+from skthreeway._common import check_integer, others
 from skthreeway.association.interface import (
     LogLinearEstimator,
-    layer_of,
     layer_residuals,
 )
-from skthreeway.base.interface import Internals
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
-from skthreeway.correspondence.interface import geometry
+from skthreeway.plot._cells import cell_values, choose_layers, residual_name
 from skthreeway.plot._checks import LOG_LINEAR, check_estimator
-from skthreeway.plot._heatmaps import Heatmaps, check_panels
+from skthreeway.plot._display import Style
+from skthreeway.plot._heatmaps import Heatmaps
+from skthreeway.plot._labels import greatest
 
 
 class ResidualDisplay(Heatmaps):
@@ -68,7 +68,9 @@ class ResidualDisplay(Heatmaps):
         *,
         categories: Any = None,
         kind: str = "pearson",
+        max_categories: Any = "auto",
         ax: Any = None,
+        **style: Any,
     ) -> "ResidualDisplay":
         """Draw what a model leaves in each cell.
 
@@ -85,7 +87,9 @@ class ResidualDisplay(Heatmaps):
             As in a log-trilinear model's ``residuals``. A correspondence analysis
             has only the first, scaled so that the squares add to the total
             ``error`` in its ``partition_``.
-        ax : Axes or sequence of Axes, default=None
+        max_categories, ax
+            As in :meth:`plot`.
+        **style
             As in :meth:`plot`.
 
         Returns
@@ -94,65 +98,63 @@ class ResidualDisplay(Heatmaps):
             The display, drawn.
         """
         check_estimator(estimator, cls, *LOG_LINEAR, ThreeWayCorrespondenceAnalysis)
-        table = Internals(estimator).table
-        if isinstance(estimator, LogLinearEstimator) and layer is None:
-            layer = layer_of(estimator)
-        mode = (
-            int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
-        )
-        axis = table.axes[mode]
-        codes = np.arange(len(axis))
-        if categories is not None:
-            codes = np.unique(axis.find(as_list(categories), "categories"))
-            if not len(codes := codes[codes >= 0]):
-                raise ValueError(
-                    f"categories must name a layer of {axis.name!r} with counts; "
-                    f"got {categories!r}."
-                )
-        check_panels(axis.name, len(codes))
+        mode, codes = choose_layers(estimator, layer, categories)
         if isinstance(estimator, LogLinearEstimator):
             cells = layer_residuals(estimator, kind, mode, codes)
-            name = f"{kind.title()} residual"
+            cells = cells.reorder_levels([mode, *others(mode)])
         elif kind == "pearson":
-            cells, name = _errors(estimator), "Standardised error"
-            cells = cells[np.isin(cells.index.codes[mode], axis.position[codes])]
+            found = cell_values(estimator, mode, codes)
+            cells = (found["count"] - found["expected"]) / found["variance"] ** 0.5
         else:
             raise ValueError(
                 f"A correspondence analysis has no {kind!r} residuals. Drop kind=, "
                 "or fit a LogTrilinearAssociation."
             )
-        cells = cells.reorder_levels([mode, *others(mode)])
-        return cls(cells, name=name).plot(ax)
+        name = residual_name(estimator, kind)
+        return cls(cells, name=name).plot(ax, max_categories=max_categories, **style)
 
-    def plot(self, ax: Any = None) -> "ResidualDisplay":
+    def plot(
+        self, ax: Any = None, *, max_categories: Any = "auto", **style: Any
+    ) -> "ResidualDisplay":
         """Draw the heat maps.
 
         Parameters
         ----------
         ax : Axes or sequence of Axes, default=None
             One per layer, or a subplot to divide. None makes a figure.
+        max_categories : int, "auto" or None, default="auto"
+            Draw only so many rows and columns: those with the largest squared
+            residuals. ``"auto"`` draws all up to 100, past which no cell can be seen,
+            and else 20. None draws all, and names as many as there is room for.
+        **style
+            Keywords for ``Axes.imshow``; also ``text_kwargs`` and ``label_width``.
 
         Returns
         -------
         ResidualDisplay
             The display, drawn.
         """
+        if max_categories is not None:
+            check_integer("max_categories", max_categories, 1, "auto")
+        cells, notes, kept = self.residuals, [], np.ones(len(self.residuals), bool)
+        for level in (1, 2):
+            codes = pd.factorize(cells.index.get_level_values(level))[0]
+            sizes, most = np.bincount(codes, cells.fillna(0) ** 2), max_categories
+            if most == "auto":
+                most = 20 if len(sizes) > 100 else None
+            chosen = greatest(sizes, most)
+            kept = kept & np.isin(codes, chosen)
+            notes.append(f", top {most} of {len(sizes):,}" * (len(chosen) < len(sizes)))
+        cells = cells[kept]
         self._draw(
-            self.residuals, ax, name=self.name, signed=True, title="{}: {}".format
+            cells,
+            ax,
+            name=self.name,
+            signed=True,
+            title="{}: {}".format,
+            style=Style(**style),
+            notes=notes,
         )
+        levels = ["layer", "row", "column"]
+        self._drawn = cells.rename_axis(levels).reset_index(name="residual")
         return self
-
-
-def _errors(model: ThreeWayCorrespondenceAnalysis) -> pd.Series:
-    """Return the observed less the fitted dependence, on the statistic's scale."""
-    table, fitted = Internals(model).table, model.dependence()
-    metric = geometry(model)
-    independent, weights = (
-        np.einsum(
-            "i,j,k->ijk",
-            *(v[a.order] for v, a in zip(vectors, table.axes, strict=True)),
-        ).ravel()
-        for vectors in ([table.margin(m) for m in range(3)], metric.plain_weights)
-    )
-    observed = (model.table_.to_numpy().ravel() / table.total - independent) / weights
-    return (observed - fitted) * np.sqrt(metric.statistic_scale * weights)
