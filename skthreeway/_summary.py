@@ -3,10 +3,14 @@
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+#: The columns of a printed report; and the most of a row's label, or of one cell.
+_WIDTH, _LABEL_WIDTH, _CELL_WIDTH = 88, 30, 26
 
 
 class Summary:
@@ -22,6 +26,9 @@ class Summary:
         Tables, by caption.
     notes : sequence of str
         What to know before quoting the figures.
+    lead : sequence of str, default=()
+        The opening sentences: what matters most, how well the model does, and what to
+        distrust.
 
     Examples
     --------
@@ -31,25 +38,36 @@ class Summary:
     'A (2) x B (2) x C (2)'
     """
 
+    lead: Sequence[str] = ()
+
     def __init__(
         self,
         title: str,
         facts: Mapping[str, Any],
         tables: Mapping[str, pd.DataFrame],
         notes: Sequence[str],
+        lead: Sequence[str] = (),
     ) -> None:
-        self.title, self.facts = title, dict(facts)
+        self.title, self.facts, self.lead = title, dict(facts), list(lead)
         self.tables, self.notes = dict(tables), list(notes)
 
     def __repr__(self) -> str:
-        width = max(map(len, self.facts), default=0)
         lines = [self.title, "=" * len(self.title)]
-        lines += [f"{name:<{width}}  {_show(x)}" for name, x in self.facts.items()]
+        if self.lead:
+            lines += [*_wrap(" ".join(self.lead), _WIDTH), ""]
+        names = [_wrap(name, _LABEL_WIDTH) for name in self.facts]
+        width = max((len(line) for name in names for line in name), default=0)
+        for name, fact in zip(names, self._facts(), strict=True):
+            pairs = zip_longest(name, _wrap(fact, _WIDTH - width - 2), fillvalue="")
+            lines += [f"{left:<{width}}  {right}".rstrip() for left, right in pairs]
         for caption, table in self.tables.items():
-            lines += ["", caption, "-" * len(caption), _shown(table).to_string()]
+            lines += ["", caption, "-" * len(caption), *_table_lines(table)]
         for note in self.notes:
-            lines += ["", textwrap.fill(f"Note: {note}", 88)]
+            lines += ["", *_wrap(f"Note: {note}", _WIDTH)]
         return "\n".join(lines)
+
+    def _facts(self) -> list[str]:
+        return [_show(value, name) for name, value in self.facts.items()]
 
     def _repr_html_(self) -> str:
         return self.to_html()
@@ -62,27 +80,125 @@ class Summary:
         str
             A fragment of HTML.
         """
-        facts = pd.Series({name: _show(x) for name, x in self.facts.items()})
+        # These classes keep a notebook from reading a label's dollar signs as
+        # mathematics.
         parts = [
+            '<div class="tex2jax_ignore mathjax_ignore">',
             f"<h3>{html.escape(self.title)}</h3>",
-            facts.to_frame().to_html(header=False),
         ]
+        if self.lead:
+            parts.append(f"<p>{html.escape(' '.join(self.lead))}</p>")
+        parts.append(
+            pd.DataFrame(self._facts(), list(self.facts)).to_html(header=False)
+        )
         for caption, table in self.tables.items():
             parts += [f"<h4>{html.escape(caption)}</h4>", _shown(table).to_html()]
         parts += [f"<p>Note: {html.escape(note)}</p>" for note in self.notes]
-        return "\n".join(parts)
+        return "\n".join([*parts, "</div>"])
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """Return the facts and the tables as frames, with their numbers unrounded.
+
+        Returns
+        -------
+        dict of str to DataFrame
+            ``"Facts"``, and then each table by its caption.
+        """
+        facts = pd.Series(self.facts, dtype=object).rename_axis("fact")
+        tables = {caption: table.copy() for caption, table in self.tables.items()}
+        return {"Facts": facts.to_frame("value"), **tables}
 
 
-def _show(value: Any) -> str:
+def in_words(pvalue: float) -> str:
+    """Write a p-value for a sentence."""
+    if np.isnan(pvalue):
+        return "no test"
+    return (
+        "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.{3 if pvalue < 0.1 else 2}f}"
+    )
+
+
+def percent(share: float) -> str:
+    """Write a share for a sentence, without rounding it to none or all."""
+    near_an_end = 1e-9 < min(abs(share), abs(1 - share)) < 0.01
+    return (
+        f"{min(max(share, 0.001), 0.999):.1%}"
+        if near_an_end and 0 < share < 1
+        else f"{share:.0%}"
+    )
+
+
+def _show(value: Any, name: Any = "") -> str:
     if not isinstance(value, float | np.floating):
         return str(value)
     value = float(value)
     if np.isnan(value):
         return ""
+    if value < 1e-300 and str(name).replace("-", "").endswith("pvalue"):
+        return "<1e-300"  # it has underflowed, and is not 0
     if value.is_integer() and abs(value) < 1e15:
         return f"{value:.0f}"
-    return f"{value:.4f}" if 1e-3 <= abs(value) < 1e12 else f"{value:.2e}"
+    if 100 <= abs(value) < 1e12:
+        return f"{value:.2f}"
+    return f"{value:.4f}" if 1e-3 <= abs(value) < 100 else f"{value:.2e}"
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    return table.map(_show)
+    cells = [[_show(x, name) for x in column] for name, column in table.items()]
+    shown = pd.DataFrame(cells, table.columns, table.index).T
+    if "given" in table:  # a partition's earlier terms, which are the rows above
+        terms = list(map(str, table.index))
+        above = [", ".join(terms[:row]) for row in range(len(terms))]
+        shown["given"] = shown["given"].mask(
+            (shown["given"] == above) & (shown["given"] != ""), "above"
+        )
+    return shown
+
+
+def _wrap(text: Any, width: int) -> list[str]:
+    return textwrap.wrap(str(text), width, break_on_hyphens=False) or [""]
+
+
+def _label(value: Any, width: int) -> list[str]:
+    """Wrap a label; a term such as ``a:b`` that is too long breaks after its colons."""
+    text = str(value)
+    parts = [text] if len(text) <= width else text.replace(":", ":\n").split("\n")
+    return [line for part in parts for line in _wrap(part, width)]
+
+
+def _table_lines(table: pd.DataFrame) -> list[str]:
+    """Lay a table out in blocks of columns that fit the page."""
+    index, shown = table.index, _shown(table)
+    room = max(_LABEL_WIDTH // index.nlevels, 18)
+    labels = [
+        [
+            _label(x, room)
+            for x in ["" if name is None else name, *index.get_level_values(i)]
+        ]
+        for i, name in enumerate(index.names)
+    ]
+    columns = [
+        [_wrap(x, _CELL_WIDTH) for x in [name, *column]]
+        for name, column in shown.items()
+    ]
+
+    def width(column: list[list[str]]) -> int:
+        return 2 + max(len(line) for cell in column for line in cell)
+
+    blocks: list[list[Any]] = [[]]
+    for column in columns:
+        if blocks[-1] and sum(map(width, [*labels, *blocks[-1], column])) - 2 > _WIDTH:
+            blocks.append([])
+        blocks[-1].append(column)
+    lines = []
+    for block in blocks:
+        forms = [f"{{:<{width(c) - 2}}}" for c in labels] + [
+            f"{{:>{width(c) - 2}}}" for c in block
+        ]
+        for row in zip(*labels, *block, strict=True):
+            lines += [
+                "  ".join(forms).format(*x).rstrip()
+                for x in zip_longest(*row, fillvalue="")
+            ]
+        lines.append("")
+    return lines[:-1]

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from skthreeway._summary import in_words, percent
 from skthreeway.table.interface import CodedTable, reading_facts, reading_notes
 
 
@@ -69,3 +71,43 @@ def independence_notes(table: CodedTable) -> list[str]:
     if table.sample is not None:
         cure = "Pool with min_frequency="
     return sparseness_notes(small, smallest, len(a) * len(b) * len(c), cure)
+
+
+def distrust(
+    table: CodedTable, sparse: bool, *first: str | bool, last: str = ""
+) -> str:
+    """Say in a sentence what to distrust most; the notes have the details.
+
+    ``first`` are a method's gravest doubts, where they hold, and ``last`` its least.
+    """
+    found = [doubt for doubt in first if doubt]
+    if reading_notes(table):
+        found.append("how the input was read, which is in doubt")
+    if table.sample is None and _weight_notes(table):
+        found.append(
+            "the p-values, which take weighted counts for a simple random sample"
+        )
+    elif sparse:
+        found.append("the p-values, as many expected counts are small")
+    elif last:
+        found.append(last)
+    if found:
+        return f"Distrust {'; and '.join(map(str, found[:2]))} (see the notes)."
+    if table.sample is not None:
+        return "The tests follow the survey's design, and no check found a fault."
+    return "No check found a fault, but the tests assume a simple random sample."
+
+
+def largest_term(terms: pd.DataFrame, three_way: str) -> str:
+    """Say which row of a partition is largest, and how large the three-way one is."""
+    if not terms["statistic"].max() > 1e-9:
+        return "The three variables are independent in this table."
+    top = terms["statistic"].idxmax()
+    column = "resampled_pvalue" if "resampled_pvalue" in terms else "pvalue"
+    share, pvalue = terms.loc[top, ["share", column]]
+    text = f"The largest term is {top}, with {percent(share)} of the total "
+    text += f"({in_words(pvalue)})"
+    if three_way != top and three_way in terms.index:
+        share, pvalue = terms.loc[three_way, ["share", column]]
+        text += f"; the three-way term has {percent(share)} ({in_words(pvalue)})"
+    return f"{text}."

@@ -14,7 +14,9 @@ from skthreeway.base._estimator import (
 from skthreeway.base._internals import Internals
 from skthreeway.base._notes import (
     count_notes,
+    distrust,
     independence_notes,
+    largest_term,
     sparseness_notes,
     table_facts,
 )
@@ -31,7 +33,9 @@ __all__ = [
     "check_estimator_type",
     "check_resamples",
     "count_notes",
+    "distrust",
     "independence_notes",
+    "largest_term",
     "sparseness_notes",
     "table_facts",
     "with_shared_docs",

@@ -26,6 +26,7 @@ from skthreeway.correspondence._diagnostics import (
 from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, Model
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._rank_path import CorrespondencePath
+from skthreeway.correspondence._rotation import rotated
 from skthreeway.correspondence._terms import core_inertias, dependence_at, split_fit
 from skthreeway.correspondence._views import CorrespondenceViews
 from skthreeway.stats import RESAMPLING_LIMIT, additive_resampled_pvalues
@@ -78,6 +79,10 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     scaling : {"principal", "standard"}, default="principal"
         Principal coordinates are each component times the norm of its slice of
         the core; standard coordinates are the components.
+    rotation : {None, "varimax"}, default=None
+        Varimax turns the components and the core of a Tucker3 or Dequier model, so that
+        each dimension rests on few categories. The fit stays the same. An ``ordered``
+        variable keeps its polynomials.
     n_resamples : int, default=0
         Above 0, adds ``resampled_pvalue`` to ``partition_``.
     n_init : int or "auto", default="auto"
@@ -169,6 +174,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         ordered: Any = (),
         alpha: float = 0.0,
         scaling: str = "principal",
+        rotation: str | None = None,
         n_resamples: int = 0,
         n_init: Any = "auto",
         max_iter: int = 2000,
@@ -196,6 +202,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.ordered = ordered
         self.alpha = alpha
         self.scaling = scaling
+        self.rotation = rotation
         self.n_resamples = n_resamples
         self.n_init = n_init
         self.max_iter = max_iter
@@ -216,6 +223,12 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
     def _model(self, table: CodedTable) -> Model:
         check_choice("model", self.model, MODELS)
         check_choice("scaling", self.scaling, ("principal", "standard"))
+        check_choice("rotation", self.rotation, (None, "varimax"))
+        if self.rotation and self.model in WITH_ONE_RANK:
+            raise ValueError(
+                f"model={self.model!r} cannot be rotated: any other axes fit worse. "
+                "Leave rotation out, or use model='tucker'."
+            )
         for name in ("P", "Q", "R", "S", "max_iter"):
             check_integer(name, getattr(self, name), 1)
         check_integer("n_init", self.n_init, 1, "auto")
@@ -283,6 +296,8 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         with use_backend(self.backend):
             found = problem.decompose(ranks, settings, [*map(problem.to_unit, guesses)])
             state = self._describe(problem, ranks, found, alpha_is_chosen)
+        if self.rotation:
+            state |= rotated(state, problem.weights, start)
         if dense is not None:
             state["resampled"] = additive_resampled_pvalues(
                 dense, problem.response, self.n_resamples, rng
@@ -416,6 +431,8 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
                 order = match_order(np.prod(agreements, axis=0))
                 turn = np.eye(len(order))[:, order] * match_signs(agreement[order])
                 turns[mode][skip:, skip:] = turn
+            elif "rotation" in state and gap < np.inf:
+                continue  # it has started from the other's axes, and kept their order
             elif mode not in state["ordered"]:
                 values = np.linalg.norm(unfold(like["core"], mode), axis=1)[skip:]
                 turns[mode][skip:, skip:] = match_axes(agreement, values, gap)

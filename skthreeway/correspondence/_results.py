@@ -11,11 +11,14 @@ from tensorly.cp_tensor import CPTensor
 from tensorly.tucker_tensor import TuckerTensor
 
 from skthreeway._common import TERMS, TRIPLE, Array, divide, others
+from skthreeway._summary import percent
 from skthreeway.base.interface import (
     Summary,
     ThreeWayEstimator,
     count_notes,
+    distrust,
     independence_notes,
+    largest_term,
     table_facts,
 )
 from skthreeway.correspondence._models import WITH_CONSTANT
@@ -361,6 +364,8 @@ class CorrespondenceResults(ThreeWayEstimator):
                 facts[name.title()] = ", ".join(table.variables[m] for m in state[name])
         if state["response"] is not None:
             facts["Response"] = table.variables[state["response"]]
+        if "rotation" in state:
+            facts["Rotation"] = state["rotation"]
         if state["alpha"]:
             facts["Pseudo-count"] = state["alpha"]
         facts["Total inertia"] = self.total_inertia_
@@ -391,7 +396,35 @@ class CorrespondenceResults(ThreeWayEstimator):
                 + ("set n_resamples= and " if state["resampled"] is None else "")
                 + "read resampled_pvalue."
             )
-        return Summary("Three-way correspondence analysis", facts, tables, notes)
+        lead = self._lead(next(iter(tables.values())).iloc[:4])
+        return Summary("Three-way correspondence analysis", facts, tables, notes, lead)
+
+    def _lead(self, terms: pd.DataFrame) -> list[str]:
+        state, table = self._fitted, self._table
+        share = percent(self.explained_inertia_ratio_)
+        fit = f"The model explains {share} of the inertia"
+        # A term counts if it is more than noise, and than a hundredth of the total.
+        real = terms[(terms["pvalue"] < 0.05) & (terms["share"] > 0.01)]["error_ratio"]
+        if len(real) and real.max() > 0.25 and not state["alpha"]:
+            missed = "all" if real.max() >= 1 else percent(real.max())
+            fit += f", but misses {missed} of {real.idxmax()}"
+        plain = table.sample is None and state["resampled"] is None
+        late = plain and (terms["pvalue"][:3] < 0.05).any()
+        pictured = [x for x in state["notes"] if "adds nothing" not in x]
+        return [
+            largest_term(terms, table.term_name(TRIPLE)),
+            f"{fit}.",
+            distrust(
+                table,
+                bool(independence_notes(table)) and state["resampled"] is None,
+                not self.converged_ and "the fit, which did not converge",
+                self.converged_
+                and bool(pictured)
+                and "the dimensions, which may rest on a few cells or cancel out",
+                last="the three-way term's p-value, which assumes no two-way terms"
+                * bool(late),
+            ),
+        ]
 
     def _figures(self) -> dict[str, dict[Any, float]]:
         table, shares = self._table, self._core_shares() * self.total_inertia_

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from skthreeway._common import divide, quietly
+from skthreeway._common import TRIPLE, divide, quietly
+from skthreeway._summary import percent
 from skthreeway.base.interface import (
     Summary,
     ThreeWayEstimator,
     count_notes,
+    distrust,
     independence_notes,
+    largest_term,
     table_facts,
 )
 from skthreeway.partition._components import signed_components
@@ -198,8 +201,29 @@ class PartitionResults(ThreeWayEstimator):
             tables["Dependence of the predictors given the response"] = (
                 self.conditional_dependence_
             )
-        notes = [*self._notes(), *count_notes(table), *independence_notes(table)]
-        return Summary("Ordered chi-square partition", facts, tables, notes)
+        own, sparse = self._notes(), independence_notes(table)
+        notes = [*own, *count_notes(table), *sparse]
+        lead = self._lead(
+            tables["Partition"],
+            bool(sparse),
+            any("not to be trusted" in x for x in own),
+        )
+        return Summary("Ordered chi-square partition", facts, tables, notes, lead)
+
+    def _lead(self, partition: pd.DataFrame, sparse: bool, late: bool) -> list[str]:
+        table, count = self._table, self.n_components_
+        resampled = "resampled_pvalue" in partition
+        return [
+            largest_term(partition.iloc[:-1], table.term_name(TRIPLE)),
+            f"The map of {table.variables[self._order.response]} shows "
+            f"{percent(self.component_inertia_.sum())} of the analysed terms in "
+            f"{count} dimension{'s' * (count != 1)}.",
+            distrust(
+                table,
+                sparse and not resampled,
+                last="the plain p-values of the later terms" * late,
+            ),
+        ]
 
     def _figures(self) -> dict[str, dict[Any, float]]:
         state, total = self._fitted, self._table.total

@@ -1,12 +1,13 @@
 """The table of counts."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skthreeway._common import PICKLE_FORMAT, Array, check_pickle_format, listing
-from skthreeway._summary import Summary
+from skthreeway._summary import Summary, percent
 from skthreeway.survey.interface import Sample, SurveyDesign
 from skthreeway.table._axis import Axis
 from skthreeway.table._coded import CodedTable
@@ -118,7 +119,15 @@ class ContingencyTable:
         facts |= {
             f"Categories of {axis.name}": listing(axis.index, 6) for axis in table.axes
         }
-        return Summary("Contingency table", facts, {}, reading_notes(table))
+        filled, cells = len(table.counts), math.prod(table.shape)
+        lead = [
+            f"The table holds a count of {table.total:,.10g} in {cells:,} cells, of "
+            f"which {percent(1 - filled / cells)} are empty.",
+            "How the input was read is in doubt (see the notes)."
+            if reading_notes(table)
+            else "Reading the input raised no doubt.",
+        ]
+        return Summary("Contingency table", facts, {}, reading_notes(table), lead)
 
     def _repr_html_(self) -> str:
         return self.summary().to_html()
