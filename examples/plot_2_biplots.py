@@ -37,8 +37,8 @@ CoreDisplay.from_estimator(ca, "sex")
 plt.show()
 
 # %%
-# Component 0 of sex is near 1 for both sexes, so its biplot shows what they share.
-# Component 1 is near +1 for boys and -1 for girls, so its biplot shows how they
+# Component 1 of sex is near 1 for both sexes, so its biplot shows what they share.
+# Component 2 is near +1 for boys and -1 for girls, so its biplot shows how they
 # differ.
 print(ca.factors_["sex"].round(2))
 

@@ -42,8 +42,8 @@ plt.show()
 # %%
 # The scores
 # ----------
-# M5's dimension 0 puts the test scores in order, and the school types from LBO and DO
-# to VWO. The jackknife ellipses are narrow along it, and long along dimension 1, which
+# M5's dimension 1 puts the test scores in order, and the school types from LBO and DO
+# to VWO. The jackknife ellipses are narrow along it, and long along dimension 2, which
 # the data barely determine: of the school types only MBO is clear of zero there.
 result = jackknife(models["M5"], X)
 CategoryMapDisplay.from_estimator(models["M5"], pair, resampling=result)
@@ -52,7 +52,7 @@ plt.show()
 # %%
 # The strengths
 # -------------
-# On dimension 0 the tie is tighter for girls, by about a quarter. Dimension 1 is weak
+# On dimension 1 the tie is tighter for girls, by about a quarter. Dimension 2 is weak
 # for both.
 LayerEffectsDisplay.from_estimator(models["M5"], resampling=result)
 plt.show()

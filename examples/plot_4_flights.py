@@ -22,7 +22,7 @@ print(ca.partition_[["share", "error_ratio"]].round(3))
 # The networks
 # ------------
 # Only the categories that contribute most are named. Southwest (WN) stands apart, with
-# Chicago Midway (MDW) and Houston Hobby (HOU). Dimension 0 sets United (UA) and
+# Chicago Midway (MDW) and Houston Hobby (HOU). Dimension 1 sets United (UA) and
 # American (AA), with Los Angeles and San Francisco, against ExpressJet (EV) and
 # US Airways (US), with Charlotte (CLT) and Washington (DCA).
 JointBiplotDisplay.from_estimator(ca, "month", max_labels=10)

@@ -18,7 +18,8 @@ matplotlib.use("Agg")
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"(<!-- not run.*\n)? *```(python|pycon)\n((?s:.*?)) *```")
-PAGES = [p for p in sorted(DOCS.glob("*.md")) if BLOCK.search(p.read_text("utf-8"))]
+PAGES = [*sorted(DOCS.glob("*.md")), DOCS.parent / "README.md"]
+PAGES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skthreeway import ThreeWayCorrespondenceAnalysis as Analysis
-from skthreeway.datasets import load_mobility
+from skthreeway.datasets import load_education, load_mobility
 from skthreeway.inference import jackknife
 from tests.helpers import random_counts
 
@@ -72,7 +72,11 @@ def test_resamples_keep_the_axes():
     errors = jackknife(model, X).standard_error.coordinates["origin"]
     rng = np.random.default_rng(0)
     fits = (model.fit(X.assign(count=rng.poisson(X["count"]))) for _ in range(40))
-    spread = np.std([fit.coordinates_["origin"].to_numpy().ravel() for fit in fits], 0)
+    whole, found = model.fit(X).factors_["origin"].to_numpy(), []
+    for fit in fits:  # two dimensions are of nearly one size, and change places
+        order = (whole.T @ fit.factors_["origin"].to_numpy()).argmax(axis=1)
+        found.append(fit.coordinates_["origin"].to_numpy()[:, order].ravel())
+    spread = np.std(found, axis=0)
     assert_allclose(errors, spread, 0.35)
 
 
