@@ -152,7 +152,8 @@ def _shown(table: pd.DataFrame) -> pd.DataFrame:
         shown["given"] = shown["given"].mask(
             (shown["given"] == above) & (shown["given"] != ""), "above"
         )
-    return shown
+    details = [name for name in ("F", "ndf", "ddf") if name in table and "ndf" in table]
+    return shown[[*shown.columns.drop(details), *details]]  # the p-value comes first
 
 
 def _wrap(text: Any, width: int) -> list[str]:

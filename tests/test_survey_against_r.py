@@ -131,6 +131,12 @@ def test_log_linear_terms(read, entry, analysis):
     model = OrderedChiSquarePartition(c, statistic="likelihood_ratio").fit(table)
     assert_same_test(model.partition_.loc[f"{a}:{b}"], analysis["partial"])
     assert_same_test(model.partition_.loc[f"{a}:{b}:{c}"], analysis["three_way"])
+    for test in analysis["two_way"][1:]:  # G² has the design effect of Pearson's X²
+        row = model.partition_.loc[":".join(test["variables"])]
+        assert row["ndf"] == pytest.approx(test["ndf"])
+        assert row["F"] * row["design_effect"] * row["df"] == pytest.approx(
+            row["statistic"]
+        )
     terms = [Effect(a, c), Effect(b, c), Effect(a, b), Effect(a, b, c)]
     fits = [LogMultiplicativeModel(terms[:n]).fit(table) for n in (2, 3, 4)]
     compared = compare_models(fits)

@@ -142,6 +142,13 @@ def test_missing_labels_and_zero_weights_are_a_domain():
     assert not np.allclose(partition(ROWS[inside], design=DESIGN)["F"], expected["F"])
 
 
+def test_a_household_size_is_no_count():
+    rows = ROWS.assign(size=1 + ROWS.index % 5)
+    assert_same(rows, variables=THREE)
+    model = OrderedChiSquarePartition(design=DESIGN).fit(ROWS)
+    assert model.score(rows) == model.score(ROWS)
+
+
 def test_the_stratifier_can_be_a_variable():
     model = OrderedChiSquarePartition(design=DESIGN).fit(ROWS.drop(columns="c"))
     assert model.variables_ == ("a", "b", "stratum")

@@ -330,6 +330,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         terms = pd.DataFrame({"rank": pd.Series(self.ranks_, dtype=object)})
         terms["lambdas"] = [
             ", ".join([f"{x:.4f}" for x in association.get(name, [])][:6])
+            + ", ..." * (len(association.get(name, [])) > 6)
             for name in terms.index
         ]
         tables = {"Terms": terms.rename_axis("term")}

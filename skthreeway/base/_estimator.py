@@ -34,6 +34,7 @@ from skthreeway.table.interface import (
     read_rows,
     read_table,
     scoring_weights,
+    survey_count,
     wrap,
 )
 
@@ -341,7 +342,8 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         design = self.table_.design
         if sample_weight is None:
             sample_weight = scoring_weights(X, design)
-        given = self._read(X, self.count, sample_weight=sample_weight)
+        count = self.count if design is None else survey_count(X, self.count)
+        given = self._read(X, count, sample_weight=sample_weight)
         rows = add_up(given)
         codes, counts = self._encode(rows), rows.mass()
         plain = design is None and not any(a.parts for a in self._table.axes)

@@ -21,7 +21,7 @@ from skthreeway._common import (
 )
 from skthreeway.correspondence._biplots import interactive_biplot, joint_biplot
 from skthreeway.correspondence._profiles import transition
-from skthreeway.correspondence._results import CorrespondenceResults
+from skthreeway.correspondence._report import CorrespondenceReport
 from skthreeway.correspondence._terms import (
     ALL_TERMS,
     mean,
@@ -38,7 +38,7 @@ from skthreeway.table.interface import (
 from skthreeway.tensor import expand
 
 
-class CorrespondenceViews(CorrespondenceResults):
+class CorrespondenceViews(CorrespondenceReport):
     """The methods that look at the fit from one side."""
 
     def dependence(self, terms: Any = None) -> pd.Series:

@@ -95,7 +95,8 @@ def dependence(
     """The inertia ``sum (p - a b c)^2 / w`` of two or three variables, at independence.
 
     The dependence moves by e, less each margin of e times the other margins. The
-    weights w are a product of the margins, or of 1 for a response.
+    weights w are a product of the margins, or of 1 for a response. Constants are left
+    out of the product, as an error sums to 0.
     """
     modes = range(len(margins))
     adders = [indicators(codes[m], len(margins[m])) for m in modes]
@@ -114,8 +115,6 @@ def dependence(
             back = (adders[m].T @ (errors * beside[m]) - rest * moves[m]) / weights[m][
                 :, None
             ]
-            for o in (o for o in modes if o != m):
-                back -= np.outer(ratios[m], ratios[o] @ moves[o]) * rest / sums[o]
             result -= (moves[m] / weights[m][:, None])[codes[m]] * beside[m] + back[
                 codes[m]
             ]

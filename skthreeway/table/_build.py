@@ -50,7 +50,7 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
         left_out.append(
             (f"the margin {name_labels(cells, margins)}", summed.any(axis=0))
         )
-    before, keep = keep, _handle_missing(cells, keep, cleaning.handle_missing)
+    before, keep = keep, _handle_missing(cells, keep, cleaning)
     left_out.append(("a missing label", before & ~keep))
     reading = {
         "kind": rows.kind,
@@ -152,8 +152,9 @@ def _check_blocks(rows: Rows) -> None:
                 )
 
 
-def _handle_missing(cells: Rows, keep: Array, how: str) -> Array:
+def _handle_missing(cells: Rows, keep: Array, cleaning: Cleaning) -> Array:
     """Return which cells stay."""
+    how = cleaning.handle_missing
     missing = np.array([column.codes < 0 for column in cells.columns]) & keep
     lacking = missing.any(axis=0)
     if how == "category" or not lacking.any():
@@ -167,8 +168,10 @@ def _handle_missing(cells: Rows, keep: Array, how: str) -> Array:
     )
     if how == "error":
         raise ValueError(f"{found}. Use handle_missing='drop' or 'category'.")
+    still = "" if cleaning.design is None else ", but still count for the variance"
     warn(
-        f"{found} and are dropped. handle_missing='category' keeps them.", InputWarning
+        f"{found} and are dropped{still}. handle_missing='category' keeps them.",
+        InputWarning,
     )
     return keep & ~lacking
 

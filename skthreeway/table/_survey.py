@@ -18,7 +18,7 @@ from skthreeway.survey.interface import (
     read_replicates,
     read_weights,
 )
-from skthreeway.table._axis import find_name, find_variables
+from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import choose_columns, read_frame
 from skthreeway.table._combine import flatten
@@ -26,6 +26,7 @@ from skthreeway.table._dask import first_rows, is_dask_frame
 from skthreeway.table._encode import cell_of_row
 from skthreeway.table._frames import COUNT_COLUMN, Frame
 from skthreeway.table._read import recognise
+from skthreeway.table._roles import SURE_COUNTS
 from skthreeway.table._rows import Rows
 
 Roles = dict[str, list[int]]
@@ -40,6 +41,13 @@ def check_no_weights(sample_weight: Any) -> None:
             "A design has its own weights. Put sample_weight in a column of X, and "
             "name that in SurveyDesign(weights=)."
         )
+
+
+def survey_count(X: Any, count: Any) -> Any:
+    """Settle ``count="auto"``: a respondent's ``n`` or ``size`` is no count."""
+    names = getattr(X, "column_names", None) or getattr(X, "columns", ())
+    sure = any(bare_name(name).lower() in SURE_COUNTS for name in names)
+    return None if is_word(count, "auto") and not sure else count
 
 
 def find_roles(design: SurveyDesign, frame: Frame) -> Roles:
@@ -117,7 +125,7 @@ class Survey:
                 "carries its design."
             )
         self.design, self.features = design, frame.names
-        self.roles = find_roles(design, frame)
+        self.roles, count = find_roles(design, frame), survey_count(X, count)
         columns, groups = flatten(variables, frame.names)
         chosen = [] if columns is None else find_variables(frame.names, columns)
         rest = sorted({*chosen, *other_columns(frame, self.roles, 0 if chosen else 3)})

@@ -21,7 +21,7 @@ from skthreeway.table._questions import question
 from skthreeway.table._read import read_rows
 from skthreeway.table._report import reading_facts, reading_notes
 from skthreeway.table._rows import Rows, add_up
-from skthreeway.table._survey import scoring_weights
+from skthreeway.table._survey import scoring_weights, survey_count
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
 from skthreeway.table._units import Units, read_units
 
@@ -57,6 +57,7 @@ __all__ = [
     "reading_facts",
     "reading_notes",
     "scoring_weights",
+    "survey_count",
     "unwrap",
     "wrap",
 ]
