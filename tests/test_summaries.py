@@ -50,6 +50,7 @@ def test_every_column_is_printed_under_a_design():
     model = Analysis(design=SurveyDesign("weight", "stratum", "cluster"))
     text = str(model.fit(make_survey(random_state=0)).summary())
     assert max(map(len, text.splitlines())) <= 88
+    assert "40 design df, a test of more than about 6 df" in " ".join(text.split())
     assert set(model.partition_) <= set(text.split())
 
 

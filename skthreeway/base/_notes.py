@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._summary import in_words, percent
+from skthreeway.stats import additive_df
 from skthreeway.table.interface import CodedTable, reading_facts, reading_notes
 
 
@@ -22,10 +23,17 @@ def count_notes(table: CodedTable) -> list[str]:
 def _weight_notes(table: CodedTable) -> list[str]:
     """Say what the tests take the counts for, if they are weighted."""
     if table.sample is not None:
+        most = max(table.sample.df // 6, 1)
+        cautious = (
+            f" With {table.sample.df} design df, a test of more than about {most} df "
+            "rejects too seldom."
+        )
         return [
             "Each p-value is Rao and Scott's second-order F test, and errors and "
             "intervals follow the design. The statistics and df are those of the "
             "weighted table of N respondents."
+            + cautious
+            * (additive_df(table.shape)[-1] > most)
         ]
     cure = "For a survey, give design=SurveyDesign(weights=, strata=, clusters=)."
     if table.scale is not None:
