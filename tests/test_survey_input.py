@@ -142,6 +142,13 @@ def test_missing_labels_and_zero_weights_are_a_domain():
     assert not np.allclose(partition(ROWS[inside], design=DESIGN)["F"], expected["F"])
 
 
+def test_blank_rows_are_no_respondents_and_a_wrong_separator_is_named():
+    assert_same(ROWS.reindex(range(len(ROWS) + 2)))
+    joined = ROWS.astype(str).agg(";".join, axis=1).to_frame(";".join(ROWS))
+    with pytest.raises(ValueError, match="sep=';'"):
+        as_table(joined, design=DESIGN)
+
+
 def test_a_household_size_is_no_count():
     rows = ROWS.assign(size=1 + ROWS.index % 5)
     assert_same(rows, variables=THREE)

@@ -26,7 +26,7 @@ def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int],
     """Return the positions of the variables' columns, and of the count or None."""
     names = frame.names
     if len(names) < 3 and variables is not None:
-        _check_header(frame, list(range(len(names))))
+        check_header(frame, list(range(len(names))))
         _check_three(frame, list(range(len(names))), None)
     chosen = None if variables is None else find_variables(names, variables)
     rest = [
@@ -47,7 +47,7 @@ def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int],
             )
     if chosen is None:
         chosen = [i for i in rest if i != counted]
-        _check_header(frame, chosen)
+        check_header(frame, chosen)
         _check_three(frame, chosen, counted)
     return chosen, counted
 
@@ -69,7 +69,7 @@ def _guess_count(frame: Frame, rest: list[int], spare: bool) -> int | None:
     return None
 
 
-def _check_header(frame: Frame, candidates: list[int]) -> None:
+def check_header(frame: Frame, candidates: list[int]) -> None:
     """Name the likely fault of a file that was read with the wrong options."""
     names = [str(frame.names[i]) for i in candidates]
     if names and names[0].startswith("sep="):

@@ -20,7 +20,7 @@ from skthreeway.survey.interface import (
 )
 from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._coded import CodedTable
-from skthreeway.table._columns import choose_columns, read_frame
+from skthreeway.table._columns import check_header, choose_columns, read_frame
 from skthreeway.table._combine import flatten
 from skthreeway.table._dask import first_rows, is_dask_frame
 from skthreeway.table._encode import cell_of_row
@@ -56,6 +56,7 @@ def find_roles(design: SurveyDesign, frame: Frame) -> Roles:
     for role, wanted in design_columns(design, frame.names).items():
         found = [find_name(frame.names, name) for name in wanted]
         if None in found:
+            check_header(frame, list(range(len(frame.names))))
             folds = COUNT_COLUMN in getattr(frame.data, "attrs", {})
             raise ValueError(
                 f"The design's {role}={wanted[found.index(None)]!r} is not a column of "
@@ -110,6 +111,16 @@ def other_columns(frame: Frame, roles: Roles, needed: int) -> list[int]:
     return [i for i in range(len(frame.names)) if i not in taken]
 
 
+def _without_blank_rows(frame: Frame, roles: Roles) -> Frame:
+    """Drop the rows that hold nothing at all, as a spreadsheet leaves them."""
+    blank = np.full(len(frame), bool(roles))
+    for position in [*(found[0] for found in roles.values()), *range(len(frame.names))]:
+        blank &= frame.column(position).isna().to_numpy()
+        if not blank.any():
+            return frame
+    return frame.take(np.flatnonzero(~blank))
+
+
 class Survey:
     """A frame of respondents: its ``rows``, and then the ``sample`` of their table."""
 
@@ -126,6 +137,7 @@ class Survey:
             )
         self.design, self.features = design, frame.names
         self.roles, count = find_roles(design, frame), survey_count(X, count)
+        frame = _without_blank_rows(frame, self.roles)
         columns, groups = flatten(variables, frame.names)
         chosen = [] if columns is None else find_variables(frame.names, columns)
         rest = sorted({*chosen, *other_columns(frame, self.roles, 0 if chosen else 3)})
@@ -235,6 +247,7 @@ def _collect(X: Any, roles: Roles, chosen: list[int], counted: int | None) -> Fr
 
 def _join_alike(part: pd.DataFrame, roles: Roles, counted: bool) -> pd.DataFrame:
     """Join the rows of a cell and cluster, under their mean weight and first label."""
+    part = part.dropna(how="all")
     number = read_weights(part.iloc[:, -1]) if counted else np.ones(len(part))
     part = part.iloc[:, : part.shape[1] - counted]
     keys, weights = part, None
