@@ -64,7 +64,7 @@ def test_api_page_lists_every_public_name(package):
 
 def test_table_of_well_known_models():
     text, names = (DOCS / "terms.md").read_text("utf-8"), {}
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    exec(re.search(r"```python\n(from itertools.*?)```", text, re.DOTALL)[1], names)
     stored = json.loads((gnm_models.HERE / "gnm.json").read_text())
     gnm = {
         f: stored[f"{t}: {n}"] for t, n, f, _ in gnm_models.models() if t == "mobility"
