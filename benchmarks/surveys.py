@@ -160,7 +160,7 @@ def covered(seed, model, truth, strata):
 def intervals():
     model = Association(1, shared=("a", "b"), n_init=1)
     cells = pd.Series(
-        1e6 * LAYERED.ravel(),
+        400 * STRATA[0] * LAYERED.ravel() / LAYERED.sum(),
         pd.MultiIndex.from_product([range(3)] * 3, names=list("abc")),
     )
     truth = {name: x[0] for name, x in linearised(clone(model).fit(cells)).items()}
