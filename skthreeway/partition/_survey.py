@@ -1,7 +1,7 @@
 """Design-based tests for the rows of a partition."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -92,6 +92,9 @@ def likelihood_tests(
     table, response = tester.table, order.response
     given = [pair for pair in PAIRS if response in pair]
 
+    homogeneous = cache(partial(no_three_way, tester.cells, tester.shares))
+
+    @cache
     def conditional() -> tuple[Cells, Array]:
         """Return the cells that conditional independence fills, and its shares."""
         tester.check_design_matrix(
@@ -105,7 +108,7 @@ def likelihood_tests(
 
     def uniform() -> DesignTest:
         cells, null = conditional()
-        support, _, fitted, _ = no_three_way(tester.cells, tester.shares)
+        support, _, fitted, _ = homogeneous()
         larger = np.zeros(table.shape).ravel()
         larger[flat_index(support.codes, table.shape)] = fitted
         return tester.nested(
@@ -118,7 +121,7 @@ def likelihood_tests(
 
     def three_way() -> DesignTest:
         conditional()  # it checks the size
-        cells, _, fitted, _ = no_three_way(tester.cells, tester.shares)
+        cells, _, fitted, _ = homogeneous()
         model = _design(cells, list(PAIRS)), fitted
         return tester.nested(rows[3].statistic, rows[3].df, cells.codes, model)
 
