@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from skthreeway._common import TRIPLE, Array, others
+from skthreeway._common import TRIPLE, Array, group_rows, others
 from skthreeway.survey.interface import Form
 
 
@@ -140,15 +140,14 @@ def additive_three_way(
     double, terms, ratios = {}, {}, {}
     for m in TRIPLE:
         a, b = others(m)
-        pair = np.unique(codes[a] * np.int64(shape[b]) + codes[b], return_inverse=True)[
-            1
-        ]
-        double[m] = indicators(pair, pair.max() + 1)
+        distinct, pair = group_rows([codes[a], codes[b]], [shape[a], shape[b]])
+        double[m] = indicators(pair, distinct.shape[1])
         term = (single[a].T @ (single[b] * shares[:, None])).toarray()
         term -= np.outer(weights[a], term.sum(axis=0))
         term -= np.outer(term.sum(axis=1), weights[b])
         terms[m], ratios[m] = term, term / np.outer(weights[a], weights[b])
     own = [weights[m][codes[m], None] for m in TRIPLE]
+    weight = math.prod(own)
     at_cells = {m: ratios[m][tuple(codes[list(others(m))])][:, None] for m in moving}
 
     def towards(matrices: dict[int, Array], without: int, mode: int) -> Array:
@@ -157,10 +156,10 @@ def additive_three_way(
 
     def form(errors: Array) -> Array:
         moves = [single[m].T @ errors / weights[m][:, None] for m in TRIPLE]
-        result = errors / math.prod(own)
+        result = errors / weight
         for m in TRIPLE:
             pairs = double[m] @ (double[m].T @ errors)
-            result += moves[m][codes[m]] - pairs * own[m] / math.prod(own)
+            result += moves[m][codes[m]] - pairs * own[m] / weight
         for m in moving:
             back = single[m].T @ (errors * at_cells[m]) / weights[m][:, None]
             back -= moves[m] * np.vdot(terms[m], ratios[m])

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from skthreeway._common import TRIPLE, Array, Modes, TooLargeError, warn
+from skthreeway._common import TERMS, TRIPLE, Array, Modes, TooLargeError, warn
 from skthreeway.stats import _forms
 from skthreeway.stats._additive import (
     additive_inertias,
@@ -204,7 +204,7 @@ class RaoScott:
 
         *pairs, total = (
             unless_too_large(partial(self.independence, modes, None, response, scale))
-            for modes in ((0, 1), (0, 2), (1, 2), TRIPLE)
+            for modes in TERMS
         )
         return [*pairs, unless_too_large(three_way), total]
 
