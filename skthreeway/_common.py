@@ -1,21 +1,20 @@
 """Small tools that every layer uses."""
 
+import contextlib
 import copyreg
+import functools
 import importlib
-import inspect
 import numbers
-import re
+import os
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
-from types import FrameType
 from typing import Any, TypeAlias
-from weakref import WeakKeyDictionary
 
+import joblib
 import numpy as np
-from joblib import Parallel
+import sklearn
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -46,7 +45,7 @@ def publish(namespace: dict[str, Any], *stored: Any) -> None:
     """Make a package's ``__all__``, and ``stored``, pickle by the package's path."""
     for item in (*map(namespace.__getitem__, namespace["__all__"]), *stored):
         if isinstance(item, type):  # its source is found through its own module
-            copyreg.pickle(item, partial(_reduce, namespace["__name__"]))
+            copyreg.pickle(item, functools.partial(_reduce, namespace["__name__"]))
         else:
             item.__module__ = namespace["__name__"]
 
@@ -73,7 +72,7 @@ def check_pickle_format(version: int) -> None:
 _QUIET = ContextVar("quiet", default=False)
 
 
-@contextmanager
+@contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """Hold back this package's warnings, in this thread only."""
     token = _QUIET.set(True)
@@ -83,44 +82,30 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-_LIBRARIES = ("skthreeway.", "sklearn.", "joblib.", "contextlib", "functools")
-#: What has been said during each search, by the ``Parallel`` that runs its fits.
-_SAID: WeakKeyDictionary[Parallel, set[str]] = WeakKeyDictionary()
-
-
-def calling_frames() -> list[FrameType]:
-    """List the frames from the caller up to, but without, the user's code."""
-    frames, frame = [], inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
-        frames.append(frame)
-        frame = frame.f_back
-    return frames[1:]
+#: A warning points past the lines in these folders, at the user's own code.
+_LIBRARY_PATHS = (
+    *(
+        os.path.dirname(x) + os.sep
+        for x in (__file__, sklearn.__file__, joblib.__file__)
+    ),
+    contextlib.__file__,
+    functools.__file__,
+)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, pointing at the user's code; within a search, only once.
+    """Warn at the user's line, unless this is called within ``quietly``.
 
-    Python's own rule of one warning per line fails in a search, as scikit-learn
-    resets it for every fit. The folds' messages count as one if only their numbers
-    differ.
+    From Python 3.12 on, ``warnings.warn(skip_file_prefixes=)`` finds that line.
     """
     if _QUIET.get():
         return
-    frames = calling_frames()
-    modules = [frame.f_globals["__name__"] for frame in frames]
-    searches = [
-        value
-        for frame, module in zip(frames, modules, strict=True)
-        if module.startswith("sklearn.model_selection")
-        for value in frame.f_locals.values()
-        if isinstance(value, Parallel)
-    ]
-    said = _SAID.setdefault(searches[-1], set()) if searches else set()
-    in_fold = any(module.startswith("joblib.") for module in modules)
-    gist = re.sub(r"(?<![\w'=])\d[\d.,e+-]*", "#", message) if in_fold else message
-    if gist not in said:
-        warnings.warn(message, category, stacklevel=len(frames) + 1)
-        said.update([gist, message])
+    level = 1
+    for caller in reversed(traceback.extract_stack()):
+        if not caller.filename.startswith(_LIBRARY_PATHS):
+            break
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(values: Iterable[Any], limit: int = 8) -> str:

@@ -6,13 +6,7 @@ import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
-from sklearn.experimental import enable_halving_search_cv  # noqa: F401
-from sklearn.model_selection import (
-    GridSearchCV,
-    HalvingGridSearchCV,
-    cross_val_score,
-    learning_curve,
-)
+from sklearn.model_selection import GridSearchCV, cross_val_score
 
 from skthreeway import LogTrilinearAssociation as Association
 from skthreeway import OrderedChiSquarePartition as Partition
@@ -52,18 +46,6 @@ def test_a_variable_may_be_named_like_a_count(snedecor, name, grid):
     assert select_ranks(model, X, grid).best_score_ == pytest.approx(
         select_ranks(CA(), snedecor, grid).best_score_
     )
-
-
-@pytest.mark.filterwarnings(
-    "ignore:No scored cell", "ignore:The pair", "ignore:A count"
-)
-def test_tools_that_sample_rows_are_warned(education):
-    X, cv = split_counts(education, 2, random_state=0)
-    search = HalvingGridSearchCV(Partition(2), {"n_components": [1, 2]}, cv=cv)
-    with pytest.warns(UserWarning, match="HalvingGridSearchCV draws some of the rows"):
-        search.fit(X)
-    with pytest.warns(UserWarning, match="learning_curve draws some of the rows"):
-        learning_curve(Partition(2), X, None, cv=cv, train_sizes=[0.9])
 
 
 def test_folds_refuse_other_rows(education):
@@ -111,13 +93,21 @@ def test_a_void_rank_is_noted():
 
 
 @pytest.mark.parametrize("action", ["default", "always"])
-def test_each_search_says_a_warning_once(snedecor, action):
+@pytest.mark.parametrize("grid", [None, {"Q": [1, 2], "n_init": [1, 2]}])
+def test_select_ranks_says_a_warning_once(snedecor, action, grid):
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter(action)
-        X, cv = split_counts(snedecor, random_state=0)
-        for _ in range(2):
-            GridSearchCV(CA(P=3), {"Q": [1, 2], "n_init": [1, 2]}, cv=cv).fit(X)
-    assert [str(warning.message)[:16] for warning in told] == ["Reduced P=3 to 2"] * 2
+        select_ranks(CA(S=3), snedecor, grid)
+    assert [str(warning.message)[:24] for warning in told] == [
+        "model='tucker' ignores S"
+    ]
+    assert told[0].filename == __file__
+
+
+def test_a_warning_in_a_plain_search_points_at_the_users_line(snedecor):
+    X, cv = split_counts(snedecor, random_state=0)
+    with pytest.warns(UserWarning, match="Reduced P=3 to 2") as told:
+        GridSearchCV(CA(P=3), {"Q": [1, 2]}, cv=cv).fit(X)
     assert {warning.filename for warning in told} == {__file__}
 
 

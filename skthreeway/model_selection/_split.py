@@ -72,8 +72,8 @@ handle_missing, as_given, design
     Notes
     -----
     ``HalvingGridSearchCV``, ``HalvingRandomSearchCV`` and ``learning_curve`` draw
-    some of the rows, and so empty whole cells. ``cv`` warns of that. Give them a
-    row per observation.
+    some of the rows, and so empty whole cells. Their scores then favour too small a
+    model, and nothing warns of it. Give them a row per observation.
 
     Examples
     --------

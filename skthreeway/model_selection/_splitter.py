@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import PredefinedSplit
 
-from skthreeway._common import Array, calling_frames, warn
+from skthreeway._common import Array
 
 
 class CountFolds(PredefinedSplit):
@@ -30,13 +30,6 @@ class CountFolds(PredefinedSplit):
                 "frame that came with them. To repeat a search from select_ranks, "
                 "call select_ranks again."
             )
-        sampler = _row_sampler()
-        if sampler and (self.counts != 1).any():
-            warn(
-                f"{sampler} draws some of the rows, which here are cells. The others "
-                "count as empty, so its scores favour too small a model. Give it a row "
-                "per observation, or use GridSearchCV."
-            )
         return iter(super().split(X, y, groups))
 
     def _is_other(self, X: Any) -> bool:
@@ -49,14 +42,3 @@ class CountFolds(PredefinedSplit):
             if np.array_equal(np.sort(values), np.sort(self.counts)):
                 return not np.array_equal(values, self.counts)  # the rows are shuffled
         return False
-
-
-def _row_sampler() -> str | None:
-    """Name the tool of scikit-learn that asks for the folds, if it samples rows."""
-    for frame in calling_frames():
-        caller = frame.f_locals.get("self")
-        if getattr(caller, "resource", None) == "n_samples":
-            return type(caller).__name__
-        if frame.f_code.co_name == "learning_curve":
-            return "learning_curve"
-    return None
