@@ -84,7 +84,7 @@ def scaled(size: int) -> float:
     return size * (_given("gigabytes") or DEFAULTS["gigabytes"]) / DEFAULTS["gigabytes"]
 
 
-def check_cost(what: str, cure: str, memory: float = 0, seconds: float = 0) -> None:
+def check_cost(what: str, remedy: str, memory: float = 0, seconds: float = 0) -> None:
     """Refuse a job whose estimated bytes or seconds pass a limit."""
     gigabytes = _given("gigabytes")
     if gigabytes is None and memory > 1e8:
@@ -97,7 +97,7 @@ def check_cost(what: str, cure: str, memory: float = 0, seconds: float = 0) -> N
         if need > most:
             raise TooLargeError(
                 f"{what} would take about {float(f'{need:.2g}'):,.10g} {unit}, and the "
-                f"limit is {most:.3g}. {cure}. {RAISING}"
+                f"limit is {most:.3g}. {remedy}. {RAISING}"
             )
 
 

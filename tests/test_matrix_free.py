@@ -121,7 +121,7 @@ def test_it_reaches_newtons_maximum(options, large):
 
 def test_cheap_starts_lead_newton_to_the_same_fit(monkeypatch):
     plain = LogTrilinearAssociation(2, 1, 1, 2).fit(COUNTS)
-    monkeypatch.setattr(_dispatch, "_DEAR", 0)
+    monkeypatch.setattr(_dispatch, "_EXPENSIVE", 0)
     led = LogTrilinearAssociation(2, 1, 1, 2).fit(COUNTS)
     assert led.n_iter_ < min(plain.n_iter_, 4)
     columns = ["estimate", "standard_error"]

@@ -17,7 +17,7 @@ from skthreeway.association._learned import rank_caps
 from skthreeway.base.interface import StoredEstimator
 from skthreeway.loglinear import (
     LEARNED,
-    Effort,
+    SolverOptions,
     fit_conditional,
     log_along,
     notes_on,
@@ -153,7 +153,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         """
         params = self.get_params(deep=False)
         check_non_negative("alpha", self.alpha, LEARNED)
-        effort, learned = Effort.of(params), is_word(self.alpha, LEARNED)
+        options, learned = SolverOptions.of(params), is_word(self.alpha, LEARNED)
         classes, codes = _read_classes(y)
         table, rows = count_classes(
             X, self.variables, codes, sample_weight, self.as_given, self.design
@@ -164,7 +164,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
         if not learned and is_word(self.S, "auto"):
             ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)
         with use_backend(self.backend):
-            run = fit_conditional(table, ranks, self.alpha, effort)
+            run = fit_conditional(table, ranks, self.alpha, options)
         for note in notes_on(run, learned):
             warn(note, ConvergenceWarning)
         state = {

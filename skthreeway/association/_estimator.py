@@ -304,10 +304,10 @@ class LogTrilinearAssociation(LogLinearEstimator):
         if not self._options.diagonal:
             raise AttributeError("diagonal_ needs a fit with diagonal=.")
         part = self._spec.linear[-1]
-        observed = entry_sums(part.entry, self._spec.observed, len(part.live)) > 0
+        observed = entry_sums(part.entry, self._spec.observed, len(part.identified)) > 0
         absent = np.where(observed, -np.inf, np.nan)
         return self._label_diagonal(
-            part, np.where(part.live, self._values[part.name], absent)
+            part, np.where(part.identified, self._values[part.name], absent)
         )
 
     def _more_errors(self, errors: Values) -> dict[str, pd.Series]:
@@ -316,7 +316,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         part = self._spec.linear[-1]
         return {
             "diagonal": self._label_diagonal(
-                part, np.where(part.live, errors[part.name], np.nan)
+                part, np.where(part.identified, errors[part.name], np.nan)
             )
         }
 

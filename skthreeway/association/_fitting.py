@@ -16,9 +16,9 @@ from skthreeway._common import (
 from skthreeway.association._report import LogLinearReport
 from skthreeway.loglinear import (
     LEARNED,
-    Effort,
     Model,
     Nesting,
+    SolverOptions,
     align,
     fit_model,
     is_log_linear,
@@ -50,11 +50,11 @@ class LogLinearEstimator(LogLinearReport):
     def _fit_model(
         self, model: Model, table: CodedTable, start: dict[str, Any] | None
     ) -> dict[str, Any]:
-        effort = Effort.of(self.get_params(deep=False))
+        options = SolverOptions.of(self.get_params(deep=False))
         if table.sample is not None and model.alpha == LEARNED:
             warn(UNHEEDED)
         with use_backend(self.backend):
-            state, spec = fit_model(model, table, effort, start)
+            state, spec = fit_model(model, table, options, start)
         for note in state["notes"]:
             warn(note, ConvergenceWarning)
         return state | {"compiled": spec, "unidentified": {}}

@@ -104,9 +104,9 @@ class LogLinearReport(LogLinearUncertainty):
                 "parameters in full, so the p-value, AIC and BIC are approximate."
             )
         expected = state["expected"][spec.included]
-        cure = "Compare models by held-out score, or pool with min_frequency="
+        remedy = "Compare models by held-out score, or pool with min_frequency="
         small = int((expected < 5).sum())
-        sparse = sparseness_notes(small, expected.min(), len(expected), cure)
+        sparse = sparseness_notes(small, expected.min(), len(expected), remedy)
         sparse *= self.df_resid_ > 0
         return Summary(
             title, facts, tables, notes + sparse, self._lead(tables, bool(sparse))

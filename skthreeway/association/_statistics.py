@@ -159,8 +159,8 @@ class LogLinearStatistics(LogLinearResults):
         ranges = [np.arange(size) for size in table.shape]
         ranges[mode] = ranges[mode] if codes is None else codes
         shape = tuple(map(len, ranges))
-        cure = "Use score_samples or conditional_probabilities for the rows you need"
-        table.check_size(_BYTES_A_CELL // 8 * math.prod(shape), what, cure)
+        remedy = "Use score_samples or conditional_probabilities for the rows you need"
+        table.check_size(_BYTES_A_CELL // 8 * math.prod(shape), what, remedy)
         place = np.full(table.shape[mode], -1)
         place[ranges[mode]] = np.arange(shape[mode])
         cells = table.codes.copy()

@@ -35,11 +35,11 @@ def _weight_notes(table: CodedTable) -> list[str]:
             + cautious
             * (additive_df(table.shape)[-1] > most)
         ]
-    cure = "For a survey, give design=SurveyDesign(weights=, strata=, clusters=)."
+    remedy = "For a survey, give design=SurveyDesign(weights=, strata=, clusters=)."
     if table.scale is not None:
         return [
             "The counts are rescaled to sample_size. The p-values take that for a "
-            f"simple random sample, and ignore any design effect. {cure}"
+            f"simple random sample, and ignore any design effect. {remedy}"
         ]
     if not np.allclose(table.counts, np.round(table.counts), rtol=0, atol=1e-9):
         found = "The counts are fractional"
@@ -49,7 +49,7 @@ def _weight_notes(table: CodedTable) -> list[str]:
         return []
     return [
         f"{found}. If they are survey weights or percentages, their sum is no sample "
-        f"size and the p-values are wrong: set sample_size=. {cure}"
+        f"size and the p-values are wrong: set sample_size=. {remedy}"
     ]
 
 
@@ -59,13 +59,13 @@ def _are_weighted_people(table: CodedTable) -> bool:
     return bool(table.reading["cells"] < rows != table.total)
 
 
-def sparseness_notes(small: int, smallest: float, cells: int, cure: str) -> list[str]:
+def sparseness_notes(small: int, smallest: float, cells: int, remedy: str) -> list[str]:
     """Apply Cochran's rule: no expected count below 1, at most a fifth below 5."""
     if smallest >= 1 and 5 * small <= cells:
         return []
     return [
         f"{small:,} of {cells:,} expected counts are below 5, and the smallest is "
-        f"{smallest:.2g}: too small for the chi-square reference. {cure}."
+        f"{smallest:.2g}: too small for the chi-square reference. {remedy}."
     ]
 
 
@@ -75,10 +75,10 @@ def independence_notes(table: CodedTable) -> list[str]:
     longest = np.sort(c) * table.total
     small = sum(int(np.searchsorted(longest, (5 - 1e-9) / (x * b)).sum()) for x in a)
     smallest = float(a.min() * b.min() * longest[0]) * (1 + 1e-12)
-    cure = "Set n_resamples= and read resampled_pvalue, or pool with min_frequency="
+    remedy = "Set n_resamples= and read resampled_pvalue, or pool with min_frequency="
     if table.sample is not None:
-        cure = "Pool with min_frequency="
-    return sparseness_notes(small, smallest, len(a) * len(b) * len(c), cure)
+        remedy = "Pool with min_frequency="
+    return sparseness_notes(small, smallest, len(a) * len(b) * len(c), remedy)
 
 
 def distrust(

@@ -27,8 +27,8 @@ def rare_influence(
         return []
     found = _dominant_cell(problem) + _held_dimensions(problem, components, core)
     hint = f"above {problem.alpha:g}" if problem.alpha else "20, or select_ranks"
-    cure = f"Shrink them with alpha= (try {hint}), or pool them with min_frequency=."
-    return [" ".join([*found, cure])] if found else []
+    remedy = f"Shrink them with alpha= (try {hint}), or pool them with min_frequency=."
+    return [" ".join([*found, remedy])] if found else []
 
 
 def _at_cells(vectors: Sequence[Array], codes: Array) -> Array:

@@ -23,7 +23,7 @@ from skthreeway.correspondence._diagnostics import (
     empty_pairs,
     rare_influence,
 )
-from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, Model
+from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, CorrespondenceModel
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._rank_path import CorrespondencePath
 from skthreeway.correspondence._rotation import rotated
@@ -220,7 +220,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.as_given = as_given
         self.design = design
 
-    def _model(self, table: CodedTable) -> Model:
+    def _model(self, table: CodedTable) -> CorrespondenceModel:
         check_choice("model", self.model, MODELS)
         check_choice("scaling", self.scaling, ("principal", "standard"))
         check_choice("rotation", self.rotation, (None, "varimax"))
@@ -237,9 +237,11 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         check_non_negative("tol", self.tol)
         check_non_negative("alpha", self.alpha)
         orthogonal = table.modes(self.orthogonal, "orthogonal")
-        return Model(self.model, orthogonal, table.modes(self.ordered, "ordered"))
+        return CorrespondenceModel(
+            self.model, orthogonal, table.modes(self.ordered, "ordered")
+        )
 
-    def _ranks(self, model: Model, table: CodedTable) -> tuple[int, ...]:
+    def _ranks(self, model: CorrespondenceModel, table: CodedTable) -> tuple[int, ...]:
         names, unused = ("SSS", "PQR") if model.name in WITH_ONE_RANK else ("PQR", "S")
         asked = [int(getattr(self, name)) for name in names]
         if ignored := [name for name in unused if getattr(self, name) != 2]:
@@ -362,7 +364,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         }
 
     def _rank_notes(
-        self, model: Model, table: CodedTable, ranks: Sequence[int]
+        self, model: CorrespondenceModel, table: CodedTable, ranks: Sequence[int]
     ) -> list[str]:
         if model.name in WITH_ONE_RANK:
             return []

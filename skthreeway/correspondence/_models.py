@@ -19,7 +19,7 @@ WITH_ONE_RANK = ("parafac", "choulakian")
 
 
 @dataclass(frozen=True)
-class Model:
+class CorrespondenceModel:
     """A model, and the modes that are orthogonal or ordered in it."""
 
     name: str
@@ -107,7 +107,7 @@ class Model:
         if self.name == "dequier" and not guesses and not self.ordered:
             # Tucker3's components, centred, span its improved fit (eq. 23). From
             # that start this model cannot end up worse.
-            plain = Model("tucker").simplify(ranks)
+            plain = CorrespondenceModel("tucker").simplify(ranks)
             plain_factors = tucker(residuals, plain, settings).factors
             guesses = [
                 [

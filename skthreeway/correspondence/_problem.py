@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array
-from skthreeway.correspondence._models import Model
+from skthreeway.correspondence._models import CorrespondenceModel
 from skthreeway.stats import statistic_scale, variable_weights
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import (
@@ -30,7 +30,11 @@ class WeightedTable:
     """
 
     def __init__(
-        self, table: CodedTable, model: Model, response: int | None, alpha: float
+        self,
+        table: CodedTable,
+        model: CorrespondenceModel,
+        response: int | None,
+        alpha: float,
     ) -> None:
         self.table, self.model, self.response = table, model, response
         self.alpha, self.shares = alpha, table.counts / table.total

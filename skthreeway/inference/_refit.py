@@ -160,9 +160,9 @@ def _check_cost(
     n_jobs: int | None,
 ) -> None:
     """Refuse too many refits: by their results' size, and by the time of one."""
-    cure = "Use bootstrap with fewer resamples, or more n_jobs"
+    remedy = "Use bootstrap with fewer resamples, or more n_jobs"
     what, size = f"fitting {len(items):,} resamples", len(_flat(model))
-    model.table.check_cost(what, cure, memory=32 * size * len(items))
+    model.table.check_cost(what, remedy, memory=32 * size * len(items))
     for trial in range(2):  # the first may be slowed by imports or compilation
         started = time.perf_counter()
         task(items[:1])
@@ -170,7 +170,7 @@ def _check_cost(
             (time.perf_counter() - started) * len(items) / effective_n_jobs(n_jobs)
         )
         try:
-            return model.table.check_cost(what, cure, seconds=seconds)
+            return model.table.check_cost(what, remedy, seconds=seconds)
         except TooLargeError:
             if trial:
                 raise

@@ -14,7 +14,6 @@ from skthreeway.loglinear._dispatch import (
     model_size,
     recompile,
 )
-from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._entries import Entries
 from skthreeway.loglinear._identification import doubtful_diagonals, idle_terms
 from skthreeway.loglinear._information import (
@@ -39,6 +38,7 @@ from skthreeway.loglinear._model import (
     model_margins,
 )
 from skthreeway.loglinear._nesting import Nesting, nesting
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._refits import Refits, Reporter
 from skthreeway.loglinear._search import is_log_linear
 from skthreeway.loglinear._specification import (
@@ -55,7 +55,6 @@ from skthreeway.loglinear.matrix_free._fit import notes_on
 __all__ = [
     "LEARNED",
     "Coefficients",
-    "Effort",
     "Entries",
     "Factors",
     "FittedCounts",
@@ -67,6 +66,7 @@ __all__ = [
     "Refits",
     "Report",
     "Reporter",
+    "SolverOptions",
     "Specification",
     "Values",
     "align",

@@ -46,7 +46,9 @@ def align(
             reorder(family, values, match_order(np.prod(agreements, axis=0)))
         for scores in free:
             rescale(products, scores, values, match_signs(agreement(scores)))
-        turned = list({f.scores: None for f in product.rotatable if not f.scores.alike})
+        turned = list(
+            {f.scores: None for f in product.rotatable if not f.scores.proportional}
+        )
         if turned and gap > 0:
             summed = np.sum([agreement(scores) for scores in turned], axis=0)
             turn = match_axes(summed, like[product.name], gap)

@@ -93,11 +93,13 @@ def _add(values: Values, term: Linear, grid: Array) -> None:
 
 
 def centre_linear_terms(spec: Specification, values: Values) -> None:
-    """Centre each linear term over its live entries, in place."""
+    """Centre each linear term over its identified entries, in place."""
     if spec.centring_plan is None:
         spec.centring_plan = _plan(spec)
     for term, margins, diagonal in spec.centring_plan:
-        weights = spec.grid_weights(term.entries.modes) * on_grid(term.live, term.entry)
+        weights = spec.grid_weights(term.entries.modes) * on_grid(
+            term.identified, term.entry
+        )
         grid = term.at(values)
         masses = [
             entry_sums(margin, weights, margin.max() + 1) for margin, _ in margins

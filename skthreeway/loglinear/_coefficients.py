@@ -80,7 +80,9 @@ class Coefficients:
     def _linear(self, part: Linear, order: Array, values: Values) -> Array:
         mains = self._spec.linear[:3]
         mean = self._mean(mains.index(part), values) if part in mains else 0
-        return np.asarray(np.where(part.live, values[part.name] - mean, np.nan)[order])
+        return np.asarray(
+            np.where(part.identified, values[part.name] - mean, np.nan)[order]
+        )
 
     def _add_lambdas(self, product: Multiplicative, name: str) -> None:
         term, label = repr(product.source), product.layer[1] if product.layer else ""
@@ -95,7 +97,7 @@ class Coefficients:
     def _add_factor(
         self, product: Multiplicative, factor: Factor, name: str, lambdas: str | None
     ) -> None:
-        scores, live = factor.scores, factor.scores.weights > 0
+        scores, identified = factor.scores, factor.scores.weights > 0
         labels: list[Any]
         if scores.covariates is None:
             used = [
@@ -109,11 +111,11 @@ class Coefficients:
             labels = [scores.labels[entry] for entry in order]
 
             def pick(columns: Array) -> Array:
-                return np.asarray(np.where(live[:, None], columns, np.nan)[order])
+                return np.asarray(np.where(identified[:, None], columns, np.nan)[order])
         else:
             given = enumerate(factor.source.covariates)
             labels = [x if isinstance(x, str) else f"covariate {i}" for i, x in given]
-            spans = scores.covariates[live]
+            spans = scores.covariates[identified]
             sizes = np.maximum(np.abs(spans).max(axis=0), 1e-300)
             inverse = np.linalg.pinv(spans / sizes, 1e-10)
             # The coefficient of a covariate that the others span is not identified.
@@ -121,7 +123,7 @@ class Coefficients:
             inverse = inverse / np.where(alone, sizes, np.nan)[:, None]
 
             def pick(columns: Array) -> Array:
-                return np.asarray(inverse @ columns[live])
+                return np.asarray(inverse @ columns[identified])
 
         term = repr(product.source)
         self._add(

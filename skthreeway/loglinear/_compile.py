@@ -90,7 +90,7 @@ def compile_model(
         _without_empty_margins(spec, drafts) if included is None else included
     )
     for part in linear:
-        part.live = entry_sums(part.entry, spec.included, len(part.entries)) > 0
+        part.identified = entry_sums(part.entry, spec.included, len(part.entries)) > 0
     _add_products(spec, drafts)
     _add_principal_axes(spec)
     return spec
@@ -300,8 +300,8 @@ def _add_products(spec: Specification, drafts: list[_Draft]) -> None:
 def _rotatable(product: Multiplicative, alone: list[Factor]) -> tuple[Factor, ...]:
     """Find the two factors of a product that is a matrix product."""
     varying = [f for f in product.factors if f.scores.rank > 1]
-    wide = [factor for factor in varying if not factor.scores.alike]
-    wide += [f for f in varying if f.scores.alike and f.scores.scalable][
+    wide = [factor for factor in varying if not factor.scores.proportional]
+    wide += [f for f in varying if f.scores.proportional and f.scores.scalable][
         : max(0, 2 - len(wide))
     ]
     free = all(f in alone for f in varying if f.scores.fixed is None)

@@ -67,8 +67,8 @@ class Constraints:
         """Return a point near ``x`` that meets every equation."""
         x = x.copy()
         for scores in self._sets:
-            live = scores.weights > 0
-            index, rows = self._index[scores.name], scores.constraints[:, live]
-            shifts = rows.T / scores.weights[live, None]  # constants, for a mean
+            identified = scores.weights > 0
+            index, rows = self._index[scores.name], scores.constraints[:, identified]
+            shifts = rows.T / scores.weights[identified, None]  # constants, for a mean
             x[index] -= shifts @ np.linalg.solve(rows @ shifts, rows @ x[index])
         return self.orthogonalise(x)

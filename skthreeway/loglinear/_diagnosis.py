@@ -80,7 +80,7 @@ def diagnose(
     values: Values,
     tol: float,
 ) -> tuple[bool, list[str]]:
-    """Return whether a maximum was reached, and each fault with its cure."""
+    """Return whether a maximum was reached, and each fault with its remedy."""
     best, spec, table = outcome.best, likelihood.spec, likelihood.spec.table
     converged = best.gradient <= tol
     vanishing = vanishing_cells(likelihood, best, tol)

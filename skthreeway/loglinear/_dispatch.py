@@ -8,10 +8,10 @@ import numpy as np
 from skthreeway._common import TooLargeError
 from skthreeway._limits import DEFAULTS, limits
 from skthreeway.loglinear._compile import compile_model
-from skthreeway.loglinear._effort import Effort
-from skthreeway.loglinear._fit import maximise, prepare
+from skthreeway.loglinear._fit import fit_by_newton, prepare
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._model import LEARNED, Model
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import is_log_linear
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Specification
@@ -20,7 +20,7 @@ from skthreeway.loglinear.matrix_free._form import Form, form_of
 from skthreeway.table.interface import CodedTable
 
 # With more derivatives than this, a start of Newton's takes about a second.
-_DEAR = 2 * 10**6
+_EXPENSIVE = 2 * 10**6
 
 
 def _learnable(model: Model, table: CodedTable) -> Form:
@@ -34,12 +34,14 @@ def _learnable(model: Model, table: CodedTable) -> Form:
     return form
 
 
-def _from_cheap_starts(likelihood: Likelihood, effort: Effort) -> dict[str, Any] | None:
-    """Search a dear model matrix-free, and leave only the last steps to Newton."""
+def _from_cheap_starts(
+    likelihood: Likelihood, options: SolverOptions
+) -> dict[str, Any] | None:
+    """Search an expensive model matrix-free, and leave the last steps to Newton."""
     spec = likelihood.spec
-    dear = likelihood.predictor.cells * likelihood.layout.slots() > _DEAR
+    expensive = likelihood.predictor.cells * likelihood.layout.slots() > _EXPENSIVE
     if (
-        not dear
+        not expensive
         or is_log_linear(spec)
         or not np.array_equal(spec.included, spec.observed)
     ):
@@ -47,14 +49,14 @@ def _from_cheap_starts(likelihood: Likelihood, effort: Effort) -> dict[str, Any]
     if not isinstance(form := form_of(spec.model.terms, spec.table), Form):
         return None
     brief = replace(
-        effort, n_init=effort.n_init or 10, max_iter=min(effort.max_iter, 30)
+        options, n_init=options.n_init or 10, max_iter=min(options.max_iter, 30)
     )
     rough = fit_matrix_free(spec.model, form, spec.table, brief)[0]
     start = {
         "parameters": rough["values"],
         "n_parameters": count_parameters(likelihood),
     }
-    found = maximise(likelihood, effort, start)
+    found = fit_by_newton(likelihood, options, start)
     gaps = rough["objectives"] - rough["objectives"][0]
     return found | {"objectives": found["objectives"][0] + gaps, "hits": rough["hits"]}
 
@@ -73,20 +75,23 @@ def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood 
 
 
 def fit_model(
-    model: Model, table: CodedTable, effort: Effort, start: dict[str, Any] | None
+    model: Model,
+    table: CodedTable,
+    options: SolverOptions,
+    start: dict[str, Any] | None,
 ) -> tuple[dict[str, Any], Specification]:
     """Fit a model; from the results ``start``, if given."""
     if model.alpha == LEARNED:
-        return fit_matrix_free(model, _learnable(model, table), table, effort)
+        return fit_matrix_free(model, _learnable(model, table), table, options)
     if start:
         model = replace(model, centred=start["model"]["centred"])
-    found = _newton_or_form(model, table, 1 if start else effort.n_init or 10)
+    found = _newton_or_form(model, table, 1 if start else options.n_init or 10)
     if start and is_matrix_free(start):
         found = _learnable(model, table)
     if isinstance(found, Form):
-        return fit_matrix_free(model, found, table, effort, start)
-    led = None if start else _from_cheap_starts(found, effort)
-    return led or maximise(found, effort, start), found.spec
+        return fit_matrix_free(model, found, table, options, start)
+    led = None if start else _from_cheap_starts(found, options)
+    return led or fit_by_newton(found, options, start), found.spec
 
 
 def is_matrix_free(results: dict[str, Any]) -> bool:

@@ -9,12 +9,12 @@ import numpy as np
 from skthreeway._common import Array
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._diagnosis import diagnose
-from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._identification import choose_centring
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._model import Model
 from skthreeway.loglinear._normalise import normalise
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import Outcome, is_log_linear, search
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
@@ -27,24 +27,24 @@ PARAMETER_LIMIT, JACOBIAN_LIMIT = 6000, 5 * 10**7
 
 
 def _likelihood(model: Model, table: CodedTable, starts: int) -> Likelihood:
-    cure = 'Use a plain trilinear model with alpha="auto"'
+    remedy = 'Use a plain trilinear model with alpha="auto"'
     what = "This model, which needs every cell at once,"
-    table.check_size(math.prod(table.shape), what, cure, CELL_LIMIT)
+    table.check_size(math.prod(table.shape), what, remedy, CELL_LIMIT)
     spec = compile_model(model, table)
-    layout, cure = ParameterLayout(spec), f"{cure}, or give the ranks small numbers"
+    layout, remedy = ParameterLayout(spec), f"{remedy}, or give the ranks small numbers"
     table.check_size(
-        layout.dense**2, "The information matrix", cure, PARAMETER_LIMIT**2
+        layout.dense**2, "The information matrix", remedy, PARAMETER_LIMIT**2
     )
     rows = int(spec.included.sum())
     if model.alpha:
         rows += (
             2 * math.prod(table.shape) * sum(len(p.modes) == 3 for p in spec.products)
         )
-    table.check_size(rows * layout.slots(), "The Jacobian", cure, JACOBIAN_LIMIT)
+    table.check_size(rows * layout.slots(), "The Jacobian", remedy, JACOBIAN_LIMIT)
     # A start takes some 25 steps, each of which forms and solves Newton's equations.
     step = 4e-9 * rows * layout.slots() ** 2 + 5e-11 * layout.dense**2 * layout.size
     seconds = 25 * step * (1 if is_log_linear(spec) else starts)
-    table.check_cost("Newton's solver", f"{cure}, lower n_init", seconds=seconds)
+    table.check_cost("Newton's solver", f"{remedy}, lower n_init", seconds=seconds)
     return Likelihood(layout)
 
 
@@ -65,8 +65,8 @@ def solver_values(spec: Specification, raw: Values, normalised: Values) -> Value
     return normalised if all(product.free_lambdas for product in spec.products) else raw
 
 
-def maximise(
-    likelihood: Likelihood, effort: Effort, start: dict[str, Any] | None = None
+def fit_by_newton(
+    likelihood: Likelihood, options: SolverOptions, start: dict[str, Any] | None = None
 ) -> dict[str, Any]:
     """Fit a model; from the results ``start``, if given.
 
@@ -77,21 +77,21 @@ def maximise(
     if start:
         x = likelihood.constraints.enforce(layout.pack(start["parameters"]))
         best = likelihood.maximise(
-            SolverState(x, damping=1e-4), effort.max_iter, effort.tol
+            SolverState(x, damping=1e-4), options.max_iter, options.tol
         )
         outcome = Outcome(best, np.array([best.objective]), 1)
     else:
         outcome = search(
             likelihood,
-            effort.n_init,
-            effort.max_iter,
-            effort.tol,
-            effort.rng,
-            effort.verbose,
+            options.n_init,
+            options.max_iter,
+            options.tol,
+            options.rng,
+            options.verbose,
         )
     raw = layout.unpack(outcome.best.x)
     values = normalise(spec, raw)
-    converged, notes = diagnose(likelihood, outcome, values, effort.tol)
+    converged, notes = diagnose(likelihood, outcome, values, options.tol)
     expected: Array = np.zeros(spec.shape)
     expected[spec.included] = likelihood.fitted(outcome.best.x)
     return {

@@ -43,7 +43,7 @@ class ParameterLayout:
                 and (f.scores.rank,) == product.shape
             ]
             # One set of free scores that carries the lambdas enters linearly.
-            wide = [scores for scores in own if not scores.alike]
+            wide = [scores for scores in own if not scores.proportional]
             if own:
                 self.carrier[product.name] = (wide if len(wide) == 1 else own)[0].name
             free[product.name] = np.full(
@@ -52,11 +52,11 @@ class ParameterLayout:
             if product.mirrored:
                 first, second = np.indices(product.shape)[list(product.mirrored)]
                 free[product.name] &= first <= second
-        linear = sorted(spec.linear, key=lambda term: term.live.sum())
-        free.update((term.name, term.live) for term in linear)
+        linear = sorted(spec.linear, key=lambda term: term.identified.sum())
+        free.update((term.name, term.identified) for term in linear)
 
         self.size = sum(int(mask.sum()) for mask in free.values())
-        last = int(linear[-1].live.sum())
+        last = int(linear[-1].identified.sum())
         #: The parameters before the largest linear term, if that is eliminated.
         self.dense = self.size - last * (last > _ELIMINATE_ABOVE)
         self.zero, self.one, self.minus_one = range(self.size, self.size + 3)

@@ -73,7 +73,7 @@ def families(products: list[Multiplicative]) -> list[list[Multiplicative]]:
 
 def is_permutable(family: list[Multiplicative]) -> bool:
     """Tell whether the dimensions can change places: no known scores mark them."""
-    unmarked = all(s.fixed is None or s.alike for s in dimension_sets(family))
+    unmarked = all(s.fixed is None or s.proportional for s in dimension_sets(family))
     return unmarked and not family[0].tucker and family[0].shape != (1,)
 
 

@@ -63,8 +63,8 @@ class Refits:
             yield item
             if number == 1:
                 seconds = (time.perf_counter() - started) * len(items) / 2
-                cure = "Lower the ranks, or use inference.bootstrap with n_jobs"
-                self.table.check_cost("design-based errors", cure, seconds=seconds)
+                remedy = "Lower the ranks, or use inference.bootstrap with n_jobs"
+                self.table.check_cost("design-based errors", remedy, seconds=seconds)
 
     def replicated(self) -> Array:
         """Return a root of the results' covariance over the replicates."""

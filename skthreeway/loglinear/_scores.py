@@ -84,14 +84,14 @@ def make_scores(spec: Specification, uses: Sequence[Use]) -> tuple[Scores, list[
     grids = [
         np.append(own, -1)[u.entries.entry] for u, own in zip(uses, rows, strict=True)
     ]
-    live = sum(entry_sums(grid, spec.included, size) for grid in grids) > 0
-    if not np.any(live):
+    identified = sum(entry_sums(grid, spec.included, size) for grid in grids) > 0
+    if not np.any(identified):
         raise ValueError("it has no cell in the model. Drop it, or exclude fewer cells")
     masses = [spec.grid_weights(use.entries.modes) for use in uses]
     weights = np.mean(
         [entry_sums(g, m, size) for g, m in zip(grids, masses, strict=True)], 0
     )
-    weights = weights * live / (weights.sum() if first.layer else 1)
+    weights = weights * identified / (weights.sum() if first.layer else 1)
     scores = Scores(first.name, first.rank, weights, np.empty((0, size)), labels=labels)
     scores.log = getattr(source, "log", False)
     scores.orthogonal = getattr(source, "orthogonal", False)
@@ -117,11 +117,11 @@ def make_scores(spec: Specification, uses: Sequence[Use]) -> tuple[Scores, list[
                 for x in source.covariates
             ]
         )
-        spans = scores.covariates[live]
+        spans = scores.covariates[identified]
         outside = linalg.null_space(
             (spans / np.maximum(abs(spans).max(0), 1e-300)).T, 1e-10
         )
-        held.append(outside.T @ np.eye(size)[live])
+        held.append(outside.T @ np.eye(size)[identified])
     for number, margin in enumerate(_means(first)):
         key = first.family, number
         means = _mean_rows(margin, first.entries, grids[0], masses[0], weights)

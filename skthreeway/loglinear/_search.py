@@ -21,7 +21,7 @@ _STARTS, _MOST_STARTS = 10, 30
 # Every start gets this many steps; only the few nearest the best get more.
 _FIRST_STEPS, _FINALISTS = 60, 3
 # Above this many parameters a start takes seconds.
-_DEAR = 1000
+_EXPENSIVE = 1000
 
 
 @dataclass
@@ -58,8 +58,8 @@ def _finish(
 
 
 def _is_hopeless(likelihood: Likelihood, run: SolverState) -> bool:
-    """Tell whether a dear start has shown that there is no maximum to search for."""
-    if likelihood.layout.dense <= _DEAR or likelihood.spec.model.alpha:
+    """Tell whether an expensive start has shown that no maximum exists."""
+    if likelihood.layout.dense <= _EXPENSIVE or likelihood.spec.model.alpha:
         return False
     return bool(likelihood.fitted(run.x).min() < 1e-30 * likelihood.total)
 

@@ -49,7 +49,7 @@ class Linear:
     source: Any
     entries: Entries
     #: The entries that some cell in the model has.
-    live: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
+    identified: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
 
     @property
     def entry(self) -> Array:
@@ -100,7 +100,7 @@ class Scores:
         return int(np.count_nonzero(self.weights)) - len(self.constraints)
 
     @property
-    def alike(self) -> bool:
+    def proportional(self) -> bool:
         """Whether all columns are multiples of one, as a centred binary variable's."""
         if self.fixed is not None:
             return bool((self.fixed == self.fixed[:, :1]).all())

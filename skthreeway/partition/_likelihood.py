@@ -41,11 +41,11 @@ def _divergence(shares: Array, fitted: Array) -> Array:
 
 def three_way_term(table: CodedTable, cells: Cells) -> tuple[float, int]:
     """Return G² and the df of the three-way term, which all orders share."""
-    what, cure = "The likelihood-ratio partition", "Use statistic='pearson'"
-    table.check_size(6 * support_size(cells), what, cure)
+    what, remedy = "The likelihood-ratio partition", "Use statistic='pearson'"
+    table.check_size(6 * support_size(cells), what, remedy)
     if not cells.is_complete(TRIPLE):
         pairs = cells.groups(others(int(np.argmax(cells.shape)))).codes.shape[1]
-        table.check_size(pairs**2, what, cure)
+        table.check_size(pairs**2, what, remedy)
     fitted_cells, shares, fitted, converged = no_three_way(
         cells, table.counts / table.total
     )

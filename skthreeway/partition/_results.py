@@ -154,7 +154,7 @@ class PartitionResults(ThreeWayEstimator):
                 f"The term {rows[-2].term} is the total less the earlier terms, and "
                 "can be negative. Its test is that of the two variables' own margin."
             ] * (state["statistic"] == "pearson")
-        cure = (
+        remedy = (
             "Read resampled_pvalue"
             if state["resampled"]
             else "Set n_resamples= for one that holds"
@@ -175,7 +175,7 @@ class PartitionResults(ThreeWayEstimator):
             notes.append(
                 f"The pvalue of {', '.join(row.term for row in later)} is not to be "
                 f"trusted: it assumes that the earlier terms are zero, and "
-                f"{rows[strong[0]].term} is not. {cure}."
+                f"{rows[strong[0]].term} is not. {remedy}."
             )
         return notes
 

@@ -19,15 +19,15 @@ EVERY_KIND = (ThreeWayCorrespondenceAnalysis, *LOG_LINEAR, OrderedChiSquareParti
 def check_estimator(estimator: Any, display: type, *kinds: type) -> None:
     """Raise unless this is a fitted estimator of one of these kinds."""
     if not isinstance(estimator, kinds):
-        cure = ""
+        remedy = ""
         if hasattr(estimator, "best_estimator_"):
-            cure = " Pass the search's best_estimator_."
+            remedy = " Pass the search's best_estimator_."
         elif hasattr(estimator, "steps"):
-            cure = " Pass the pipeline's step."
+            remedy = " Pass the pipeline's step."
         raise TypeError(
             f"{display.__name__} needs a fitted "
             f"{' or '.join(kind.__name__ for kind in kinds)}; got "
-            f"{type(estimator).__name__}.{cure}"
+            f"{type(estimator).__name__}.{remedy}"
         )
     _ = estimator.table_  # type: ignore[attr-defined]
 

@@ -141,8 +141,8 @@ class RaoScott:
     def check_design_matrix(self, rows: int, columns: int) -> None:
         """Refuse a model whose design matrix is too large to decompose."""
         seconds = 3e-10 * columns**2 * (rows + 4 * columns)
-        cure = "Use Pearson's partition"
-        self.table.check_cost("this test", cure, 48 * rows * columns, seconds)
+        remedy = "Use Pearson's partition"
+        self.table.check_cost("this test", remedy, 48 * rows * columns, seconds)
 
     def independence(
         self,

@@ -39,8 +39,8 @@ def resampled_pvalue(
         )
     # A table has five such tests. A draw costs 100 ns a cell, and a projection more.
     seconds = 5 * n_resamples * (1e-7 * counts.size + 2e-8 * cost)
-    cure = "Lower n_resamples, or pool rare categories with max_categories="
-    check_cost("Resampling this table", cure, 80 * max(counts.size, cost), seconds)
+    remedy = "Lower n_resamples, or pool rare categories with max_categories="
+    check_cost("Resampling this table", remedy, 80 * max(counts.size, cost), seconds)
     observed = statistic(counts.reshape(1, -1) / counts.sum())[0]
     chances = np.maximum(null.ravel(), 0)
     chances /= chances.sum()

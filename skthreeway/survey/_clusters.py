@@ -8,10 +8,10 @@ import pandas as pd
 from skthreeway._common import Array, group_rows, listing
 
 
-def _refuse(column: pd.Series, bad: Array, fault: str, cure: str) -> NoReturn:
+def _refuse(column: pd.Series, bad: Array, fault: str, remedy: str) -> NoReturn:
     raise ValueError(
         f"The design's column {column.name!r} {fault} in the row(s) "
-        f"{listing(column.index[bad], 5)}. {cure}."
+        f"{listing(column.index[bad], 5)}. {remedy}."
     )
 
 
@@ -42,8 +42,8 @@ def read_domain(column: pd.Series) -> Array:
     values = column.to_numpy(dtype=object)
     inside = np.asarray(values == 1)
     if (odd := ~inside & (values != 0)).any():
-        cure = "Make a boolean column, as in X['age'] >= 18"
-        _refuse(column, odd, "marks the domain by neither True nor False", cure)
+        remedy = "Make a boolean column, as in X['age'] >= 18"
+        _refuse(column, odd, "marks the domain by neither True nor False", remedy)
     return inside
 
 
@@ -53,8 +53,8 @@ def _read_labels(column: pd.Series, what: str) -> tuple[Array, pd.Index]:
     if labels.dtype.kind not in "iuf":
         missing |= np.array([*(not str(x).strip() for x in labels), True])[codes]
     if missing.any():
-        cure = "Fill it in, or drop rows that are not part of the sample"
-        _refuse(column, missing, f"has a missing {what}", cure)
+        remedy = "Fill it in, or drop rows that are not part of the sample"
+        _refuse(column, missing, f"has a missing {what}", remedy)
     return codes, labels
 
 
@@ -96,19 +96,20 @@ def find_clusters(
     if fpc is None:
         return found
     sizes = pd.to_numeric(fpc, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    cure = "fpc is the number of clusters in the stratum's population"
+    remedy = "fpc is the number of clusters in the stratum's population"
     if np.isnan(sizes).any():
-        _refuse(fpc, np.isnan(sizes), "has no population size", f"{cure}, or inf")
+        _refuse(fpc, np.isnan(sizes), "has no population size", f"{remedy}, or inf")
     population = np.empty(len(drawn))
     population[codes] = sizes
     if (varies := np.bincount(codes, population[codes] != sizes) > 0).any():
         raise ValueError(
-            f"{found.name(varies)} has several values in {fpc.name!r}, but {cure}."
+            f"{found.name(varies)} has several values in {fpc.name!r}, but {remedy}."
         )
     if (small := population < drawn).any():
         raise ValueError(
             f"{found.name(small)} has a population of {listing(population[small], 5)} "
             f"in {fpc.name!r}, which is smaller than its sample of "
-            f"{listing(drawn[small], 5)} clusters. Correct it: {cure}, and no fraction."
+            f"{listing(drawn[small], 5)} clusters. Correct it: {remedy}, and no "
+            "fraction."
         )
     return found._replace(fraction=drawn / population)

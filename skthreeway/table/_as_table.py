@@ -139,12 +139,12 @@ def read_table(
 def _check_categories(table: CodedTable) -> None:
     for axis in table.axes:
         if len(axis) < 2:
-            cure = (
+            remedy = (
                 "Pool less" if axis.pooled else "Add data, or choose another variable"
             )
             raise ValueError(
                 f"The variable {axis.name!r} has one category, {axis.labels[0]!r}, and "
-                f"needs at least two: 1 sample is never enough. {cure}."
+                f"needs at least two: 1 sample is never enough. {remedy}."
             )
 
 

@@ -17,7 +17,7 @@ from skthreeway.table._categories import make_axis, spelling_doubts
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import combine
-from skthreeway.table._doubts import voice
+from skthreeway.table._doubts import warn_about_input
 from skthreeway.table._labels import (
     MISSING,
     Column,
@@ -104,7 +104,7 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
         table.squares = np.stack([np.bincount(group, x[keep]) for x in squares])
         by_row = is_word(cleaning.sample_size, "rows") or rows.kind == "cells"
         reading |= {"respondents": by_row, "cells": int(keep.sum())}
-    doubts += voice(
+    doubts += warn_about_input(
         (d for axis in axes for d in spelling_doubts(axis)), cleaning.as_given
     )
     table.reading = reading | {"doubts": doubts}

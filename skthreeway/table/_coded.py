@@ -21,7 +21,7 @@ from skthreeway._common import (
 from skthreeway._limits import RAISING, check_cost, scaled
 from skthreeway.survey.interface import Sample
 from skthreeway.table._axis import Axis, find_name
-from skthreeway.table._doubts import Doubt, voice
+from skthreeway.table._doubts import Doubt, warn_about_input
 from skthreeway.table._scales import scale_doubts
 
 #: The most numbers that one dense result may hold (800 MB).
@@ -85,15 +85,15 @@ class CodedTable:
         """The sum of the counts."""
         return float(self.counts.sum())
 
-    def voice(self, doubts: Iterable[Doubt]) -> None:
+    def warn_about_input(self, doubts: Iterable[Doubt]) -> None:
         """Warn of the doubts that the table's ``as_given`` does not settle."""
-        voice(doubts, self.reading.get("as_given"))
+        warn_about_input(doubts, self.reading.get("as_given"))
 
     def ordinal_values(self, mode: int) -> Array:
         """Return where an ordered variable's categories lie, and doubt odd ones."""
         axis = self.axes[mode]
         values = axis.scale()
-        self.voice(
+        self.warn_about_input(
             scale_doubts(axis.name, [axis.labels[c] for c in np.argsort(values)])
         )
         return values
@@ -121,7 +121,7 @@ class CodedTable:
                 f"{self.variables[mode]!r}. For the column named {variable}, write "
                 f"'x{variable}'."
             )
-            self.voice([Doubt(self.variables[mode], doubt)])
+            self.warn_about_input([Doubt(self.variables[mode], doubt)])
         return mode
 
     def modes(self, variables: Any, parameter: str) -> Modes:
@@ -227,15 +227,15 @@ class CodedTable:
         grid = self.grid(modes)
         return pd.Series(values[grid], index=self.index(grid, modes), name=name)
 
-    def dense(self, what: str, cure: str, limit: int = DENSE_LIMIT) -> Array:
+    def dense(self, what: str, remedy: str, limit: int = DENSE_LIMIT) -> Array:
         """Return all counts, unless they pass the limit; see ``check_size``."""
-        self.check_size(math.prod(self.shape), what, cure, limit)
+        self.check_size(math.prod(self.shape), what, remedy, limit)
         dense = np.zeros(self.shape)
         dense[tuple(self.codes)] = self.counts
         return dense
 
     def check_size(
-        self, size: int, what: str, cure: str, limit: int = DENSE_LIMIT
+        self, size: int, what: str, remedy: str, limit: int = DENSE_LIMIT
     ) -> None:
         """Refuse a dense result before it is allocated."""
         if size <= scaled(limit):
@@ -243,19 +243,19 @@ class CodedTable:
         message = (
             f"{what} needs {size:,} numbers ({size * 8 / 1e9:.3g} GB) for this "
             f"{' x '.join(map(str, self.shape))} table, and the limit is "
-            f"{scaled(limit):,.0f}. {cure}, or pool rare categories with "
+            f"{scaled(limit):,.0f}. {remedy}, or pool rare categories with "
             "min_frequency= or max_categories=."
         )
         raise TooLargeError(f"{message} {RAISING}{self._suspects()}")
 
     def check_cost(
-        self, what: str, cure: str, memory: float = 0, seconds: float = 0
+        self, what: str, remedy: str, memory: float = 0, seconds: float = 0
     ) -> None:
         """Refuse work on this table by its estimated bytes and seconds."""
         try:
             check_cost(
                 f"For this {' x '.join(map(str, self.shape))} table, {what}",
-                f"{cure}, or pool rare categories with min_frequency= or "
+                f"{remedy}, or pool rare categories with min_frequency= or "
                 "max_categories=",
                 memory,
                 seconds,

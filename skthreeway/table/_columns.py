@@ -156,14 +156,16 @@ def _advise(frame: Frame, candidates: list[int], counted: int | None) -> NoRetur
         and set(names) - set(labels[:2]) <= set(numeric)
     )
     if wide and name_the_rows(labels[:2]):
-        cure = f"unpivot(index={labels[:2]}), with count='value'"
-        cure = (
-            f"set_index({labels[:2]})" if isinstance(frame.data, pd.DataFrame) else cure
+        remedy = f"unpivot(index={labels[:2]}), with count='value'"
+        remedy = (
+            f"set_index({labels[:2]})"
+            if isinstance(frame.data, pd.DataFrame)
+            else remedy
         )
         raise ValueError(
             f"{found} If the numeric ones hold the counts of a third variable's "
-            f"categories, use .{cure}. Otherwise say which to use with variables= and "
-            "count=."
+            f"categories, use .{remedy}. Otherwise say which to use with variables= "
+            "and count=."
         )
     if count is None and amounts and len(labels) > 2 and name_the_rows(labels):
         named = [name for name in amounts if is_count_name(name)] or amounts

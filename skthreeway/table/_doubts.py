@@ -9,7 +9,7 @@ from skthreeway.table._labels import label_key
 
 
 class Doubt(NamedTuple):
-    """Another plausible reading of a column, with its cure."""
+    """Another plausible reading of a column, with its remedy."""
 
     column: Any
     message: str
@@ -25,7 +25,7 @@ def is_meant(column: Any, as_given: Any) -> bool:
     )
 
 
-def voice(doubts: Iterable[Doubt], as_given: Any) -> list[str]:
+def warn_about_input(doubts: Iterable[Doubt], as_given: Any) -> list[str]:
     """Warn of each doubt that ``as_given`` does not settle, and return those."""
     said: list[str] = []
     for column, message in doubts:

@@ -212,7 +212,7 @@ def encode_column(
         column = _by_value(column, axis, lookup)
         lookup = axis.encode([*column.keys, None], pool=False)
         if handle_unknown != "error":
-            table.voice(_all_unseen(column, axis, lookup))
+            table.warn_about_input(_all_unseen(column, axis, lookup))
     if handle_unknown == "error":
         pooled = set(axis.pooled)
         used = np.unique(column.codes[rows.mass() > 0])

@@ -6,7 +6,7 @@ from skthreeway._common import (
     Array,
 )
 from skthreeway.table._cleaning import Cleaning
-from skthreeway.table._doubts import Doubt, voice
+from skthreeway.table._doubts import Doubt, warn_about_input
 from skthreeway.table._margins import Label, name_labels
 from skthreeway.table._readings import blanks_to_fill, frame_doubts
 from skthreeway.table._rows import Rows
@@ -48,4 +48,4 @@ def question(
         for label in named
         if label not in totals
     ]
-    return voice(doubts, cleaning.as_given)
+    return warn_about_input(doubts, cleaning.as_given)

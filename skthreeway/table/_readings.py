@@ -95,9 +95,9 @@ def _no_variable(
         named = bare_name(name).lower() in LIKELY_COUNTS
         numeric = not any(isinstance(key, str) for key in column.keys)
         if numeric and (named or is_amount(column)) and distinct_rows(rest) == size:
-            cure = "Give a row per cell, with three labels and a count"
+            remedy = "Give a row per cell, with three labels and a count"
             if rows.count_name is not None:
-                cure = (
+                remedy = (
                     f"If {name!r} and {rows.count_name!r} both hold counts, melt them "
                     "into a third variable; turn events out of trials into events and "
                     "non-events first"
@@ -105,7 +105,7 @@ def _no_variable(
             yield Doubt(
                 name,
                 f"{name!r} is taken as a variable, but looks like the counts of a "
-                f"two-way table, as the other columns name each row once. {cure}.",
+                f"two-way table, as the other columns name each row once. {remedy}.",
             )
             return
 

@@ -97,15 +97,15 @@ def read_counts(values: Any, rows: Rows, what: str = "count") -> Array:
     if bad.any():
         row = int(np.argmax(bad))
         if np.isnan(numbers[row]):
-            fault, cure = (
+            fault, remedy = (
                 "missing (NaN)",
                 f"If the cell is empty, use .fillna(0). {_WITHHELD}",
             )
         else:
             fault = "negative" if numbers[row] < 0 else "infinite"
-            fault, cure = f"{fault} ({numbers[row]:g})", "Correct it, or drop the row"
-        cure = cure if what == "count" else "Correct it, or drop the row"
-        raise ValueError(f"The {what} of {rows.describe(row)} is {fault}. {cure}.")
+            fault, remedy = f"{fault} ({numbers[row]:g})", "Correct it, or drop the row"
+        remedy = remedy if what == "count" else "Correct it, or drop the row"
+        raise ValueError(f"The {what} of {rows.describe(row)} is {fault}. {remedy}.")
     return numbers
 
 

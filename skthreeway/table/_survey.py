@@ -214,8 +214,8 @@ class Survey:
             for role in ("strata", "clusters", "fpc")
         ]
         if self.design.clusters is None and self.rows.counts is not None:
-            cure = "Name the clusters, or leave design= out"
-            check_cost("A cluster per respondent", cure, 100 * self.number.sum())
+            remedy = "Name the clusters, or leave design= out"
+            check_cost("A cluster per respondent", remedy, 100 * self.number.sum())
             each = np.repeat(np.arange(len(cell)), self.number.round().astype(np.int64))
             cell, mass = cell[each], mass[each] / self.number[each]
             columns = [x if x is None else x.iloc[each] for x in columns]

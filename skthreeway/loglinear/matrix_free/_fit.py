@@ -15,7 +15,6 @@ from threadpoolctl import ThreadpoolController
 from skthreeway._common import PAIRS, TRIPLE, Array, Modes, group_rows
 from skthreeway._limits import scaled
 from skthreeway.loglinear._compile import compile_model
-from skthreeway.loglinear._effort import Effort
 from skthreeway.loglinear._model import (
     LEARNED,
     Model,
@@ -24,10 +23,11 @@ from skthreeway.loglinear._model import (
     model_margins,
 )
 from skthreeway.loglinear._normalise import normalise
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear.matrix_free._blocks import BlockSums
 from skthreeway.loglinear.matrix_free._factors import Factors, centre_pairs, ranks_of
-from skthreeway.loglinear.matrix_free._fixed import first_factors, maximise
+from skthreeway.loglinear.matrix_free._fixed import first_factors, fit_at_ranks
 from skthreeway.loglinear.matrix_free._form import Form, product_terms
 from skthreeway.loglinear.matrix_free._rounds import Run
 from skthreeway.loglinear.matrix_free._shrinkage import FIRST_RANK, learn
@@ -47,9 +47,9 @@ def check_cost(form: Form, table: CodedTable, work: float, learned: bool) -> Non
     seconds = work * 1e-9 * _PASSES * (1 if learned else 2)
     # Beside the parameters, a pass holds the two-way margins of the shortest variable.
     memory = _BYTES * form.numbers(shape) + 32 * min(shape) * max(shape)
-    cure = "Use" if learned else 'Lower the ranks, learn them with alpha="auto", use'
-    cure += " ThreeWayCorrespondenceAnalysis, which visits only the non-empty cells"
-    table.check_cost("the log-trilinear model", cure, memory, seconds)
+    remedy = "Use" if learned else 'Lower the ranks, learn them with alpha="auto", use'
+    remedy += " ThreeWayCorrespondenceAnalysis, which visits only the non-empty cells"
+    table.check_cost("the log-trilinear model", remedy, memory, seconds)
 
 
 def _check_margins(form: Form, table: CodedTable, counts: Array) -> None:
@@ -104,10 +104,10 @@ def fit_matrix_free(
     model: Model,
     form: Form,
     table: CodedTable,
-    effort: Effort,
+    options: SolverOptions,
     start: dict[str, Any] | None = None,
 ) -> tuple[dict[str, Any], Specification]:
-    """Fit a trilinear model. Returns results like ``maximise``'s, and the model kept.
+    """Fit a trilinear model. Returns results like Newton's, and the model kept.
 
     They have ``factors`` and ``total`` in place of the table of expected counts.
     ``terms`` are those asked for; the ``model`` has the ranks that were kept.
@@ -130,17 +130,17 @@ def fit_matrix_free(
         cells = BlockSums(table, counts, model.excluded, model.offset, dtype, pool)
         mains = _main_effects(cells, margins, model)
         runs = []
-        for _ in range(1 if start else effort.n_init or 1):
+        for _ in range(1 if start else options.n_init or 1):
             if learned:
-                runs.append(learn(cells, mains, caps, effort))
+                runs.append(learn(cells, mains, caps, options))
             else:
                 factors = (
                     start["factors"]
                     if start
-                    else first_factors(form, mains, effort.rng)
+                    else first_factors(form, mains, options.rng)
                 )
                 runs.append(
-                    maximise(cells, factors, form, weights, model.alpha, effort)
+                    fit_at_ranks(cells, factors, form, weights, model.alpha, options)
                 )
         best = min(runs, key=lambda run: run.objective)
         factors = centre_pairs(best.factors, weights)
@@ -206,17 +206,17 @@ def _values(spec: Specification, factors: Factors) -> Values:
 
 
 def notes_on(run: Run, learned: bool) -> list[str]:
-    """Say why a start reached no maximum, with the cure."""
+    """Say why a start reached no maximum, with the remedy."""
     if run.diverged:
         return [
             "The maximum likelihood estimate does not seem to exist: some scores grow "
             'without bound. Do not report them. Set alpha="auto", which learns the '
             "ranks and their shrinkage, or pool rare categories."
         ]
-    cure = (
+    remedy = (
         "" if learned else ' If that fails the maximum may not exist: set alpha="auto".'
     )
     unfinished = (
-        f"The fit did not converge in {run.rounds} rounds. Raise max_iter.{cure}"
+        f"The fit did not converge in {run.rounds} rounds. Raise max_iter.{remedy}"
     )
     return [] if run.converged else [unfinished]

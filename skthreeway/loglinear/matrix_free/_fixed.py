@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array, Modes
-from skthreeway.loglinear._effort import Effort
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear.matrix_free._factors import (
     Factors,
     Sums,
@@ -86,13 +86,13 @@ def _centre(
     return x
 
 
-def maximise(
+def fit_at_ranks(
     cells: Sums,
     factors: Factors,
     form: Form,
     weights: list[Array],
     alpha: float,
-    effort: Effort,
+    options: SolverOptions,
 ) -> Run:
     """Take rounds of L-BFGS steps, each scaled by the curvature where it starts."""
     movable = each(np.ones_like, factors)
@@ -108,7 +108,7 @@ def maximise(
         return alpha * value, alpha * flatten(slopes)
 
     descent = Descent(cells, unflatten(centre(mask, flatten(factors)), factors))
-    rounds, converged, diverged = Rounds(effort), False, False
+    rounds, converged, diverged = Rounds(options), False, False
     for _ in rounds:
         factors = unflatten(descent.point.x, factors)
         curvature = flatten(cells.sums(factors, each(np.square, factors))[1])
@@ -125,7 +125,7 @@ def maximise(
         step = solve(descent.point.gradient + slope)
         score = np.max(np.abs(step) / np.sqrt(np.where(scale, scale, 1)))
         rounds.show(factors, gain)
-        converged = bool(score <= max(LEAST_SCORE, effort.tol * cells.total**0.5))
+        converged = bool(score <= max(LEAST_SCORE, options.tol * cells.total**0.5))
         diverged = (
             not alpha and rounds.count > 3 and _is_unbounded(factors, form, weights)
         )

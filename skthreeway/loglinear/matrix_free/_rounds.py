@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tqdm.auto import tqdm
 
-from skthreeway.loglinear._effort import Effort
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear.matrix_free._factors import Factors, ranks_of
 
 
@@ -24,8 +24,8 @@ class Run(NamedTuple):
 class Rounds:
     """Counts up to ``max_iter`` rounds, with a progress bar if ``verbose``."""
 
-    def __init__(self, effort: Effort) -> None:
-        self._most, self._verbose, self.count = effort.max_iter, effort.verbose, 0
+    def __init__(self, options: SolverOptions) -> None:
+        self._most, self._verbose, self.count = options.max_iter, options.verbose, 0
 
     def __iter__(self) -> Iterator[int]:
         with tqdm(unit=" rounds", disable=not self._verbose) as self._bar:

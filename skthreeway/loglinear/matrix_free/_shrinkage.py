@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array, Modes, others
-from skthreeway.loglinear._effort import Effort
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear.matrix_free._factors import (
     Factors,
     Sums,
@@ -68,14 +68,14 @@ def learn(
     cells: Sums,
     mains: Factors,
     caps: dict[Modes, int],
-    effort: Effort,
+    options: SolverOptions,
 ) -> Run:
     """Alternate the posterior's updates with steps on its means, until both settle."""
     posterior = Posterior(mains, list(caps), cells.shape)
-    ranks, rounds = _Ranks(posterior, caps, effort.rng), Rounds(effort)
-    # The gain a round and parameter at which to stop: looser where rounds are dear.
+    ranks, rounds = _Ranks(posterior, caps, options.rng), Rounds(options)
+    # The gain a round and parameter at which to stop: looser on large tables.
     tolerance = float(np.clip(cells.size / 2e8, 3e-4, 2.5e-2))
-    looseness = effort.tol / 1e-8
+    looseness = options.tol / 1e-8
     descent, gains, converged = None, [np.inf], False
     for _ in rounds:
         h0, ridges = posterior.update(cells)

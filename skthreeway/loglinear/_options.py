@@ -16,7 +16,7 @@ from skthreeway._common import (
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolverOptions:
     """The starts, and when each stops."""
 
     rng: np.random.Generator
@@ -27,7 +27,7 @@ class Effort:
     verbose: int = 0
 
     @classmethod
-    def of(cls, params: Mapping[str, Any]) -> "Effort":
+    def of(cls, params: Mapping[str, Any]) -> "SolverOptions":
         """Check and take an estimator's parameters."""
         check_integer("n_init", params["n_init"], 1, "auto")
         check_integer("max_iter", params["max_iter"], 1)
