@@ -7,7 +7,7 @@ from skthreeway import LogTrilinearAssociation as Association
 from skthreeway import OrderedChiSquarePartition as Partition
 from skthreeway import ThreeWayCorrespondenceAnalysis as CA
 from skthreeway import as_table
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import rank_path_of, table_for
 from skthreeway.datasets import make_table
 from skthreeway.model_selection import (
     one_standard_error,
@@ -94,8 +94,8 @@ def test_rank_grid_lists_each_model_once(education):
     ],
 )
 def test_model_sizes(model, expected):
-    model = Internals(model)
-    assert model.identify(model.read_table(np.ones((5, 4, 3))))[1] == expected
+    path = rank_path_of(model, table_for(model, np.ones((5, 4, 3))))
+    assert path.identify({})[1] == expected
 
 
 def results(params, *scores):

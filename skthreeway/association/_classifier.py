@@ -14,7 +14,7 @@ from sklearn.utils.validation import assert_all_finite, column_or_1d
 from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, warn
 from skthreeway.association._fitting import UNHEEDED
 from skthreeway.association._learned import rank_caps
-from skthreeway.base.interface import StoredEstimator
+from skthreeway.base.interface import StateFit, StateHolder
 from skthreeway.loglinear import (
     LEARNED,
     SolverOptions,
@@ -30,7 +30,7 @@ from skthreeway.tensor import column_signs, use_backend
 _PLAIN_S = 8
 
 
-class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator):
+class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
     """Predicts a class from two categorical columns that may have many categories.
 
     The log odds of the classes are a low-rank term for each column, plus a PARAFAC
@@ -172,7 +172,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StoredEstimator)
             "n_iter": run.rounds,
             "converged": run.converged,
         }
-        self._keep(table, rows, state)
+        self._keep(StateFit(self, table, state), rows)
         self.classes_ = classes
         return self
 

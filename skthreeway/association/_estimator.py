@@ -222,7 +222,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
             terms = preset_terms(options, table, margins, model.weighting)
         return replace(model, terms=tuple(terms)), options, cuts
 
-    def _fit_table(
+    def _fit_state(
         self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
         model, options, cuts = self._model(table)
@@ -241,7 +241,7 @@ class LogTrilinearAssociation(LogLinearEstimator):
         return state | {"options": dict(vars(options)), "layer": options.layer}
 
     def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
-        return results if version > 1 else upgrade(results, self._coded)
+        return results if version > 1 else upgrade(results, self._table)
 
     def _rank_choices(
         self, table: CodedTable, most: int | None

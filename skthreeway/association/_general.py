@@ -144,7 +144,7 @@ class LogMultiplicativeModel(LogLinearEstimator):
         self.as_given = as_given
         self.design = design
 
-    def _fit_table(
+    def _fit_state(
         self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
         model = make_model(self.terms, self.get_params(deep=False), table)

@@ -1,6 +1,6 @@
 """The log-trilinear models of a search."""
 
-from skthreeway.base.interface import Fold, RankPath
+from skthreeway.base.interface import Fold, StatePath
 
 _INDEPENDENCE = {
     **dict.fromkeys("PQRS", 0),
@@ -11,7 +11,7 @@ _INDEPENDENCE = {
 }
 
 
-class AssociationPath(RankPath):
+class AssociationPath(StatePath):
     """Each candidate is fitted afresh."""
 
     def independence(self, fold: Fold) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import TERMS, Array, Modes, UnavailableError
-from skthreeway.base.interface import ThreeWayEstimator
+from skthreeway.base.interface import StateEstimator
 from skthreeway.loglinear import (
     LEARNED,
     FittedCounts,
@@ -22,7 +22,7 @@ from skthreeway.stats import RaoScott
 from skthreeway.terms import Term
 
 
-class LogLinearResults(ThreeWayEstimator):
+class LogLinearResults(StateEstimator):
     """The attributes, all read from the fitted state."""
 
     @property

@@ -1,7 +1,7 @@
 """The estimator that the three methods extend."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from typing import Any, ClassVar, TypeVar
 
@@ -16,8 +16,9 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway._summary import Summary
+from skthreeway.base._fit import SomeFit, labelled_coordinates
+from skthreeway.base._holder import FitHolder
 from skthreeway.base._rank_path import RankPath
-from skthreeway.base._stored import StoredEstimator
 from skthreeway.table.interface import (
     UNKNOWN,
     Cleaning,
@@ -38,14 +39,14 @@ from skthreeway.table.interface import (
     wrap,
 )
 
-Self = TypeVar("Self", bound="ThreeWayEstimator")
+SomeEstimator = TypeVar("SomeEstimator", bound="ThreeWayEstimator[Any]")
 
 
-class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
-    """Reads the input, and turns a method's arrays into scikit-learn's interface.
+class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
+    """Reads the input, holds one ``Fit``, and gives it scikit-learn's interface.
 
-    A method's own class may use and override the members with an underscore. All
-    other code goes through ``Internals``.
+    A method's own class may use the members with an underscore. All other code asks
+    ``fit_of`` for the fit, and works with that.
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True}
@@ -64,47 +65,12 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     # What a method provides.
 
     @abstractmethod
-    def _fit_table(
-        self, table: CodedTable, start: dict[str, Any] | None = None
-    ) -> dict[str, Any]:
-        """Return the state fitted to a table; from the state ``start``, if given."""
+    def _fit_table(self, table: CodedTable) -> SomeFit:
+        """Check the method's parameters, and fit it to a table."""
 
     @abstractmethod
-    def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
-        """Return one variable's coordinates in code order, and their columns."""
-
-    @abstractmethod
-    def _score_cells(self, codes: Array) -> Array:
-        """Score the cells with these codes; NaN for those outside the model."""
-
-    @abstractmethod
-    def _null_score(self) -> float:
-        """Return the score to give when no row can be scored."""
-
-    @abstractmethod
-    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
-        """Return the state with the signs and order of the state ``like``.
-
-        Dimensions whose singular values are nearer than ``gap`` are rotated too.
-        """
-
-    @abstractmethod
-    def _figures(self) -> dict[str, dict[Any, float]]:
-        """Return, by result and label, what resampling reports beside coordinates."""
-
-    @abstractmethod
-    def _rank_choices(
-        self, table: CodedTable, most: int | None
-    ) -> dict[str, list[Any]]:
-        """Return the values that a search may give each rank, from the lowest."""
-
-    @abstractmethod
-    def _default_vary(self) -> Sequence[str]:
-        """Return the ranks that a search varies unless told."""
-
-    @abstractmethod
-    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
-        """Return what tells this model from others of a table, and its size."""
+    def _rank_path(self, table: CodedTable) -> RankPath:
+        """Return the models that a search goes through, as the ranks vary."""
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -112,7 +78,9 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
 
     # Fitting.
 
-    def fit(self: Self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self: SomeEstimator, X: Any, y: Any = None, sample_weight: Any = None
+    ) -> SomeEstimator:
         """Count the data into a table, and fit it.
 
         Parameters
@@ -134,17 +102,22 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         )
 
     def _fit_counted(
-        self: Self, table: CodedTable, rows: Rows | None, **options: Any
-    ) -> Self:
-        for name, value in self.get_params(deep=False).items():
+        self: SomeEstimator,
+        table: CodedTable,
+        rows: Rows | None,
+        fit_table: Callable[[], Any] | None = None,
+    ) -> SomeEstimator:
+        params = self.get_params(deep=False)
+        for name, value in params.items():
             if isinstance(value, Iterator):
                 warn(
                     f"{name} is an iterator, which one fit uses up: the next would "
                     f"find it empty. Pass {name}=list(...)."
                 )
         check_choice("handle_unknown", self.handle_unknown, ("ignore", "error"))
-        check_resamples(table, getattr(self, "n_resamples", 0))
-        self._keep(table, rows, self._fit_table(table, **options))
+        check_resamples(table, params.get("n_resamples", 0))
+        fit = self._fit_table(table) if fit_table is None else fit_table()
+        self._keep(fit, rows)
         return self
 
     def _cleaning(self) -> Cleaning:
@@ -156,28 +129,6 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
             self.as_given,
             self.design,
         )
-
-    def _rank_path(self, table: CodedTable) -> RankPath:
-        """Return the models that a search without a grid goes through."""
-        return RankPath(self, table)
-
-    def _loss(self) -> float | None:
-        """Return what the fit minimised; None if that has only one minimum."""
-        return None
-
-    def _check_inference(self, what: str) -> None:
-        """Raise if tests and intervals do not hold for this fit."""
-
-    def _design_tests(self, run: Callable[[], Sequence[Any]]) -> Any:
-        """Return the tests under the design, which run once; None without a design."""
-        if self._table.sample is None:
-            return None
-        if "design_tests" not in self._state:
-            tests = [tuple(test) for test in run()]
-            if not np.isfinite(tests).all():  # one may run under a higher limit
-                return tests
-            self._state["design_tests"] = tests
-        return self._state["design_tests"]
 
     @property
     def table_(self) -> ContingencyTable:
@@ -197,8 +148,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     @property
     def coordinates_(self) -> dict[str, pd.DataFrame]:
         """Each variable's coordinates: categories by dimensions."""
-        axes = enumerate(self._table.axes)
-        return {axis.name: axis.frame(*self._coordinates(mode)) for mode, axis in axes}
+        return labelled_coordinates(self._fit)
 
     # New data.
 
@@ -267,7 +217,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     def _transform_rows(self, X: Any) -> Array:
         blocks = []
         for mode, codes in enumerate(self._row_codes(X)):
-            values = self._coordinates(mode)[0]
+            values = self._fit.coordinates(mode)[0]
             # Both negative codes land on the two rows of zeros.
             blocks.append(np.vstack([values, np.zeros((2, values.shape[1]))])[codes])
         return np.hstack(blocks)
@@ -290,7 +240,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
         names = [
             f"{variable}_{column}"
             for mode, variable in enumerate(variables)
-            for column in self._coordinates(mode)[1]
+            for column in self._fit.coordinates(mode)[1]
         ]
         return np.array(names, dtype=object)
 
@@ -319,7 +269,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
     def _score_codes(self, codes: Array) -> Array:
         known = (codes >= 0).all(axis=0)
         scores = np.full(codes.shape[1], np.nan)
-        scores[known] = self._score_cells(codes[:, known])
+        scores[known] = self._fit.score_cells(codes[:, known])
         return scores
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -361,7 +311,7 @@ class ThreeWayEstimator(TransformerMixin, StoredEstimator, ABC):
                 "observations with skthreeway.model_selection.split_counts."
             )
         if not scored.any():
-            return self._null_score()
+            return self._fit.null_score
         return float(np.average(scores[scored], weights=counts[scored]))
 
     def _warn_of_unknown(self, rows: Rows, codes: Array, result: str) -> None:
@@ -400,16 +350,7 @@ def check_resamples(table: CodedTable, n_resamples: Any) -> None:
         )
 
 
-def check_estimator_type(estimator: Any) -> None:
-    """Raise unless this is one of this package's estimators."""
-    if not isinstance(estimator, ThreeWayEstimator):
-        raise TypeError(
-            f"estimator must be one of skthreeway's; got {estimator!r}. For a "
-            "Pipeline, pass its step, or use scikit-learn's own search."
-        )
-
-
-def _transform_partition(part: pd.DataFrame, estimator: ThreeWayEstimator) -> Any:
+def _transform_partition(part: pd.DataFrame, estimator: ThreeWayEstimator[Any]) -> Any:
     names = estimator.get_feature_names_out()
     values = estimator._transform_rows(part) if len(part) else None
     return pd.DataFrame(values, index=part.index, columns=names, dtype=float)

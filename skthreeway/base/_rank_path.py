@@ -1,18 +1,16 @@
 """What a search for ranks needs of a method."""
 
-from collections.abc import Hashable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from skthreeway._common import Array
-from skthreeway.base._internals import Internals
-from skthreeway.table.interface import CodedTable, Rows
-
-if TYPE_CHECKING:
-    from skthreeway.base._estimator import ThreeWayEstimator
+from skthreeway.base._fit import Fit
+from skthreeway.table.interface import CodedTable
 
 
 @dataclass(frozen=True)
@@ -20,18 +18,26 @@ class Fold:
     """A training table, and the held-out observations in its categories."""
 
     train: CodedTable
-    #: The held-out cells, of shape (3, cells), and their shares, which sum to 1.
+    #: The held-out cells, of shape (n_variables, n_cells), and their shares of 1.
     codes: Array
     shares: Array
     #: Per variable, the whole table's code of each training category.
     categories: list[Array]
 
 
-class RankPath:
-    """The models of one estimator as its ranks rise, on one table.
+class RankPath(ABC):
+    """The models of one method as its ranks rise, on one table.
 
-    This class fits every candidate afresh. A method that can do better overrides
-    it. A *start* is whatever one of its fits leaves for the next on the same fold.
+    A candidate is named by its *changes* to the estimator's parameters. By default
+    each is fitted afresh, and a method that can do better overrides that. A *start*
+    is whatever one fit leaves for the next on the same fold.
+
+    Parameters
+    ----------
+    params : mapping
+        The estimator's parameters.
+    table : CodedTable
+        The whole table.
     """
 
     #: The highest value of each rank, if one large fit can ``screen`` them all.
@@ -41,20 +47,32 @@ class RankPath:
     #: A path that can screen pseudo-counts for this one, if the method has them.
     alpha_pilot: "RankPath | None" = None
 
-    def __init__(self, estimator: "ThreeWayEstimator", table: CodedTable) -> None:
-        self.estimator, self.table = estimator, table
+    def __init__(self, params: Mapping[str, Any], table: CodedTable) -> None:
+        self.params = dict(params)
+        self.table = table
 
-    def candidate(self, params: dict[str, Any]) -> Any:
-        """Return the estimator with these parameters, not fitted."""
-        return clone(self.estimator).set_params(**params)
+    def candidate(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Return all parameters of a candidate, with its own copy of any generator."""
+        return dict(clone({**self.params, **changes}, safe=False))
 
-    def identify(self, params: dict[str, Any]) -> tuple[Hashable, int]:
+    @abstractmethod
+    def fit_table(self, params: dict[str, Any], table: CodedTable) -> Fit:
+        """Fit the method, with all of these parameters, to a table."""
+
+    @abstractmethod
+    def choices(self, most: int | None) -> dict[str, list[Any]]:
+        """Return the values that a grid may give each rank, from the lowest."""
+
+    @abstractmethod
+    def default_vary(self) -> Sequence[str]:
+        """Return the ranks that a grid varies unless told."""
+
+    @abstractmethod
+    def identify(self, changes: dict[str, Any]) -> tuple[Hashable, int]:
         """Return what tells a candidate from the others, and its free parameters."""
-        identity, size = Internals(self.candidate(params)).identify(self.table)
-        return identity, int(size)
 
     def screen(
-        self, params: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
+        self, changes: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
     ) -> tuple[Array, Any]:
         """Score all ranks from 1 up to ``ranges``, an axis each; and leave a start."""
         raise NotImplementedError
@@ -64,28 +82,25 @@ class RankPath:
         raise NotImplementedError
 
     def score(
-        self, params: dict[str, Any], fold: Fold, start: Any
+        self, changes: dict[str, Any], fold: Fold, start: Any
     ) -> tuple[float, Any]:
         """Fit a candidate to a fold. Returns its held-out score, and a start."""
-        model = self.candidate(params)
-        if "n_resamples" in model.get_params():
-            model.set_params(n_resamples=0)
-        fitted = Internals(Internals(model).fit(fold.train))
-        scores = fitted.score_cells(fold.codes)
+        params = self.candidate(changes)
+        if "n_resamples" in params:
+            params["n_resamples"] = 0
+        fit = self.fit_table(params, fold.train)
+        scores = fit.score_cells(fold.codes)
         scored = ~np.isnan(scores)
         if not scored.any():
-            return fitted.null_score(), None
+            return fit.null_score, None
         return float(np.average(scores[scored], weights=fold.shares[scored])), None
 
     def independence(self, fold: Fold) -> float:
         """Return the held-out score of mutual independence."""
         return 0.0
 
-    def fit(
-        self,
-        params: dict[str, Any],
-        rows: Rows | None,
-        starts: Sequence[tuple[Fold, Any]],
-    ) -> "ThreeWayEstimator":
+    def final_fit(
+        self, changes: dict[str, Any], starts: Sequence[tuple[Fold, Any]]
+    ) -> Fit:
         """Fit the chosen candidate to the whole table; its folds left ``starts``."""
-        return Internals(self.candidate(params)).fit(self.table, rows)
+        return self.fit_table(self.candidate(changes), self.table)

@@ -1,17 +1,23 @@
 """What the other packages use of ``base``. None of it is public.
 
-A method extends ``ThreeWayEstimator`` and, for a faster search, ``RankPath``. Other
-code works with an estimator through ``Internals``.
+A method has a ``Fit``, a ``RankPath`` and an estimator that extends
+``ThreeWayEstimator``. Other code takes the fit out of an estimator with ``fit_of``.
 """
 
 from skthreeway._summary import Summary
-from skthreeway.base._docs import with_shared_docs
-from skthreeway.base._estimator import (
-    ThreeWayEstimator,
+from skthreeway.base._access import (
     check_estimator_type,
-    check_resamples,
+    fit_counted,
+    fit_of,
+    rank_path_of,
+    table_for,
+    units_for,
 )
-from skthreeway.base._internals import Internals
+from skthreeway.base._bridge import StateEstimator, StateFit, StateHolder, StatePath
+from skthreeway.base._docs import with_shared_docs
+from skthreeway.base._estimator import ThreeWayEstimator, check_resamples
+from skthreeway.base._fit import Fit, labelled_coordinates
+from skthreeway.base._holder import FitHolder
 from skthreeway.base._notes import (
     count_notes,
     distrust,
@@ -21,22 +27,31 @@ from skthreeway.base._notes import (
     table_facts,
 )
 from skthreeway.base._rank_path import Fold, RankPath
-from skthreeway.base._stored import StoredEstimator
 
 __all__ = [
+    "Fit",
+    "FitHolder",
     "Fold",
-    "Internals",
     "RankPath",
-    "StoredEstimator",
+    "StateEstimator",
+    "StateFit",
+    "StateHolder",
+    "StatePath",
     "Summary",
     "ThreeWayEstimator",
     "check_estimator_type",
     "check_resamples",
     "count_notes",
     "distrust",
+    "fit_counted",
+    "fit_of",
     "independence_notes",
+    "labelled_coordinates",
     "largest_term",
+    "rank_path_of",
     "sparseness_notes",
     "table_facts",
+    "table_for",
+    "units_for",
     "with_shared_docs",
 ]

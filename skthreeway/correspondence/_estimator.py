@@ -272,7 +272,7 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         n_init = None if is_word(self.n_init, "auto") else self.n_init
         return Settings(rng, n_init, self.max_iter, self.tol, self.verbose)
 
-    def _fit_table(
+    def _fit_state(
         self,
         table: CodedTable,
         start: dict[str, Any] | None = None,

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array, make_generator
-from skthreeway.base.interface import Fold, Internals, RankPath
+from skthreeway.base.interface import Fold, StatePath
 from skthreeway.correspondence._models import WITH_ONE_RANK
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._terms import core_inertias
-from skthreeway.table.interface import CodedTable, Rows
+from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import (
     HIGH_RANK,
     multiply,
@@ -65,7 +65,7 @@ def truncated_scores(
     return np.asarray(gains.cumsum(0).cumsum(1).cumsum(2))
 
 
-class CorrespondencePath(RankPath):
+class CorrespondencePath(StatePath):
     """Tucker3 and Dequier's model are screened; the others climb a ladder of S.
 
     A start is a list of three matrices of components.
@@ -79,7 +79,7 @@ class CorrespondencePath(RankPath):
         limits = self.model.limits(table.shape)
         if self.model.name in WITH_ONE_RANK:
             self.ladder_limit = limits[0]
-            tucker = self.candidate({"model": "tucker", "orthogonal": ()})
+            tucker = self.model_at({"model": "tucker", "orthogonal": ()})
             self.alpha_pilot = CorrespondencePath(tucker, table)
         else:
             self.screen_limits = dict(zip("PQR", limits, strict=True))
@@ -88,7 +88,7 @@ class CorrespondencePath(RankPath):
     def screen(
         self, params: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
     ) -> tuple[Array, Any]:
-        estimator, skip = self.candidate(params), self.model.constant
+        estimator, skip = self.model_at(params), self.model.constant
         problem = estimator._problem(fold.train)
         widths = [
             min(rank + skip, size)
@@ -122,7 +122,7 @@ class CorrespondencePath(RankPath):
     def score(
         self, params: dict[str, Any], fold: Fold, start: Any
     ) -> tuple[float, Any]:
-        estimator = self.candidate(params)
+        estimator = self.model_at(params)
         problem = estimator._problem(fold.train)
         ranks = estimator._ranks(self.model, fold.train)
         rng = make_generator(estimator.random_state)
@@ -151,10 +151,9 @@ class CorrespondencePath(RankPath):
         squares = core_inertias(components, found.core, problem.plain_weights).sum()
         return float(2 * np.vdot(found.core, held_out) - squares), components
 
-    def fit(
+    def final_fit(
         self,
         params: dict[str, Any],
-        rows: Rows | None,
         starts: Sequence[tuple[Fold, Any]],
     ) -> Any:
         """Start a large Tucker3 model from the folds' fits, and not at random.
@@ -162,8 +161,8 @@ class CorrespondencePath(RankPath):
         These find as good an optimum in a tenth of the time. PARAFAC's do not.
         """
         if not starts:
-            return super().fit(params, rows, starts)
-        estimator, guesses = self.candidate(params), []
+            return super().final_fit(params, starts)
+        estimator, guesses = self.model_at(params), []
         for fold, components in starts if self.screen_limits else ():
             ranks = [params[name] for name in "PQR"]
             widths = [rank + self.model.constant for rank in ranks]
@@ -172,9 +171,8 @@ class CorrespondencePath(RankPath):
                 for mode in TRIPLE:
                     guess[mode][fold.categories[mode]] = components[mode]
                 guesses.append(guess)
-        return Internals(estimator).fit(
+        return estimator._fit_table(
             self.table,
-            rows,
             guesses=guesses,
             alpha_is_chosen="alpha" in params,
         )

@@ -12,7 +12,7 @@ from tensorly.tucker_tensor import TuckerTensor
 
 from skthreeway._common import TERMS, TRIPLE, Array, divide, others
 from skthreeway.base.interface import (
-    ThreeWayEstimator,
+    StateEstimator,
 )
 from skthreeway.correspondence._models import WITH_CONSTANT
 from skthreeway.correspondence._profiles import profile_products, squared_distances
@@ -37,7 +37,7 @@ from skthreeway.stats import (
 from skthreeway.tensor import unfold
 
 
-class CorrespondenceResults(ThreeWayEstimator):
+class CorrespondenceResults(StateEstimator):
     """The attributes, all read from the fitted state."""
 
     @property

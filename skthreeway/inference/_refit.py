@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -22,14 +21,14 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway._limits import quiet_task
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import Fit, labelled_coordinates
 from skthreeway.table.interface import CodedTable
 
 # Resamples per task. It is fixed, so that results cannot depend on n_jobs.
 _CHUNK = 20
 
 
-def _flat(model: Internals) -> Array:
+def _flat(model: Fit) -> Array:
     axes = model.table.axes
     parts = [model.coordinates(mode)[0][axes[mode].order].ravel() for mode in TRIPLE]
     return np.concatenate(
@@ -37,9 +36,9 @@ def _flat(model: Internals) -> Array:
     )
 
 
-def labelled_estimates(model: Internals) -> dict[str, pd.Series]:
+def labelled_estimates(model: Fit) -> dict[str, pd.Series]:
     """Return the results that resampling reports, in the order of ``refit_all``."""
-    frames = model.estimator.coordinates_
+    frames = labelled_coordinates(model)
     labels = [
         (variable, category, dimension)
         for variable, frame in frames.items()
@@ -80,7 +79,7 @@ def _index(labels: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
     )
 
 
-def _fit(model: Internals, counts: Array, afresh: bool = False) -> Any:
+def _fit(model: Fit, counts: Array, afresh: bool = False) -> Any:
     """Fit other counts of the same cells; None if that fails."""
     table, filled = model.table, counts > 1e-12 * model.table.counts
     codes = table.codes[:, filled]
@@ -91,21 +90,21 @@ def _fit(model: Internals, counts: Array, afresh: bool = False) -> Any:
         other = model.refit(CodedTable(table.axes, codes, counts[filled]), afresh)
     except ValueError:  # the model does not exist for this table
         return None
-    return other if getattr(other.estimator, "converged_", True) else None
+    return other if other.converged else None
 
 
-def _refit(model: Internals, counts: Array, gap: float) -> Array | None:
+def _refit(model: Fit, counts: Array, gap: float) -> Array | None:
     other = _fit(model, counts)
     if other is None:
         return None
     try:
-        other.align(model, gap)
+        other = other.aligned(model, gap)
     except ValueError:  # it has other dimensions
         return None
     return _flat(other)
 
 
-def _fits_differ(first: Internals, second: Internals) -> bool:
+def _fits_differ(first: Fit, second: Fit) -> bool:
     """Tell whether two fits of one table differ by more than its sampling noise.
 
     A cell's score is, up to a constant, its log fitted count or twice its fitted
@@ -120,7 +119,7 @@ def _fits_differ(first: Internals, second: Internals) -> bool:
     return bool(counts @ (gaps - np.average(gaps, weights=counts)) ** 2 > 1)
 
 
-def warn_of_rival(model: Internals, tables: Iterable[Array]) -> None:
+def warn_of_rival(model: Fit, tables: Iterable[Array]) -> None:
     """Warn if a fit from fresh starts beats the warm start on one of these tables.
 
     Warm starts stay near the full fit. They cannot show that another sample would
@@ -128,9 +127,6 @@ def warn_of_rival(model: Internals, tables: Iterable[Array]) -> None:
     """
     if model.loss is None:
         return
-    model = Internals(copy(model.estimator))
-    unneeded = {"verbose", "n_resamples"} & set(model.estimator.get_params())
-    model.estimator.set_params(**dict.fromkeys(unneeded, 0))
     for counts in tables:
         with quietly():
             warm = _fit(model, counts)
@@ -145,7 +141,7 @@ def warn_of_rival(model: Internals, tables: Iterable[Array]) -> None:
 
 
 def _refit_chunk(
-    model: Internals,
+    model: Fit,
     make: Callable[[Any], Array],
     items: Sequence[Any],
     gap: float,
@@ -154,7 +150,7 @@ def _refit_chunk(
 
 
 def _check_cost(
-    model: Internals,
+    model: Fit,
     task: Callable[[Sequence[Any]], Any],
     items: Sequence[Any],
     n_jobs: int | None,
@@ -177,7 +173,7 @@ def _check_cost(
 
 
 def refit_all(
-    model: Internals,
+    model: Fit,
     make: Callable[[Any], Array],
     items: Sequence[Any],
     rotate: Any,

@@ -8,7 +8,12 @@ import numpy as np
 from sklearn.base import clone
 
 from skthreeway._common import Array, check_integer, make_generator
-from skthreeway.base.interface import Internals, check_estimator_type
+from skthreeway.base.interface import (
+    check_estimator_type,
+    fit_counted,
+    fit_of,
+    units_for,
+)
 from skthreeway.inference._clusters import (
     Plan,
     bootstrap_plan,
@@ -24,13 +29,12 @@ from skthreeway.table.interface import Units, cell_of_row
 _PROBES = 8
 
 
-def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[Internals, Units]:
+def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[Any, Units]:
     check_estimator_type(estimator)
-    model = Internals(clone(estimator))
-    units = model.read_units(X, sample_weight)
-    model.fit(units.table, units.rows)
-    model.check_inference("Resampled errors and intervals")
-    return model, units
+    units = units_for(estimator, X, sample_weight)
+    fitted = fit_counted(clone(estimator), units.table, units.rows)
+    fit_of(fitted).check_inference("Resampled errors and intervals")
+    return fitted, units
 
 
 def _without_rows(units: Units) -> Units:
@@ -92,18 +96,14 @@ def _replicate_counts(
     ], scales
 
 
-def _by_design(
-    model: Internals, plan: Plan, probes: Plan, *options: Any
-) -> ResamplingResult:
+def _by_design(model: Any, plan: Plan, probes: Plan, *options: Any) -> ResamplingResult:
     """Refit the resamples of a survey; the ``probes`` also from fresh starts."""
-    estimate = labelled_estimates(model)
-    values, good = refit_all(model, plan.make, plan.items, *options)
-    warn_of_rival(model, map(probes.make, probes.items[:_PROBES]))
+    estimate = labelled_estimates(fit_of(model))
+    values, good = refit_all(fit_of(model), plan.make, plan.items, *options)
+    warn_of_rival(fit_of(model), map(probes.make, probes.items[:_PROBES]))
     centre = np.concatenate([x.to_numpy() for x in estimate.values()])
     deviations = plan.deviations(values, centre, good)
-    return ResamplingResult(
-        plan.method, model.estimator, estimate, values, deviations, len(good)
-    )
+    return ResamplingResult(plan.method, model, estimate, values, deviations, len(good))
 
 
 def bootstrap(
@@ -187,26 +187,31 @@ def bootstrap(
         else:
             plan = replicate_plan(sample, total)
         return _by_design(model, plan, plan, rotate, n_jobs, verbose)
-    estimate = labelled_estimates(model)
+    estimate = labelled_estimates(fit_of(model))
     if replicate_weights is None:
         values, good = refit_all(
-            model, partial(_draw, _without_rows(units)), seeds, rotate, n_jobs, verbose
+            fit_of(model),
+            partial(_draw, _without_rows(units)),
+            seeds,
+            rotate,
+            n_jobs,
+            verbose,
         )
-        warn_of_rival(model, (_draw(units, seed) for seed in seeds[:_PROBES]))
+        warn_of_rival(fit_of(model), (_draw(units, seed) for seed in seeds[:_PROBES]))
         method, deviations = (
             "bootstrap",
             (values - values.mean(axis=0)) / np.sqrt(len(values) - 1),
         )
     else:
         tables, scales = _replicate_counts(units, replicate_weights, replicate_scale)
-        values, good = refit_all(model, np.asarray, tables, rotate, n_jobs, verbose)
-        warn_of_rival(model, tables[:_PROBES])
+        values, good = refit_all(
+            fit_of(model), np.asarray, tables, rotate, n_jobs, verbose
+        )
+        warn_of_rival(fit_of(model), tables[:_PROBES])
         scale = scales[good, None] * scales.sum() / scales[good].sum()
         centre = np.concatenate([x.to_numpy() for x in estimate.values()])
         method, deviations = "replicate_weights", (values - centre) * np.sqrt(scale)
-    return ResamplingResult(
-        method, model.estimator, estimate, values, deviations, len(good)
-    )
+    return ResamplingResult(method, model, estimate, values, deviations, len(good))
 
 
 def jackknife(
@@ -263,14 +268,16 @@ def jackknife(
         else:
             plan = probes = replicate_plan(sample, total)
         return _by_design(model, plan, probes, rotate, n_jobs, verbose)
-    units, estimate = _without_rows(units), labelled_estimates(model)
+    units, estimate = _without_rows(units), labelled_estimates(fit_of(model))
     number, total = units.number, units.number.sum()
     # One observation in many millions moves the fit by less than the solvers'
     # tolerance. There a few more are taken out, and the move is scaled back.
     amounts = np.maximum(np.minimum(1, number), np.minimum(1e-5 * total, 0.01 * number))
     make = partial(_take_out, units, amounts)
-    values, good = refit_all(model, make, range(len(number)), rotate, n_jobs, verbose)
-    warn_of_rival(model, (_draw(units, seed) for seed in range(_PROBES)))
+    values, good = refit_all(
+        fit_of(model), make, range(len(number)), rotate, n_jobs, verbose
+    )
+    warn_of_rival(fit_of(model), (_draw(units, seed) for seed in range(_PROBES)))
     centre = np.concatenate([x.to_numpy() for x in estimate.values()])
     moves = (values - centre) / amounts[good, None]
     spread = moves - np.average(moves, axis=0, weights=number[good])
@@ -278,5 +285,5 @@ def jackknife(
         spread * np.sqrt(number[good] * (total - 1) / number[good].sum())[:, None]
     )
     return ResamplingResult(
-        "jackknife", model.estimator, estimate, centre + moves, deviations, len(good)
+        "jackknife", model, estimate, centre + moves, deviations, len(good)
     )

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from skthreeway._common import Array, check_choice, is_number
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.stats import critical_value
 
 
@@ -136,7 +136,7 @@ class ResamplingResult:
 
     def _widened(self, bounds: Array, name: str) -> Array:
         """Stretch percentiles by the variance of a design's lonely clusters."""
-        sample = Internals(self.estimator).table.sample
+        sample = fit_of(self.estimator).table.sample
         if sample is None:
             return bounds
         centre = self.estimate[name].to_numpy()[:, None]
@@ -157,7 +157,7 @@ class ResamplingResult:
         """
         deviations = self._deviations[:, self._columns(result)]
         size = deviations.shape[1] ** 2
-        Internals(self.estimator).table.check_size(
+        fit_of(self.estimator).table.check_size(
             size, "The covariance", "Use category_covariance"
         )
         index = self.estimate[result].index
@@ -176,7 +176,7 @@ class ResamplingResult:
         ndarray of shape (n_categories, n_dimensions, n_dimensions)
             In the order of the rows and columns of ``coordinates_[variable]``.
         """
-        mode = Internals(self.estimator).table.mode(variable, "variable")
+        mode = fit_of(self.estimator).table.mode(variable, "variable")
         shapes = [frame.shape for frame in self.estimator.coordinates_.values()]
         start, (rows, columns) = sum(a * b for a, b in shapes[:mode]), shapes[mode]
         block = self._deviations[:, start : start + rows * columns]

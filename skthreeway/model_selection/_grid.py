@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from skthreeway._common import as_list, check_integer, listing, quietly
-from skthreeway.base.interface import Internals, ThreeWayEstimator, check_estimator_type
-from skthreeway.table.interface import CodedTable
+from skthreeway.base.interface import (
+    RankPath,
+    ThreeWayEstimator,
+    check_estimator_type,
+    rank_path_of,
+    table_for,
+)
 
 
 def rank_grid(
@@ -47,20 +51,19 @@ def rank_grid(
     [{'S': [0]}, {'S': [1]}, {'S': [2]}]
     """
     check_estimator_type(estimator)
-    table = Internals(estimator).read_table(X)
-    return distinct_models(estimator, table, max_rank, vary)
+    path = rank_path_of(estimator, table_for(estimator, X))
+    return distinct_models(path, max_rank, vary)
 
 
 def distinct_models(
-    estimator: ThreeWayEstimator,
-    table: CodedTable,
+    path: RankPath,
     max_rank: int | None,
     vary: str | Sequence[str] | None,
 ) -> list[dict[str, list[Any]]]:
     if max_rank is not None:
         check_integer("max_rank", max_rank, 1)
-    choices = Internals(estimator).rank_choices(table, max_rank)
-    names = list(Internals(estimator).default_vary()) if vary is None else as_list(vary)
+    choices = path.choices(max_rank)
+    names = list(path.default_vary()) if vary is None else as_list(vary)
     if isinstance(vary, str) and vary not in choices:
         names = list(vary)
     if not names or not all(map(np.isscalar, names)) or not set(names) <= set(choices):
@@ -72,9 +75,7 @@ def distinct_models(
     for params in ParameterGrid({name: choices[name] for name in names}):
         try:
             with quietly():
-                identity, size = Internals(
-                    clone(estimator).set_params(**params)
-                ).identify(table)
+                identity, size = path.identify(params)
         except ValueError as error:  # such as S above the rank of a shared term
             errors.append(error)
         else:

@@ -29,7 +29,7 @@ _SMALL_CORE = 125
 def pseudo_counts(path: RankPath, units: Units) -> list[float]:
     """List the values of ``alpha`` to try; none where they could change little."""
     table, observations = units.table, units.number.sum()
-    if path.alpha_pilot is None or path.estimator.get_params()["alpha"]:
+    if path.alpha_pilot is None or path.params["alpha"]:
         return []
     rarest = min(np.bincount(c[units.cell], units.number).min() for c in table.codes)
     if rarest >= _RARE_CATEGORY and observations >= _SPARSE_CELL * math.prod(
@@ -167,9 +167,8 @@ class RangeSearch:
 
     def _grow_grid(self) -> None:
         """Fit every model up to rank 3, and one rank higher while the best is there."""
-        estimator, table = self.path.estimator, self.path.table
         for most in count(min(3, self.max_rank)):
-            for params in ParameterGrid(distinct_models(estimator, table, most, None)):
+            for params in ParameterGrid(distinct_models(self.path, most, None)):
                 self.shortlist.add(params)
             if most == self.max_rank or _highest(self.shortlist.best().params) < most:
                 return

@@ -1,6 +1,7 @@
 """Choosing ranks: the search, and the ``GridSearchCV`` that reports it."""
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid
 from skthreeway._common import Array, check_integer, check_n_jobs, listing, quietly
 from skthreeway._limits import quiet_task
 from skthreeway.base.interface import (
-    Internals,
     RankPath,
     ThreeWayEstimator,
     check_estimator_type,
+    fit_counted,
+    rank_path_of,
+    units_for,
 )
 from skthreeway.model_selection._range import RangeSearch, pseudo_counts
 from skthreeway.model_selection._rule import one_standard_error, plain_unless_beaten
@@ -111,17 +114,17 @@ def select_ranks(
         check_integer("max_rank", max_rank, 1)
     if param_grid is not None:
         _check_grid(estimator, param_grid, max_rank)
-    units = Internals(estimator).read_units(X, sample_weight)
+    units = units_for(estimator, X, sample_weight)
     dealt = deal(units, n_splits, random_state)
     frame, cv = fold_frame(units.table, dealt)
-    path, starts = Internals(estimator).rank_path(units.table), []
+    path, starts = rank_path_of(estimator, units.table), []
     if param_grid is None:
         shortlist = Shortlist(path, make_folds(units.table, dealt), n_jobs)
         finder = RangeSearch(shortlist, max_rank, pseudo_counts(path, units))
         with quietly():
             finder.run()
         finder.warn_of_doubts()
-        search = _report(shortlist, cv)
+        search = _report(estimator, shortlist, cv)
         search.screen_results_ = finder.screened_curve()
         starts = list(zip(shortlist.folds, shortlist.chosen().starts, strict=True))
     else:
@@ -133,16 +136,18 @@ def select_ranks(
     search.best_params_ = results["params"][search.best_index_]
     search.best_score_ = results["mean_test_score"][search.best_index_]
     started = time.perf_counter()
-    search.best_estimator_ = best = path.fit(search.best_params_, units.rows, starts)
+    best = clone(estimator).set_params(**search.best_params_)
+    final_fit = partial(path.final_fit, search.best_params_, starts)
+    search.best_estimator_ = fit_counted(best, units.table, units.rows, final_fit)
     search.refit_time_ = time.perf_counter() - started
     if hasattr(best, "feature_names_in_"):
         search.feature_names_in_ = best.feature_names_in_
     return search
 
 
-def _report(shortlist: Shortlist, cv: Any) -> GridSearchCV:
+def _report(estimator: Any, shortlist: Shortlist, cv: Any) -> GridSearchCV:
     """Return the search that would have found the shortlist's scores."""
-    results, estimator = shortlist.cv_results(), shortlist.path.estimator
+    results = shortlist.cv_results()
     grid = [{name: [x] for name, x in params.items()} for params in results["params"]]
     search = GridSearchCV(
         estimator, grid, cv=cv, n_jobs=shortlist.n_jobs, refit=plain_unless_beaten

@@ -203,7 +203,7 @@ default="pearson"
     def _most_components(self, layout: Layout) -> int:
         return int(min(layout.ranks[self._kept(layout)].sum(), len(layout.margin) - 1))
 
-    def _fit_table(
+    def _fit_state(
         self, table: CodedTable, start: dict[str, Any] | None = None
     ) -> dict[str, Any]:
         order = self._order_for(table)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array
-from skthreeway.base.interface import Fold, Internals, RankPath
+from skthreeway.base.interface import Fold, StatePath
 from skthreeway.table.interface import CodedTable
 
 
-class PartitionPath(RankPath):
+class PartitionPath(StatePath):
     """The dimensions are nested and their scores add, so the screen is exact."""
 
     def __init__(self, estimator: Any, table: CodedTable) -> None:
@@ -21,8 +21,8 @@ class PartitionPath(RankPath):
     def screen(
         self, params: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
     ) -> tuple[Array, Any]:
-        model = self.candidate({"n_components": ranges[0], "n_resamples": 0})
-        parts = Internals(model).fit(fold.train)._score_parts(fold.codes)
+        model = self.model_at({"n_components": ranges[0], "n_resamples": 0})
+        parts = model._fit_table(fold.train).view._score_parts(fold.codes)
         gains = np.zeros(ranges[0])
         gains[: parts.shape[1]] = fold.shares @ parts
         return np.cumsum(gains), None

@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 from skthreeway._common import TRIPLE, divide, quietly
 from skthreeway._summary import percent
 from skthreeway.base.interface import (
+    StateEstimator,
     Summary,
-    ThreeWayEstimator,
     count_notes,
     distrust,
     independence_notes,
@@ -24,7 +24,7 @@ from skthreeway.partition._statistics import Partitioner
 from skthreeway.stats import RaoScott, with_tests
 
 
-class PartitionResults(ThreeWayEstimator):
+class PartitionResults(StateEstimator):
     """The attributes and the report, all read from the fitted state."""
 
     @property

@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 
 from skthreeway._common import Array
 from skthreeway.association.interface import LogLinearEstimator
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._axes import (
@@ -173,7 +173,7 @@ class CategoryMapDisplay(Display):
             The display, drawn.
         """
         check_estimator(estimator, cls, *EVERY_KIND)
-        table, every = Internals(estimator).table, estimator.coordinates_
+        table, every = fit_of(estimator).table, estimator.coordinates_
         names = [table.variables[m] for m in table.modes(variables, "variables")]
         columns, terms = score_columns(estimator, names, term)
         shares = signs = covariances = None

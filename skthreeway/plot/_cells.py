@@ -7,7 +7,7 @@ import pandas as pd
 
 from skthreeway._common import TRIPLE, Array, as_list, others
 from skthreeway.association.interface import LogLinearEstimator, layer_counts, layer_of
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._heatmaps import check_panels
@@ -16,7 +16,7 @@ from skthreeway.tensor import expand
 
 def choose_layers(estimator: Any, layer: Any, categories: Any) -> tuple[int, Array]:
     """Return the variable that makes the panels, and the codes of those to draw."""
-    table = Internals(estimator).table
+    table = fit_of(estimator).table
     if isinstance(estimator, LogLinearEstimator) and layer is None:
         layer = layer_of(estimator)
     mode = int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
@@ -52,7 +52,7 @@ def cell_values(estimator: Any, mode: int, codes: Array) -> pd.DataFrame:
     A correspondence analysis has the variance under which the squared residuals add to
     its error. A partition expects mutual independence.
     """
-    table = Internals(estimator).table
+    table = fit_of(estimator).table
     ranges = [codes if m == mode else np.arange(table.shape[m]) for m in TRIPLE]
     if isinstance(estimator, LogLinearEstimator):
         counts, expected = layer_counts(estimator, mode, codes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skthreeway._common import Array, as_list, is_integer, is_number
 from skthreeway.association import LogMultiplicativeModel, LogTrilinearAssociation
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.inference import ResamplingResult
@@ -78,7 +78,7 @@ def choose_dimensions(dimensions: Any, count: int, owner: str) -> list[int]:
 
 def category_weights(estimator: Any) -> list[Array]:
     """Return each variable's weights, in the order of ``categories_``."""
-    table = Internals(estimator).table
+    table = fit_of(estimator).table
     if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
         weights = geometry(estimator).weights
     else:
@@ -88,7 +88,7 @@ def category_weights(estimator: Any) -> list[Array]:
 
 def reference_mode(estimator: ThreeWayCorrespondenceAnalysis, reference: Any) -> int:
     """Return the variable named, or else the one that is most easily summarised."""
-    table = Internals(estimator).table
+    table = fit_of(estimator).table
     if reference is not None:
         return table.mode(reference, "reference")
     return min(range(3), key=lambda mode: (estimator.ranks_[mode], table.shape[mode]))

@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
 from skthreeway._common import check_choice, divide
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.plot._axes import (
     category_ticks,
@@ -121,7 +121,7 @@ class ContributionDisplay(Display):
         """
         check_estimator(estimator, cls, *EVERY_KIND)
         check_choice("kind", kind, list(_NAMES))
-        table = Internals(estimator).table
+        table = fit_of(estimator).table
         names = [table.variables[m] for m in table.modes(variables, "variables")]
         columns, terms = score_columns(estimator, names, term)
         if isinstance(estimator, ThreeWayCorrespondenceAnalysis):

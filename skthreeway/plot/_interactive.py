@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 
 from skthreeway._common import Array, is_integer, listing, others
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._axes import (
@@ -145,7 +145,7 @@ class InteractiveBiplotDisplay(Biplot):
             The display, drawn.
         """
         check_estimator(estimator, cls, ThreeWayCorrespondenceAnalysis)
-        table = Internals(estimator).table
+        table = fit_of(estimator).table
         if is_integer(along):
             along = table.variables[table.mode(along, "along")]
         if reference is None:

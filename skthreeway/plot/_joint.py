@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, as_list, is_integer, listing, others
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.plot._axes import (
     finish,
@@ -151,7 +151,7 @@ class JointBiplotDisplay(Biplot):
         )
         weights, (first, second) = category_weights(estimator), others(mode)
         if is_integer(axis_through):
-            position = Internals(estimator).table.mode(axis_through, "axis_through")
+            position = fit_of(estimator).table.mode(axis_through, "axis_through")
             axis_through = estimator.variables_[position]
         return cls(
             found.rows,

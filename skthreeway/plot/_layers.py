@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from skthreeway._common import Array, check_choice
 from skthreeway.association.interface import LogLinearEstimator, layer_of
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._axes import (
     category_ticks,
@@ -217,7 +217,7 @@ def _resampled_errors(
     """Return the strengths' standard errors; their ratios' by the delta method."""
     if reference is None:
         return np.asarray(resampling.standard_error.layer_effects)
-    axis = Internals(model).table.axes[layer_of(model) or 0]
+    axis = fit_of(model).table.axes[layer_of(model) or 0]
     strengths = resampling.estimate.layer_effects.to_numpy()
     covariance = resampling.covariance("layer_effects").to_numpy()
     rows = np.arange(len(strengths))

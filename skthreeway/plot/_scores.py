@@ -6,7 +6,7 @@ import numpy as np
 
 from skthreeway._common import TERMS
 from skthreeway.association.interface import LogLinearEstimator
-from skthreeway.base.interface import Internals
+from skthreeway.base.interface import fit_of
 
 
 def score_columns(
@@ -21,7 +21,7 @@ def score_columns(
             )
         every = model.coordinates_
         return {name: list(every[name].columns) for name in names or every}, {}
-    table, lambdas = Internals(model).table, model.association_
+    table, lambdas = fit_of(model).table, model.association_
     scores = {  # those that are identified
         term: {name: x for name, x in frames.items() if x.notna().all(axis=None)}
         for term, frames in model.scores_.items()

@@ -1,8 +1,9 @@
-"""What a fit leaves on an estimator, and how that is pickled."""
+"""The estimator that holds a fit, and how that is pickled."""
 
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -22,43 +23,56 @@ from skthreeway.table.interface import (
 )
 
 
-class StoredEstimator(BaseEstimator):
-    """Holds a fit.
+class _HasTable(Protocol):
+    @property
+    def table(self) -> CodedTable: ...
 
-    A fit leaves its table, the ``_layout`` of its input, and ``_state``: a dict of
-    plain arrays and builtins in code order. Labelled results are properties of
-    these, so a search does not pay for them, and ``set_params`` cannot change them.
+
+Held = TypeVar("Held", bound=_HasTable)
+
+
+class FitHolder(BaseEstimator, ABC, Generic[Held]):
+    """Holds one fit, and the layout of the input that it was counted from.
+
+    Labelled results are properties that read the fit. So a search does not pay for
+    them, and ``set_params`` cannot change them.
     """
 
-    _coded: CodedTable
+    _kept: Held
     _layout: dict[str, Any]
-    _state: dict[str, Any]
 
-    def _keep(
-        self, table: CodedTable, rows: Rows | None, state: dict[str, Any]
-    ) -> None:
+    @abstractmethod
+    def _write_fit(self, fit: Held) -> dict[str, Any]:
+        """Return the record of a fit, less its table, in today's format."""
+
+    @abstractmethod
+    def _read_fit(
+        self, record: dict[str, Any], table: CodedTable, version: int
+    ) -> Held:
+        """Return the fit that was stored in a record of some format."""
+
+    def _keep(self, fit: Held, rows: Rows | None) -> None:
         """Take a finished fit, in place of any earlier one."""
-        self._state = state
-        self._coded, self._layout = table, layout_of(rows)
+        self._kept = fit
+        self._layout = layout_of(rows)
         features = rows.features if rows is not None else None
-        self.n_features_in_ = 3 if features is None else len(features)
+        self.n_features_in_ = len(fit.table.axes) if features is None else len(features)
         if hasattr(self, "feature_names_in_"):
             delattr(self, "feature_names_in_")
         if features is not None and all(isinstance(name, str) for name in features):
             self.feature_names_in_ = np.array(features, dtype=object)
 
     @property
-    def _fitted(self) -> dict[str, Any]:
-        if "_state" not in vars(self):
+    def _fit(self) -> Held:
+        if not self.__sklearn_is_fitted__():
             raise NotFittedError(
                 f"This {type(self).__name__} instance is not fitted yet. Call fit."
             )
-        return self._state
+        return self._kept
 
     @property
     def _table(self) -> CodedTable:
-        _ = self._fitted
-        return self._coded
+        return self._fit.table
 
     def _variable_names(self, input_features: Any, count: int) -> list[str]:
         """Name the first variables, by ``input_features`` if the fit had no names."""
@@ -86,8 +100,8 @@ class StoredEstimator(BaseEstimator):
     def _reading_html(self) -> str:
         if not self.__sklearn_is_fitted__():
             return ""
-        facts = reading_facts(self._coded, self._layout["count_name"])
-        return Summary("Input", facts, {}, reading_notes(self._coded)).to_html()
+        facts = reading_facts(self._table, self._layout["count_name"])
+        return Summary("Input", facts, {}, reading_notes(self._table)).to_html()
 
     # A notebook's two protocols: scikit-learn's diagram, and how the input was read.
 
@@ -110,16 +124,17 @@ class StoredEstimator(BaseEstimator):
         return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "_state" in vars(self)
+        return "_kept" in vars(self)
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(super().__getstate__())
         fit = None
-        if "_state" in attributes:
+        if "_kept" in attributes:
+            kept = attributes.pop("_kept")
             fit = StoredFit(
-                table=wrap(attributes.pop("_coded")),
+                table=wrap(kept.table),
                 input=attributes.pop("_layout"),
-                results=self._stored(attributes.pop("_state")),
+                results=self._write_fit(kept),
             )
         return write_record(
             attributes, list(inspect.signature(type(self)).parameters), fit
@@ -133,13 +148,5 @@ class StoredEstimator(BaseEstimator):
                 attributes.setdefault(name, parameter.default)
         super().__setstate__(attributes)
         if fit is not None:
-            self._coded, self._layout = unwrap(fit.table), fit.input
-            self._state = self._upgrade(fit.results, version)
-
-    def _stored(self, state: dict[str, Any]) -> dict[str, Any]:
-        """Return the results to store: the state, less what can be derived."""
-        return state
-
-    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
-        """Turn the results that were stored in some format into today's state."""
-        return results
+            self._layout = fit.input
+            self._kept = self._read_fit(fit.results, unwrap(fit.table), version)
