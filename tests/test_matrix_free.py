@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skthreeway import LogMultiplicativeModel, LogTrilinearAssociation, as_table
 from skthreeway._common import TERMS
 from skthreeway.inference import bootstrap
-from skthreeway.loglinear import _dispatch, _fit
+from skthreeway.loglinear import _dispatch, _newton
 from skthreeway.loglinear.matrix_free import _blocks
 from skthreeway.loglinear.matrix_free._factors import MAINS, flatten, unflatten
 from skthreeway.loglinear.matrix_free._pairs import PairSums
@@ -27,7 +27,7 @@ COUNTS = planted_trilinear(0, (9, 7, 6), 50_000, (2, 1, 1, 2))
 @pytest.fixture
 def large(monkeypatch):
     """Return a function after which every table counts as large."""
-    return lambda: monkeypatch.setattr(_fit, "CELL_LIMIT", 1)
+    return lambda: monkeypatch.setattr(_newton, "CELL_LIMIT", 1)
 
 
 def random_factors(shape, terms):

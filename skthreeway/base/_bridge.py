@@ -18,7 +18,7 @@ class StateFit:
     def __init__(self, estimator: Any, table: CodedTable, state: Any) -> None:
         self.table, self.state = table, state
         self.view = object.__new__(type(estimator))
-        vars(self.view).update(vars(estimator), _kept=self)
+        vars(self.view).update(vars(estimator), _held_fit=self)
         vars(self.view).setdefault("_layout", {})
 
     converged = property(lambda self: getattr(self.view, "converged_", True))
@@ -58,7 +58,7 @@ class StateHolder(FitHolder[Any]):
         return self._stored(fit.state)
 
     def _read_fit(self, record: Any, table: CodedTable, version: int) -> Any:
-        self._kept = StateFit(self, table, None)
+        self._held_fit = StateFit(self, table, None)
         return StateFit(self, table, self._upgrade(record, version))
 
     def _stored(self, state: Any) -> Any:

@@ -38,7 +38,7 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
     them, and ``set_params`` cannot change them.
     """
 
-    _kept: Held
+    _held_fit: Held
     _layout: dict[str, Any]
 
     @abstractmethod
@@ -53,7 +53,7 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
 
     def _keep(self, fit: Held, rows: Rows | None) -> None:
         """Take a finished fit, in place of any earlier one."""
-        self._kept = fit
+        self._held_fit = fit
         self._layout = layout_of(rows)
         features = rows.features if rows is not None else None
         self.n_features_in_ = len(fit.table.axes) if features is None else len(features)
@@ -68,7 +68,7 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
             raise NotFittedError(
                 f"This {type(self).__name__} instance is not fitted yet. Call fit."
             )
-        return self._kept
+        return self._held_fit
 
     @property
     def _table(self) -> CodedTable:
@@ -124,13 +124,13 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "_kept" in vars(self)
+        return "_held_fit" in vars(self)
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(super().__getstate__())
         fit = None
-        if "_kept" in attributes:
-            kept = attributes.pop("_kept")
+        if "_held_fit" in attributes:
+            kept = attributes.pop("_held_fit")
             fit = StoredFit(
                 table=wrap(kept.table),
                 input=attributes.pop("_layout"),
@@ -149,4 +149,4 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         super().__setstate__(attributes)
         if fit is not None:
             self._layout = fit.input
-            self._kept = self._read_fit(fit.results, unwrap(fit.table), version)
+            self._held_fit = self._read_fit(fit.results, unwrap(fit.table), version)

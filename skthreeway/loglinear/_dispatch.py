@@ -8,11 +8,12 @@ import numpy as np
 from skthreeway._common import TooLargeError
 from skthreeway._limits import DEFAULTS, limits
 from skthreeway.loglinear._compile import compile_model
-from skthreeway.loglinear._fit import fit_by_newton, prepare
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._model import LEARNED, Model
+from skthreeway.loglinear._newton import fit_by_newton, prepare
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import is_log_linear
+from skthreeway.loglinear._solution import Solution
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Specification
 from skthreeway.loglinear.matrix_free._fit import compile_large, fit_matrix_free
@@ -36,7 +37,7 @@ def _learnable(model: Model, table: CodedTable) -> Form:
 
 def _from_cheap_starts(
     likelihood: Likelihood, options: SolverOptions
-) -> dict[str, Any] | None:
+) -> Solution | None:
     """Search an expensive model matrix-free, and leave the last steps to Newton."""
     spec = likelihood.spec
     expensive = likelihood.predictor.cells * likelihood.layout.slots() > _EXPENSIVE
@@ -51,14 +52,10 @@ def _from_cheap_starts(
     brief = replace(
         options, n_init=options.n_init or 10, max_iter=min(options.max_iter, 30)
     )
-    rough = fit_matrix_free(spec.model, form, spec.table, brief)[0]
-    start = {
-        "parameters": rough["values"],
-        "n_parameters": count_parameters(likelihood),
-    }
-    found = fit_by_newton(likelihood, options, start)
-    gaps = rough["objectives"] - rough["objectives"][0]
-    return found | {"objectives": found["objectives"][0] + gaps, "hits": rough["hits"]}
+    rough = fit_matrix_free(spec.model, form, spec.table, brief)
+    found = fit_by_newton(likelihood, options, rough.values)
+    gaps = rough.objectives - rough.objectives[0]
+    return replace(found, objectives=found.objectives[0] + gaps, hits=rough.hits)
 
 
 def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood | Form:
@@ -74,12 +71,12 @@ def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood 
     return form if isinstance(form, Form) else prepare(model, table, starts)
 
 
-def fit_model(
+def _solve(
     model: Model,
     table: CodedTable,
     options: SolverOptions,
     start: dict[str, Any] | None,
-) -> tuple[dict[str, Any], Specification]:
+) -> Solution:
     """Fit a model; from the results ``start``, if given."""
     if model.alpha == LEARNED:
         return fit_matrix_free(model, _learnable(model, table), table, options)
@@ -89,9 +86,25 @@ def fit_model(
     if start and is_matrix_free(start):
         found = _learnable(model, table)
     if isinstance(found, Form):
-        return fit_matrix_free(model, found, table, options, start)
-    led = None if start else _from_cheap_starts(found, options)
-    return led or fit_by_newton(found, options, start), found.spec
+        return fit_matrix_free(model, found, table, options, start and start["factors"])
+    if start:
+        return fit_by_newton(found, options, start["parameters"], start["n_parameters"])
+    return _from_cheap_starts(found, options) or fit_by_newton(found, options)
+
+
+def fit_model(
+    model: Model,
+    table: CodedTable,
+    options: SolverOptions,
+    start: dict[str, Any] | None,
+) -> tuple[dict[str, Any], Specification]:
+    """Fit a model; from the results ``start``, if given."""
+    results = dict(vars(_solve(model, table, options, start)))
+    spec = results.pop("spec")
+    return results | {
+        "model": dict(vars(spec.model)),
+        "notes": list(results["notes"]),
+    }, spec
 
 
 def is_matrix_free(results: dict[str, Any]) -> bool:

@@ -6,10 +6,11 @@ import numpy as np
 
 from skthreeway._common import Array
 from skthreeway.loglinear._compile import compile_model
-from skthreeway.loglinear._fit import solver_values
 from skthreeway.loglinear._information import generic_system
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._newton import solver_values
 from skthreeway.loglinear._normalise import normalise
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import is_log_linear, search
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Specification
@@ -35,7 +36,8 @@ def nesting(simpler: Specification, expected: Array, larger: Specification) -> N
     spec = compile_model(larger.model, larger.table, expected)
     layout = ParameterLayout(spec)
     likelihood = Likelihood(layout)
-    best = search(likelihood, 5, 100, 1e-8, np.random.default_rng(0)).best
+    options = SolverOptions(np.random.default_rng(0), n_init=5, max_iter=100, tol=1e-8)
+    best = search(likelihood, options).best
     if best.objective >= 1e-9 * likelihood.total:
         return Nesting(False, False)
     if is_log_linear(spec):

@@ -6,6 +6,7 @@ import numpy as np
 
 from skthreeway._common import Array
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification
 from skthreeway.loglinear._starts import (
@@ -64,15 +65,10 @@ def _is_hopeless(likelihood: Likelihood, run: SolverState) -> bool:
     return bool(likelihood.fitted(run.x).min() < 1e-30 * likelihood.total)
 
 
-def search(
-    likelihood: Likelihood,
-    n_init: int | None,
-    max_iter: int,
-    tol: float,
-    rng: np.random.Generator,
-    verbose: int = 0,
-) -> Outcome:
+def search(likelihood: Likelihood, options: SolverOptions) -> Outcome:
     """Maximise from several starts, the first from the weighted decompositions."""
+    n_init, max_iter, tol = options.n_init, options.max_iter, options.tol
+    rng, verbose = options.rng, options.verbose
     spec = likelihood.spec
     wanted = 1 if is_log_linear(spec) else n_init or _STARTS
     runs: list[SolverState] = []

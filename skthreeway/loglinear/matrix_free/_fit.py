@@ -6,7 +6,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import tensorly as tl
@@ -24,6 +23,7 @@ from skthreeway.loglinear._model import (
 )
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._options import SolverOptions
+from skthreeway.loglinear._solution import FactorSolution
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear.matrix_free._blocks import BlockSums
 from skthreeway.loglinear.matrix_free._factors import Factors, centre_pairs, ranks_of
@@ -105,13 +105,9 @@ def fit_matrix_free(
     form: Form,
     table: CodedTable,
     options: SolverOptions,
-    start: dict[str, Any] | None = None,
-) -> tuple[dict[str, Any], Specification]:
-    """Fit a trilinear model. Returns results like Newton's, and the model kept.
-
-    They have ``factors`` and ``total`` in place of the table of expected counts.
-    ``terms`` are those asked for; the ``model`` has the ranks that were kept.
-    """
+    start: Factors | None = None,
+) -> FactorSolution:
+    """Fit a trilinear model: from the factors ``start``, or else from fresh starts."""
     learned, size = model.alpha == LEARNED, math.prod(table.shape)
     caps = learnable_ranks(form, table.shape)
     first = starting_form(caps) if learned else form
@@ -134,11 +130,7 @@ def fit_matrix_free(
             if learned:
                 runs.append(learn(cells, mains, caps, options))
             else:
-                factors = (
-                    start["factors"]
-                    if start
-                    else first_factors(form, mains, options.rng)
-                )
+                factors = start if start else first_factors(form, mains, options.rng)
                 runs.append(
                     fit_at_ranks(cells, factors, form, weights, model.alpha, options)
                 )
@@ -152,22 +144,21 @@ def fit_matrix_free(
     spec = compile_large(model, table)
     values = normalise(spec, _values(spec, factors))
     objectives = np.sort([2 * run.objective for run in runs])
-    return {
-        "model": dict(vars(model)),
-        "terms": asked,
-        "values": values,
-        "factors": factors,
-        "total": cells.total,
-        "n_cells": size - np.unique(model.excluded, axis=1).shape[1],
-        "n_parameters": form.parameters(table.shape)
-        if not learned and form.is_countable(table.shape)
-        else None,
-        "objectives": objectives,
-        "hits": int(np.sum(objectives < objectives[0] + 0.01)),
-        "n_iter": best.rounds,
-        "converged": best.converged,
-        "notes": notes_on(best, learned),
-    }, spec
+    countable = not learned and form.is_countable(table.shape)
+    return FactorSolution(
+        spec=spec,
+        values=values,
+        n_cells=size - np.unique(model.excluded, axis=1).shape[1],
+        n_parameters=form.parameters(table.shape) if countable else None,
+        objectives=objectives,
+        hits=int(np.sum(objectives < objectives[0] + 0.01)),
+        n_iter=best.rounds,
+        converged=best.converged,
+        notes=tuple(notes_on(best, learned)),
+        factors=factors,
+        total=cells.total,
+        terms=asked,
+    )
 
 
 def compile_large(model: Model, table: CodedTable) -> Specification:

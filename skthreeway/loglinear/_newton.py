@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from skthreeway.loglinear._model import Model
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import Outcome, is_log_linear, search
+from skthreeway.loglinear._solution import NewtonSolution
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.table.interface import CodedTable
@@ -66,46 +66,41 @@ def solver_values(spec: Specification, raw: Values, normalised: Values) -> Value
 
 
 def fit_by_newton(
-    likelihood: Likelihood, options: SolverOptions, start: dict[str, Any] | None = None
-) -> dict[str, Any]:
-    """Fit a model; from the results ``start``, if given.
+    likelihood: Likelihood,
+    options: SolverOptions,
+    start: Values | None = None,
+    n_parameters: int | None = None,
+) -> NewtonSolution:
+    """Fit a model: from the parameters ``start``, or else from several starts.
 
-    The results are stored in pickles. ``values`` are the normalised estimates, and
-    ``parameters`` the same point as the solver takes it.
+    ``n_parameters`` saves a refit from counting them again.
     """
     layout, spec = likelihood.layout, likelihood.spec
     if start:
-        x = likelihood.constraints.enforce(layout.pack(start["parameters"]))
+        x = likelihood.constraints.enforce(layout.pack(start))
         best = likelihood.maximise(
             SolverState(x, damping=1e-4), options.max_iter, options.tol
         )
         outcome = Outcome(best, np.array([best.objective]), 1)
     else:
-        outcome = search(
-            likelihood,
-            options.n_init,
-            options.max_iter,
-            options.tol,
-            options.rng,
-            options.verbose,
-        )
+        outcome = search(likelihood, options)
     raw = layout.unpack(outcome.best.x)
     values = normalise(spec, raw)
     converged, notes = diagnose(likelihood, outcome, values, options.tol)
     expected: Array = np.zeros(spec.shape)
     expected[spec.included] = likelihood.fitted(outcome.best.x)
-    return {
-        "model": dict(vars(spec.model)),
-        "values": values,
-        "parameters": solver_values(spec, raw, values),
-        "expected": expected,
-        "n_cells": likelihood.predictor.cells,
-        "n_parameters": start["n_parameters"]
-        if start
-        else count_parameters(likelihood),
-        "objectives": outcome.objectives,
-        "hits": outcome.hits,
-        "n_iter": outcome.best.n_iter,
-        "converged": converged,
-        "notes": notes,
-    }
+    if n_parameters is None:
+        n_parameters = count_parameters(likelihood)
+    return NewtonSolution(
+        spec=spec,
+        values=values,
+        n_cells=likelihood.predictor.cells,
+        n_parameters=n_parameters,
+        objectives=outcome.objectives,
+        hits=outcome.hits,
+        n_iter=outcome.best.n_iter,
+        converged=converged,
+        notes=tuple(notes),
+        parameters=solver_values(spec, raw, values),
+        expected=expected,
+    )

@@ -1,0 +1,50 @@
+"""What each of the two solvers hands back."""
+
+from dataclasses import dataclass
+
+from skthreeway._common import Array
+from skthreeway.loglinear._specification import Specification, Values
+from skthreeway.loglinear.matrix_free._factors import Factors
+from skthreeway.terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best start of either solver."""
+
+    #: The model as it was fitted.
+    spec: Specification
+    #: The normalised estimates.
+    values: Values
+    #: The number of cells in the model.
+    n_cells: int
+    #: The number of identified parameters; None if it is not known.
+    n_parameters: int | None
+    #: Each start's objective, the best first, and how many reached the best.
+    objectives: Array
+    hits: int
+    n_iter: int
+    converged: bool
+    #: What the user must be warned of, each with its remedy.
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class NewtonSolution(Solution):
+    """A solution that holds every cell's fitted count."""
+
+    #: The same point as ``values``, in the form that the solver restarts from.
+    parameters: Values
+    #: The fitted counts, in the table's shape; 0 outside the model.
+    expected: Array
+
+
+@dataclass(frozen=True, eq=False)
+class FactorSolution(Solution):
+    """A solution that holds factor matrices in place of a table."""
+
+    factors: Factors
+    #: The sum of the fitted counts.
+    total: float
+    #: The terms that were asked for. Those of ``spec`` have the ranks that were kept.
+    terms: tuple[Term, ...]
