@@ -25,7 +25,7 @@ TRIPLE: Modes = (0, 1, 2)
 TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
 
 #: Version of what pickles hold. Raise it, with a migration, when that changes.
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 
 
 class TooLargeError(ValueError):

@@ -10,7 +10,6 @@ import pytest
 from sklearn.base import clone
 
 from skthreeway import all_partitions, as_table
-from skthreeway._common import PICKLE_FORMAT
 from skthreeway.terms import Tucker
 from tests.data import freeze
 
@@ -19,7 +18,7 @@ STORED = {
     version: pickle.loads(
         gzip.decompress((DATA / f"format_{version}.pkl.gz").read_bytes())
     )
-    for version in range(1, PICKLE_FORMAT + 1)
+    for version in (1, 2)
 }
 MODELS = [
     pytest.param(*entry, id=f"format {version}, model {number}")

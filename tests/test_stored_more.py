@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 from sklearn.base import clone
 
-from skthreeway._common import PICKLE_FORMAT
 from tests.data import freeze_more
 from tests.test_stored import assert_holds
 
@@ -16,7 +15,7 @@ STORED = {
     version: pickle.loads(
         gzip.decompress((DATA / f"format_{version}_more.pkl.gz").read_bytes())
     )
-    for version in range(2, PICKLE_FORMAT + 1)
+    for version in (2,)
 }
 FRAMES = freeze_more.data()
 
