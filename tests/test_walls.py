@@ -9,7 +9,7 @@ import pytest
 import skthreeway
 
 ROOT = Path(skthreeway.__file__).parent
-SHARED = ["_common"], ["_limits"], ["_summary"]
+SHARED = ["_common"], ["_limits"], ["_portable"], ["_summary"]
 #: The underscores of ``namedtuple`` are its public interface.
 NOT_PRIVATE = {"_replace", "_asdict", "_fields"}
 

@@ -133,7 +133,7 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
             kept = attributes.pop("_held_fit")
             fit = StoredFit(
                 table=wrap(kept.table),
-                input=attributes.pop("_layout"),
+                layout=attributes.pop("_layout"),
                 results=self._write_fit(kept),
             )
         return write_record(
@@ -148,5 +148,5 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
                 attributes.setdefault(name, parameter.default)
         super().__setstate__(attributes)
         if fit is not None:
-            self._layout = fit.input
+            self._layout = fit.layout
             self._held_fit = self._read_fit(fit.results, unwrap(fit.table), version)

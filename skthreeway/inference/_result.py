@@ -7,7 +7,14 @@ import pandas as pd
 from scipy import stats
 from sklearn.utils import Bunch
 
-from skthreeway._common import Array, check_choice, is_number
+from skthreeway._common import (
+    PICKLE_FORMAT,
+    Array,
+    check_choice,
+    check_pickle_format,
+    is_number,
+)
+from skthreeway._portable import Record, decode, encode
 from skthreeway.base.interface import fit_of
 from skthreeway.stats import critical_value
 
@@ -183,8 +190,56 @@ class ResamplingResult:
         block = block.reshape(len(block), rows, columns)
         return np.asarray(np.einsum("rcd,rce->cde", block, block))
 
+    def __getstate__(self) -> Record:
+        """Return the record. ``attributes`` are those that a user has added."""
+        attributes = dict(vars(self))
+        del attributes["n_failed"]
+        record = {
+            "format": PICKLE_FORMAT,
+            "method": attributes.pop("method"),
+            "estimator": attributes.pop("estimator"),
+            "estimate": dict(attributes.pop("estimate")),
+            "values": attributes.pop("_values"),
+            "deviations": attributes.pop("_deviations"),
+            "n_resamples": attributes.pop("n_resamples"),
+            "attributes": attributes,
+        }
+        return dict(encode(record))
+
+    def __setstate__(self, state: Record) -> None:
+        if "_deviations" in state:
+            record = _upgrade_record(state)
+        else:
+            check_pickle_format(state["format"])
+            record = decode(state)
+        ResamplingResult.__init__(
+            self,
+            method=record["method"],
+            estimator=record["estimator"],
+            estimate=record["estimate"],
+            values=record["values"],
+            deviations=record["deviations"],
+            n_resamples=record["n_resamples"],
+        )
+        vars(self).update(record["attributes"])
+
     def __repr__(self) -> str:
         return (
             f"ResamplingResult({self.method}, {self.n_resamples} resamples, "
             f"{self.n_failed} failed; results: {', '.join(self.estimate)})"
         )
+
+
+def _upgrade_record(state: dict[str, Any]) -> Record:
+    """Turn the instance's ``__dict__``, which formats 1 and 2 held, into a record."""
+    attributes = dict(state)
+    del attributes["n_failed"]
+    return {
+        "method": attributes.pop("method"),
+        "estimator": attributes.pop("estimator"),
+        "estimate": attributes.pop("estimate"),
+        "values": attributes.pop("_values"),
+        "deviations": attributes.pop("_deviations"),
+        "n_resamples": attributes.pop("n_resamples"),
+        "attributes": attributes,
+    }

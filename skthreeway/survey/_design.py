@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from skthreeway._common import check_choice, is_integer, is_number, listing
+from skthreeway._common import (
+    PICKLE_FORMAT,
+    check_choice,
+    check_pickle_format,
+    is_integer,
+    is_number,
+    listing,
+)
+from skthreeway._portable import Record, decode, encode
 
 #: The arguments that name one column each.
 ROLES = ("weights", "strata", "clusters", "fpc", "domain")
@@ -78,7 +86,9 @@ class SurveyDesign:
         for role in ROLES:
             name = getattr(self, role)
             if not (name is None or _is_name(name)):
-                first = " For several stages, name the first." * (role == "clusters")
+                first = ""
+                if role == "clusters":
+                    first = " For several stages, name the first."
                 raise TypeError(
                     f"{role} must name one column of X; got a {type(name).__name__}. "
                     f"Put the values in X, as with X.assign().{first}"
@@ -131,6 +141,19 @@ class SurveyDesign:
         """List those of some arguments that are not at their default."""
         defaults = {field.name: field.default for field in fields(self)}
         return [name for name in names if getattr(self, name) != defaults[name]]
+
+    def __getstate__(self) -> Record:
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"format": PICKLE_FORMAT, "arguments": encode(arguments)}
+
+    def __setstate__(self, state: Record) -> None:
+        if "format" in state:
+            check_pickle_format(state["format"])
+            arguments = decode(state["arguments"])
+        else:  # format 2 was the arguments alone
+            arguments = state
+        for name, value in arguments.items():
+            object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         given = self._given(*(field.name for field in fields(self)))

@@ -25,7 +25,7 @@ def cluster_totals(
 
 @dataclass
 class Sample:
-    """A table's shares by cluster and by replicate. Its fields are pickled."""
+    """A table's shares by cluster and by replicate."""
 
     design: SurveyDesign
     df: int
@@ -129,23 +129,50 @@ class Sample:
             kind = self.design.replicate_type or "scaled"
             return f"{len(self.scales):,} {kind} replicates, {self.df:,} df"
         units = "respondents" if self.design.clusters is None else "clusters"
-        strata = f" in {len(self.unsampled):,} strata" * (len(self.unsampled) > 1)
+        strata = ""
+        if len(self.unsampled) > 1:
+            strata = f" in {len(self.unsampled):,} strata"
         return f"{len(self.stratum):,} {units}{strata}, {self.df:,} df"
 
-    def stored(self) -> dict[str, Any]:
-        """Return the fields, with arrays in place of scipy's classes."""
+    def to_record(self) -> dict[str, Any]:
+        """Return the sample's part of a table's record."""
         return {
-            name: (x.data, x.indices, x.indptr) if sparse.issparse(x) else x
-            for name, x in vars(self).items()
+            "design": self.design,
+            "df": self.df,
+            "clusters": _write_sparse(self.clusters),
+            "stratum": self.stratum,
+            "unsampled": self.unsampled,
+            "inflation": self.inflation,
+            "replicates": _write_sparse(self.replicates),
+            "scales": self.scales,
         }
 
     @classmethod
-    def restored(cls, stored: dict[str, Any], cells: int) -> "Sample":
-        """Undo ``stored``, for a table of so many non-empty cells."""
-        found: dict[str, Any] = {
-            name: sparse.csr_array(x, (len(x[2]) - 1, cells))
-            if isinstance(x, tuple)
-            else x
-            for name, x in stored.items()
-        }
-        return cls(**found)
+    def from_record(cls, record: dict[str, Any], n_cells: int) -> "Sample":
+        """Undo ``to_record``, for a table of so many non-empty cells."""
+        return cls(
+            design=record["design"],
+            df=record["df"],
+            clusters=_read_sparse(record["clusters"], n_cells),
+            stratum=record["stratum"],
+            unsampled=record["unsampled"],
+            inflation=record["inflation"],
+            replicates=_read_sparse(record["replicates"], n_cells),
+            scales=record["scales"],
+        )
+
+
+def _write_sparse(matrix: sparse.csr_array | None) -> tuple[Array, Array, Array] | None:
+    """Return compressed sparse rows: values, their columns, and each row's start."""
+    if matrix is None:
+        return None
+    return matrix.data, matrix.indices, matrix.indptr
+
+
+def _read_sparse(
+    stored: tuple[Array, Array, Array] | None, n_columns: int
+) -> sparse.csr_array | None:
+    if stored is None:
+        return None
+    n_rows = len(stored[2]) - 1
+    return sparse.csr_array(stored, shape=(n_rows, n_columns))

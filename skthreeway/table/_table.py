@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import PICKLE_FORMAT, Array, check_pickle_format, listing
+from skthreeway._common import Array, listing
 from skthreeway._summary import Summary, percent
-from skthreeway.survey.interface import Sample, SurveyDesign
-from skthreeway.table._axis import Axis
+from skthreeway.survey.interface import SurveyDesign
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._record import read_table_record, write_table_record
 from skthreeway.table._report import reading_facts, reading_notes
 
 
@@ -137,29 +137,10 @@ class ContingencyTable:
         return f"ContingencyTable({sizes}, total={self.total:.10g})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            "format": PICKLE_FORMAT,
-            "axes": [dict(vars(axis)) for axis in self._coded.axes],
-            "codes": self._coded.codes,
-            "counts": self._coded.counts,
-            "scale": self._coded.scale,
-            "reading": self._coded.reading,
-            "sample": self._coded.sample and self._coded.sample.stored(),
-            "squares": self._coded.squares,
-        }
+        return write_table_record(self._coded)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_pickle_format(state["format"])
-        axes = [Axis(**axis) for axis in state["axes"]]
-        for axis in (
-            axes if state["format"] == 1 else ()
-        ):  # it took a superscript for a digit
-            axis.keys = list(map(axis.key, axis.labels))
-        self._coded = CodedTable(axes, state["codes"], state["counts"], state["scale"])
-        self._coded.reading = state.get("reading", {})
-        self._coded.squares = state.get("squares")
-        if state.get("sample"):
-            self._coded.sample = Sample.restored(state["sample"], len(state["counts"]))
+        self._coded = read_table_record(state)
 
 
 def wrap(table: CodedTable) -> ContingencyTable:

@@ -6,7 +6,14 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from skthreeway._common import check_choice, check_integer, is_number
+from skthreeway._common import (
+    PICKLE_FORMAT,
+    check_choice,
+    check_integer,
+    check_pickle_format,
+    is_number,
+)
+from skthreeway._portable import Record, decode, encode
 
 _signature: Any = cache(inspect.signature)
 
@@ -43,18 +50,29 @@ class Term:
             if parameter.kind is parameter.VAR_POSITIONAL:
                 positional += value
             elif parameter.default is not parameter.empty:
-                named.update({} if value == parameter.default else {name: _thaw(value)})
+                if value != parameter.default:
+                    named[name] = _thaw(value)
             elif parameter.kind is parameter.KEYWORD_ONLY:
                 named[name] = _thaw(value)
             else:
                 positional.append(value)
         return tuple(positional), named
 
-    def __getstate__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        return self._arguments()
+    def __getstate__(self) -> Record:
+        positional, named = self._arguments()
+        return {
+            "format": PICKLE_FORMAT,
+            "positional": encode(positional),
+            "named": encode(named),
+        }
 
-    def __setstate__(self, state: tuple[tuple[Any, ...], dict[str, Any]]) -> None:
-        vars(self).update(vars(type(self)(*state[0], **state[1])))
+    def __setstate__(self, state: Record | tuple[Any, Any]) -> None:
+        if isinstance(state, tuple):  # format 2
+            positional, named = state
+        else:
+            check_pickle_format(state["format"])
+            positional, named = decode(state["positional"]), decode(state["named"])
+        vars(self).update(vars(type(self)(*positional, **named)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Term):
@@ -143,13 +161,16 @@ class Product(Term):
                 "A product is of Effect, Known, Diagonal and Symmetric terms, and of "
                 f"finite numbers other than 0; got {factors!r}."
             )
-        if sum(isinstance(term, Product) for term in terms) + (rank > 1) > 1:
+        ranks = [rank] + [term.rank for term in terms if isinstance(term, Product)]
+        if len([one for one in ranks if one > 1]) > 1:
             raise ValueError(
                 f"Only one rank in a product can be above 1; got {factors!r}. List the "
                 "factors in one Product, or use Tucker."
             )
         number = int(multiple) if multiple == int(multiple) else float(multiple)
-        self._freeze(factors=(*[number] * (number != 1), *terms), rank=int(rank))
+        if number != 1:
+            terms = [number, *terms]
+        self._freeze(factors=tuple(terms), rank=int(rank))
 
     @property
     def multiple(self) -> float:
@@ -159,7 +180,7 @@ class Product(Term):
     @property
     def terms(self) -> tuple[Any, ...]:
         """The factors that are terms."""
-        return self.factors[is_number(self.factors[0]) :]
+        return self.factors[1:] if is_number(self.factors[0]) else self.factors
 
 
 class Tucker(Term):
