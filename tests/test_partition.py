@@ -186,7 +186,12 @@ def test_terms_add_up_in_any_category_order(seed, statistic):
         assert partition["statistic"][:-1].sum() == pytest.approx(
             partition["statistic"].iloc[-1]
         )
-        assert partition["df"][:-1].sum() == partition["df"].iloc[-1]
+        if statistic == "likelihood_ratio":
+            # Empty pairs take df from the later terms, and none from independence.
+            nominal = counts.size - sum(counts.shape) + 2
+            assert partition["df"][:-1].sum() < partition["df"].iloc[-1] == nominal
+        else:
+            assert partition["df"][:-1].sum() == partition["df"].iloc[-1]
     if statistic in ("pearson", "lancaster"):
         expected = stats.chi2_contingency(counts)
         assert (frame["statistic"].iloc[-1], frame["df"].iloc[-1]) == (

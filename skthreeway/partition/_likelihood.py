@@ -1,6 +1,6 @@
 """The partitions of the likelihood-ratio statistic (eqs. 48 to 50)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,10 +8,13 @@ from scipy.special import xlogy
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway._common import TRIPLE, Array, Modes, divide, others, warn
+from skthreeway._limits import RAISING, scaled
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import Row
 from skthreeway.stats import (
     Cells,
+    additive_df,
+    conditional_independence_df,
     fit_margins,
     independence,
     no_three_way,
@@ -19,8 +22,12 @@ from skthreeway.stats import (
     nominal_df,
     resampled_pvalue,
     support_size,
+    uniform_association_df,
 )
 from skthreeway.table.interface import CodedTable
+
+# The most numbers in the square matrix whose rank gives a term's df.
+_RANK_LIMIT = 10**8
 
 
 def _information(cells: Cells, shares: Array, modes: Modes) -> Array:
@@ -45,7 +52,7 @@ def three_way_term(table: CodedTable, cells: Cells) -> tuple[float, int]:
     table.check_size(6 * support_size(cells), what, remedy)
     if not cells.is_complete(TRIPLE):
         pairs = cells.groups(others(int(np.argmax(cells.shape)))).codes.shape[1]
-        table.check_size(pairs**2, what, remedy)
+        table.check_size(pairs**2, what, remedy, _RANK_LIMIT)
     fitted_cells, shares, fitted, converged = no_three_way(
         cells, table.counts / table.total
     )
@@ -56,14 +63,47 @@ def three_way_term(table: CodedTable, cells: Cells) -> tuple[float, int]:
             "high. Pool rare categories with min_frequency=.",
             ConvergenceWarning,
         )
-    value, df = float(_divergence(shares, fitted)), no_three_way_df(fitted_cells)
-    return table.total * value * (value > 1e-14 and df > 0), df
+    divergence, df = float(_divergence(shares, fitted)), no_three_way_df(fitted_cells)
+    if df == 0 or divergence <= 1e-14:
+        return 0.0, df
+    return table.total * divergence, df
+
+
+def likelihood_df(
+    table: CodedTable, cells: Cells, order: Order, three_way_df: int
+) -> list[int]:
+    """Return the df of the four terms in order, and of the total.
+
+    Each row tests a model against a larger one, and counts its df on the cells to
+    which the smaller gives a positive fit. So an empty pair of categories costs its
+    own term nothing, and lowers the df of later terms only. The terms' df then add to
+    less than the total's, which are those of mutual independence.
+    """
+    response = order.response
+    uniform = uniform_association_df(cells, response, scaled(_RANK_LIMIT) ** 0.5)
+    if uniform is None:
+        uniform = min(
+            nominal_df(table.shape, order.predictors),
+            conditional_independence_df(cells, response) - three_way_df,
+        )
+        warn(
+            f"The df of {table.term_name(order.predictors)} may be too high: the table "
+            "is too large to count what its empty pairs of categories take away. Pool "
+            f"rare categories with min_frequency=. {RAISING}"
+        )
+    return [
+        nominal_df(table.shape, (response, order.first)),
+        nominal_df(table.shape, (response, order.second)),
+        uniform,
+        three_way_df,
+        additive_df(table.shape)[-1],
+    ]
 
 
 def likelihood_rows(
     table: CodedTable, cells: Cells, order: Order, three_way: tuple[float, int]
 ) -> list[Row]:
-    """Partition G² for mutual independence.
+    """Partition G² for mutual independence, given its ``three_way_term``.
 
     The last two terms are the uniform and the non-uniform part of the predictors'
     dependence given the response.
@@ -80,20 +120,22 @@ def likelihood_rows(
         table.total * float(_information(cells, shares, term))
         for term in (*terms[:2], TRIPLE)
     )
-    # Within a category of the response, the empty rows and columns carry no df.
-    filled = []
-    for term in terms[:2]:
-        codes = cells.groups(tuple(sorted(term))).codes
-        filled.append(np.bincount(codes[sorted(term).index(response)]) - 1)
-    conditional_df = int(filled[0] @ filled[1])
-    uniform = max(total - first - second - three_way[0], 0)
+    non_uniform, three_way_df = three_way
+    uniform = max(total - first - second - non_uniform, 0)
+    df = likelihood_df(table, cells, order, three_way_df)
     rows = [
-        Row.tested(names[0], [], first, nominal_df(table.shape, terms[0])),
-        Row.tested(names[1], names[:1], second, nominal_df(table.shape, terms[1])),
-        Row.tested(names[2], names[:2], uniform, conditional_df - three_way[1]),
-        Row.tested(names[3], names[:3], *three_way),
+        Row.tested(names[i], names[:i], statistic, df[i])
+        for i, statistic in enumerate((first, second, uniform, non_uniform))
     ]
-    return [*rows, Row.tested("total", [], total, sum(row.df for row in rows))]
+    return [*rows, Row.tested("total", [], total, df[-1])]
+
+
+def conditional_row(cells: Cells, order: Order, rows: Sequence[Row]) -> Row:
+    """Test the predictors' independence given the response: two of the rows in one."""
+    uniform, non_uniform = rows[2:4]
+    statistic = uniform.statistic + non_uniform.statistic
+    df = conditional_independence_df(cells, order.response)
+    return Row.tested("total", uniform.given, statistic, df)
 
 
 def likelihood_resampled(

@@ -19,9 +19,10 @@ from skthreeway.base.interface import (
 )
 from skthreeway.partition._components import signed_components
 from skthreeway.partition._layout import Order
+from skthreeway.partition._likelihood import conditional_row
 from skthreeway.partition._rows import Row, partition_frame
 from skthreeway.partition._statistics import Partitioner
-from skthreeway.stats import RaoScott, with_tests
+from skthreeway.stats import Cells, RaoScott, with_tests
 
 
 class PartitionResults(StateEstimator):
@@ -59,11 +60,11 @@ class PartitionResults(StateEstimator):
                 "conditional_dependence_ needs statistic='likelihood_ratio'."
             )
         uniform, varying = self._rows[2:4]
-        both = uniform.statistic + varying.statistic, uniform.df + varying.df
+        cells = Cells(self._table.codes, self._table.shape)
         rows = [
             uniform._replace(term="uniform"),
             varying._replace(term="non-uniform"),
-            Row.tested("total", uniform.given, *both),
+            conditional_row(cells, self._order, self._rows),
         ]
         tests = self._tests
         return partition_frame(rows, None, tests and [*tests[2:4], tests[5]])

@@ -7,6 +7,7 @@ import numpy as np
 
 from skthreeway._common import PAIRS, TRIPLE, Array, flat_index
 from skthreeway.partition._layout import Layout, Order
+from skthreeway.partition._likelihood import conditional_row
 from skthreeway.partition._rows import Row
 from skthreeway.partition._spaces import Space
 from skthreeway.stats import (
@@ -127,8 +128,9 @@ def likelihood_tests(
 
     def both() -> DesignTest:
         cells, null = conditional()
-        statistic, df = rows[2].statistic + rows[3].statistic, rows[2].df + rows[3].df
-        return tester.nested(statistic, df, cells.codes, (_design(cells, given), null))
+        row = conditional_row(tester.cells, order, rows)
+        model = _design(cells, given), null
+        return tester.nested(row.statistic, row.df, cells.codes, model)
 
     tests: list[Test] = [
         partial(tester.independence, (response, order.first), rows[0].statistic),

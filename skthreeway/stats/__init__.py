@@ -11,11 +11,15 @@ from skthreeway.stats._additive import (
 )
 from skthreeway.stats._bases import degree_name, helmert, polynomials
 from skthreeway.stats._cells import Cells, independence, nominal_df
+from skthreeway.stats._degrees_of_freedom import (
+    conditional_independence_df,
+    no_three_way_df,
+    uniform_association_df,
+)
 from skthreeway.stats._forms import indicators
 from skthreeway.stats._proportional import (
     fit_margins,
     no_three_way,
-    no_three_way_df,
     support_size,
 )
 from skthreeway.stats._rao_scott import (
@@ -45,6 +49,7 @@ __all__ = [
     "additive_df",
     "additive_inertias",
     "additive_resampled_pvalues",
+    "conditional_independence_df",
     "critical_value",
     "degree_name",
     "fit_margins",
@@ -64,6 +69,7 @@ __all__ = [
     "term_inertia",
     "term_pvalue",
     "two_sided",
+    "uniform_association_df",
     "unless_too_large",
     "variable_weights",
     "weighted_chi2_sf",

@@ -1,10 +1,10 @@
 """Iterative proportional fitting of the model with no three-way interaction."""
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import optimize, sparse
 
-from skthreeway._common import PAIRS, TRIPLE, Array, divide, flat_index, others
-from skthreeway.stats._cells import Cells, nominal_df
+from skthreeway._common import PAIRS, Array, divide, others
+from skthreeway.stats._cells import Cells
 
 # The most cells for which a linear program looks for the fitted zeros.
 _PROGRAM_LIMIT = 20_000
@@ -91,29 +91,3 @@ def _positive_fit(cells: Cells, filled: Array) -> Array:
         bounds=[(0, 1)] * count + [(0, None)] * (count + 1),
     )
     return (result.x[:count] > 0.5) | filled if result.success else ones > 0
-
-
-def no_three_way_df(cells: Cells) -> int:
-    """Return the cells less the rank of the two-way terms' design over them.
-
-    Within one category of the longest variable, the two terms that involve it are
-    a small additive model. What they leave of the third term is summed.
-    """
-    if cells.is_complete(TRIPLE):
-        return nominal_df(cells.shape, TRIPLE)
-    long = int(np.argmax(cells.shape))
-    pairs, pair = cells.groups(others(long))
-    order = np.argsort(flat_index([cells.codes[long], pair], [0, pairs.shape[1]]))
-    left = np.zeros((pairs.shape[1],) * 2)
-    rank = 0
-    for members in np.split(
-        pair[order], np.cumsum(np.bincount(cells.codes[long]))[:-1]
-    ):
-        design = (
-            np.hstack([c[members, None] == np.unique(c[members]) for c in pairs]) * 1.0
-        )
-        values, vectors = np.linalg.eigh(design.T @ design)
-        basis = design @ (vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8]))
-        rank += basis.shape[1]
-        left[np.ix_(members, members)] += np.eye(len(members)) - basis @ basis.T
-    return len(cells) - rank - int(np.sum(linalg.eigvalsh(left) > 1e-8))
