@@ -17,7 +17,7 @@ from skthreeway.loglinear import quasi_variances
 from skthreeway.partition import _likelihood, _ordered
 from skthreeway.stats import _resampling, nearest_table, resampled_pvalue
 from skthreeway.stats._additive import without_three_way
-from skthreeway.survey.interface import derive_scale
+from skthreeway.survey._replicate_scales import derive_scale
 from tests.helpers import anova_part, cells_of, glm, margins, random_counts
 from tests.test_survey_identities import shares_and_root
 

@@ -1,85 +1,146 @@
-"""Resamples of a survey: clusters within strata, or its own replicates."""
+"""Resampling a survey's clusters within their strata.
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+Stratum h has n_h sampled clusters, which are the fraction f_h of its population's. A
+*lonely* cluster is the only one of its stratum, under ``lonely="adjust"``.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from skthreeway._common import Array, divide
-from skthreeway.survey.interface import Sample
+from skthreeway.inference._plan import Plan, Spread, bootstrap_deviations
+from skthreeway.survey.interface import Sample, replicate_deviations
 
 
-class Plan(NamedTuple):
-    """The tables to refit, and how their results give a covariance."""
+def _reweighted_counts(sample: Sample, total: float, multipliers: Array) -> Array:
+    """Multiply each cluster's weights, and return counts that add up to ``total``.
 
-    method: str
-    #: Takes one of the items, and returns its counts.
-    make: Callable[[Any], Array]
-    items: Sequence[Any]
-    #: Takes the good refits' results, the estimate, and which refits were good.
-    deviations: Callable[[Array, Array, Array], Array]
-
-
-def _counts(sample: Sample, total: float, multipliers: Array) -> Array:
+    ``multipliers`` has the shape (n_clusters,), and the result (n_cells,).
+    """
     shares = multipliers @ sample.clusters
     return divide(total * shares, shares.sum())
 
 
-def _rao_wu(sample: Sample, total: float, seed: int) -> Array:
-    """Draw ``n_h - 1`` clusters in each stratum (Rao and Wu 1988).
+class ClusterBootstrap(Plan):
+    """Draws ``n_h - 1`` clusters of each stratum, with replacement.
 
-    A cluster that is drawn r times is multiplied by
-    ``1 + sqrt(1 - f_h) (r n_h / (n_h - 1) - 1)``. A lonely one is doubled or dropped at
-    random, where it is to have a variance.
+    This is the rescaling bootstrap of Rao and Wu (1988), applied to the weights as in
+    Rao, Wu and Yue (1992). A cluster that is drawn r times is multiplied by
+    ``1 + sqrt(1 - f_h) (r n_h / (n_h - 1) - 1)``.
+
+    Parameters
+    ----------
+    sample : Sample
+        The table's clusters and strata.
+    total : float
+        The table's total count, which each resample keeps.
+    seeds : ndarray of shape (n_resamples,)
+        Each resample's seed.
     """
-    rng, drawn = np.random.default_rng(seed), sample.drawn
-    order = np.argsort(sample.stratum, kind="stable")
-    first = np.searchsorted(sample.stratum[order], sample.stratum[order])
-    draws = (first + rng.integers(drawn[order]))[first != np.arange(len(first))]
-    times = np.bincount(order[draws], minlength=len(order))
-    moves = np.where(drawn > 1, divide(times * drawn, drawn - 1) - 1, 0)
-    moves[sample.lonely] = rng.choice([-1, 1], sample.lonely.sum())
-    return _counts(sample, total, 1 + np.sqrt(sample.unsampled[sample.stratum]) * moves)
+
+    method = "bootstrap"
+
+    def __init__(self, sample: Sample, total: float, seeds: Array) -> None:
+        self.sample = sample
+        self.total = total
+        self.seeds = seeds
+
+    @property
+    def n_resamples(self) -> int:
+        """One for each seed."""
+        return len(self.seeds)
+
+    def counts(self, resample: int) -> Array:
+        """Draw the clusters, and rescale their weights."""
+        sample = self.sample
+        rng = np.random.default_rng(self.seeds[resample])
+        n_h = sample.drawn
+        times_drawn = self._draw(rng)
+        changes = np.where(n_h > 1, divide(times_drawn * n_h, n_h - 1) - 1, 0)
+        # A lonely cluster is doubled or dropped at random, which gives it a variance.
+        changes[sample.lonely] = rng.choice([-1, 1], sample.lonely.sum())
+        multipliers = 1 + np.sqrt(sample.unsampled[sample.stratum]) * changes
+        return _reweighted_counts(sample, self.total, multipliers)
+
+    def _draw(self, rng: np.random.Generator) -> Array:
+        """Return how often each cluster is drawn, of shape (n_clusters,)."""
+        n_clusters = len(self.sample.stratum)
+        by_stratum = np.argsort(self.sample.stratum, kind="stable")
+        stratum = self.sample.stratum[by_stratum]
+        # In that order each cluster draws one of its stratum. The draw of a stratum's
+        # first cluster is discarded, which leaves n_h - 1.
+        first_of_stratum = np.searchsorted(stratum, stratum)
+        draws = first_of_stratum + rng.integers(self.sample.drawn[by_stratum])
+        draws = draws[first_of_stratum != np.arange(n_clusters)]
+        return np.bincount(by_stratum[draws], minlength=n_clusters)
+
+    def summarise(self, values: Array, estimate: Array, succeeded: Array) -> Spread:
+        """Take the resamples' covariance, inflated under ``lonely="average"``."""
+        deviations = bootstrap_deviations(values) * np.sqrt(self.sample.inflation)
+        return Spread(values, deviations)
 
 
-def _without(sample: Sample, total: float, cluster: int) -> Array:
-    """Drop a cluster, and give its weight to the rest of its stratum."""
-    beside = sample.stratum == sample.stratum[cluster]
-    multipliers = np.where(beside, beside.sum() / max(beside.sum() - 1, 1), 1)
-    multipliers[cluster] = 0
-    return _counts(sample, total, multipliers)
+class ClusterJackknife(Plan):
+    """Drops each cluster in turn, and gives its weight to the rest of its stratum.
 
+    This is the stratified jackknife, JKn (Wolter 2007, *Introduction to Variance
+    Estimation*, chapter 4). A replicate has the scale ``(1 - f_h) (n_h - 1) / n_h``.
 
-def _replicate(sample: Sample, total: float, number: int) -> Array:
-    return np.asarray(total * sample.replicates[[number]].toarray()[0])
+    Parameters
+    ----------
+    sample : Sample
+        The table's clusters and strata.
+    total : float
+        The table's total count, which each resample keeps.
 
+    Attributes
+    ----------
+    dropped : ndarray of shape (n_resamples,)
+        The cluster that each resample drops. One with a scale of 0 is never dropped.
+    scales : ndarray of shape (n_resamples,)
+        The factor on each resample's squared deviation.
+    """
 
-def replicate_plan(sample: Sample, total: float) -> Plan:
-    """Refit each of the design's replicates."""
-    make, count = partial(_replicate, sample, total), len(sample.scales)
-    return Plan("replicate_weights", make, range(count), sample.replicate_deviations)
+    method = "jackknife"
 
+    def __init__(self, sample: Sample, total: float) -> None:
+        self.sample = sample
+        self.total = total
+        # No cluster takes a lonely one's share, so dropping it moves the fit further,
+        # by 1 over the share that is left.
+        share_left = 1 - sample.clusters.sum(axis=1)
+        scales = np.where(sample.lonely, share_left**2, 1 - 1 / sample.drawn)
+        scales *= sample.unsampled[sample.stratum] * sample.inflation
+        self.dropped = np.flatnonzero(scales)
+        self.scales = scales[self.dropped]
+        if len(self.dropped) == 0:
+            raise ValueError("The design samples its whole population: nothing varies.")
 
-def bootstrap_plan(sample: Sample, total: float, seeds: list[int]) -> Plan:
-    """Draw clusters within strata."""
+    @property
+    def n_resamples(self) -> int:
+        """One for each cluster that adds to the variance."""
+        return len(self.dropped)
 
-    def deviations(values: Array, estimate: Array, good: Array) -> Array:
-        spread = values - values.mean(axis=0)
-        return np.asarray(spread * np.sqrt(sample.inflation / (len(values) - 1)))
+    def counts(self, resample: int) -> Array:
+        """Drop a cluster, and multiply its stratum's others by ``n_h / (n_h - 1)``."""
+        cluster = self.dropped[resample]
+        in_stratum = self.sample.stratum == self.sample.stratum[cluster]
+        n_h = in_stratum.sum()
+        multipliers = np.ones(len(in_stratum))
+        if n_h > 1:
+            multipliers[in_stratum] = n_h / (n_h - 1)
+        multipliers[cluster] = 0
+        return _reweighted_counts(self.sample, self.total, multipliers)
 
-    return Plan("bootstrap", partial(_rao_wu, sample, total), seeds, deviations)
+    def summarise(self, values: Array, estimate: Array, succeeded: Array) -> Spread:
+        """Scale the resamples' deviations from their mean."""
+        deviations = replicate_deviations(
+            values, estimate, self.scales, succeeded, mse=False
+        )
+        return Spread(values, deviations)
 
-
-def jackknife_plan(sample: Sample, total: float) -> Plan:
-    """Drop each cluster in turn, with the scale ``(1 - f_h) (n_h - 1) / n_h``."""
-    # No cluster takes a lonely one's share, so dropping it moves the fit further.
-    left = 1 - sample.clusters.sum(axis=1)
-    scales = np.where(sample.lonely, left**2, 1 - 1 / sample.drawn)
-    scales *= sample.unsampled[sample.stratum] * sample.inflation
-    clusters = np.flatnonzero(scales)
-    if not len(clusters):
-        raise ValueError("The design samples its whole population: nothing varies.")
-    scaled = Sample(sample.design, sample.df, scales=scales[clusters])
-    make = partial(_without, sample, total)
-    return Plan("jackknife", make, clusters.tolist(), scaled.replicate_deviations)
+    def other_samples(self, most: int) -> Iterator[Array]:
+        """Draw bootstrap samples, as the jackknife's own are too near the data."""
+        bootstrap = ClusterBootstrap(self.sample, self.total, np.arange(most))
+        return bootstrap.other_samples(most)

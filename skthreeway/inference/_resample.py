@@ -1,10 +1,7 @@
 """The bootstrap and the jackknife."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from skthreeway._common import Array, check_integer, make_generator
@@ -14,96 +11,17 @@ from skthreeway.base.interface import (
     fit_of,
     units_for,
 )
-from skthreeway.inference._clusters import (
-    Plan,
-    bootstrap_plan,
-    jackknife_plan,
-    replicate_plan,
+from skthreeway.inference._clusters import ClusterBootstrap, ClusterJackknife
+from skthreeway.inference._estimates import flat_estimates, labelled_estimates
+from skthreeway.inference._observations import (
+    ObservationBootstrap,
+    ObservationJackknife,
 )
-from skthreeway.inference._refit import labelled_estimates, refit_all, warn_of_rival
+from skthreeway.inference._plan import Plan
+from skthreeway.inference._refit import refit_all, warn_of_rival_optimum
+from skthreeway.inference._replicates import ReplicateWeights
 from skthreeway.inference._result import ResamplingResult
-from skthreeway.survey.interface import check_scales, derive_scale, warn_unless_centred
-from skthreeway.table.interface import Units, cell_of_row
-
-# The resamples that are also fitted from fresh starts.
-_PROBES = 8
-
-
-def _fit(estimator: Any, X: Any, sample_weight: Any) -> tuple[Any, Units]:
-    check_estimator_type(estimator)
-    units = units_for(estimator, X, sample_weight)
-    fitted = fit_counted(clone(estimator), units.table, units.rows)
-    fit_of(fitted).check_inference("Resampled errors and intervals")
-    return fitted, units
-
-
-def _without_rows(units: Units) -> Units:
-    """Check that there is a sample to resample, and drop what workers do not need."""
-    if not units.whole and units.table.scale is None:
-        raise ValueError(
-            "The cells hold fractional counts, so the number of observations is not "
-            "known. Set sample_size= on the estimator, or give a row per respondent "
-            "with sample_weight=."
-        )
-    return replace(units, rows=None)
-
-
-def _draw(units: Units, seed: int) -> Array:
-    total = units.number.sum()
-    return units.counts(
-        np.random.default_rng(seed).multinomial(round(total), units.number / total)
-    )
-
-
-def _take_out(units: Units, amounts: Array, group: int) -> Array:
-    counts = units.table.counts.copy()
-    counts[units.cell[group]] -= amounts[group] * units.weight[group]
-    return counts
-
-
-def _replicate_counts(
-    units: Units, replicate_weights: Any, scale: Any
-) -> tuple[list[Array], Array]:
-    """Return each replicate's counts, and its scale."""
-    rows, table = units.rows, units.table
-    if rows is None or rows.merged is not None or rows.kind == "table":
-        raise ValueError(
-            "replicate_weights need X in memory, with a row per respondent."
-        )
-    weights = np.asarray(replicate_weights, dtype=float)
-    if weights.ndim != 2 or len(weights) != len(rows) or weights.shape[1] < 2:
-        raise ValueError(
-            f"replicate_weights must have a row for each of the {len(rows)} rows of X, "
-            f"and a column per replicate; got the shape {weights.shape}."
-        )
-    cell = cell_of_row(rows, table)
-    keep = cell >= 0
-    if not ((weights[keep] >= 0) & (weights[keep] < np.inf)).all():
-        raise ValueError("replicate_weights must be finite, and 0 or above.")
-    # The full-sample weights are sample_weight or, without it, the count column.
-    full = (rows.mass() if rows.weights is None else rows.weights)[keep]
-    ratios = weights[keep][full > 0] / full[full > 0, None]
-    warn_unless_centred(ratios, "sample_weight")
-    scales = check_scales(
-        derive_scale(ratios) if scale is None else scale, weights.shape[1]
-    )
-    unit = np.full(len(full), table.scale or 1.0)
-    if rows.weights is not None and rows.counts is not None:
-        unit *= rows.counts[keep]
-    return [
-        np.bincount(cell[keep], column * unit, len(table.counts))
-        for column in weights[keep].T
-    ], scales
-
-
-def _by_design(model: Any, plan: Plan, probes: Plan, *options: Any) -> ResamplingResult:
-    """Refit the resamples of a survey; the ``probes`` also from fresh starts."""
-    estimate = labelled_estimates(fit_of(model))
-    values, good = refit_all(fit_of(model), plan.make, plan.items, *options)
-    warn_of_rival(fit_of(model), map(probes.make, probes.items[:_PROBES]))
-    centre = np.concatenate([x.to_numpy() for x in estimate.values()])
-    deviations = plan.deviations(values, centre, good)
-    return ResamplingResult(plan.method, model, estimate, values, deviations, len(good))
+from skthreeway.table.interface import Units
 
 
 def bootstrap(
@@ -157,6 +75,13 @@ def bootstrap(
     ResamplingResult
         Standard errors, intervals and covariances.
 
+    References
+    ----------
+    Efron and Tibshirani (1993), *An Introduction to the Bootstrap*, Chapman & Hall.
+
+    Rao and Wu (1988), "Resampling inference with complex survey data", *Journal of
+    the American Statistical Association* 83, 231-241.
+
     Examples
     --------
     >>> from skthreeway import ThreeWayCorrespondenceAnalysis
@@ -172,46 +97,14 @@ def bootstrap(
             "replicate_scale must be a positive number, and needs replicate_weights; "
             f"got {replicate_scale!r}."
         )
-    model, units = _fit(estimator, X, sample_weight)
-    sample, total = units.table.sample, units.table.total
-    seeds = []
+    fitted, units = _fit_all_data(estimator, X, sample_weight)
+    plan: Plan
     if replicate_weights is None:
-        seeds = make_generator(random_state).integers(2**63, size=n_resamples).tolist()
-    if sample is not None:
-        if replicate_weights is not None:
-            raise ValueError(
-                "With a design, name the columns of replicate_weights in SurveyDesign."
-            )
-        if sample.replicates is None:
-            plan = bootstrap_plan(sample, total, seeds)
-        else:
-            plan = replicate_plan(sample, total)
-        return _by_design(model, plan, plan, rotate, n_jobs, verbose)
-    estimate = labelled_estimates(fit_of(model))
-    if replicate_weights is None:
-        values, good = refit_all(
-            fit_of(model),
-            partial(_draw, _without_rows(units)),
-            seeds,
-            rotate,
-            n_jobs,
-            verbose,
-        )
-        warn_of_rival(fit_of(model), (_draw(units, seed) for seed in seeds[:_PROBES]))
-        method, deviations = (
-            "bootstrap",
-            (values - values.mean(axis=0)) / np.sqrt(len(values) - 1),
-        )
+        seeds = make_generator(random_state).integers(2**63, size=n_resamples)
+        plan = _bootstrap_plan(units, seeds)
     else:
-        tables, scales = _replicate_counts(units, replicate_weights, replicate_scale)
-        values, good = refit_all(
-            fit_of(model), np.asarray, tables, rotate, n_jobs, verbose
-        )
-        warn_of_rival(fit_of(model), tables[:_PROBES])
-        scale = scales[good, None] * scales.sum() / scales[good].sum()
-        centre = np.concatenate([x.to_numpy() for x in estimate.values()])
-        method, deviations = "replicate_weights", (values - centre) * np.sqrt(scale)
-    return ResamplingResult(method, model, estimate, values, deviations, len(good))
+        plan = ReplicateWeights.of_array(units, replicate_weights, replicate_scale)
+    return _run(plan, fitted, rotate, n_jobs, verbose)
 
 
 def jackknife(
@@ -249,6 +142,12 @@ def jackknife(
     ResamplingResult
         Standard errors, intervals and covariances.
 
+    References
+    ----------
+    Efron and Tibshirani (1993), *An Introduction to the Bootstrap*, Chapman & Hall.
+
+    Wolter (2007), *Introduction to Variance Estimation*, 2nd edition, Springer.
+
     Examples
     --------
     >>> from skthreeway import LogTrilinearAssociation
@@ -259,31 +158,52 @@ def jackknife(
     >>> result.standard_error.layer_effects.round(4).tolist()
     [0.0142, 0.0153]
     """
-    model, units = _fit(estimator, X, sample_weight)
+    fitted, units = _fit_all_data(estimator, X, sample_weight)
+    return _run(_jackknife_plan(units), fitted, rotate, n_jobs, verbose)
+
+
+def _fit_all_data(estimator: Any, X: Any, sample_weight: Any) -> tuple[Any, Units]:
+    """Return a clone fitted to all of X, and the sampling units of its table."""
+    check_estimator_type(estimator)
+    units = units_for(estimator, X, sample_weight)
+    fitted = fit_counted(clone(estimator), units.table, units.rows)
+    fit_of(fitted).check_inference("Resampled errors and intervals")
+    return fitted, units
+
+
+def _bootstrap_plan(units: Units, seeds: Array) -> Plan:
+    """Choose the bootstrap that follows how the data was sampled."""
     sample, total = units.table.sample, units.table.total
-    if sample is not None:
-        if sample.replicates is None:
-            plan = jackknife_plan(sample, total)
-            probes = bootstrap_plan(sample, total, list(range(_PROBES)))
-        else:
-            plan = probes = replicate_plan(sample, total)
-        return _by_design(model, plan, probes, rotate, n_jobs, verbose)
-    units, estimate = _without_rows(units), labelled_estimates(fit_of(model))
-    number, total = units.number, units.number.sum()
-    # One observation in many millions moves the fit by less than the solvers'
-    # tolerance. There a few more are taken out, and the move is scaled back.
-    amounts = np.maximum(np.minimum(1, number), np.minimum(1e-5 * total, 0.01 * number))
-    make = partial(_take_out, units, amounts)
-    values, good = refit_all(
-        fit_of(model), make, range(len(number)), rotate, n_jobs, verbose
-    )
-    warn_of_rival(fit_of(model), (_draw(units, seed) for seed in range(_PROBES)))
-    centre = np.concatenate([x.to_numpy() for x in estimate.values()])
-    moves = (values - centre) / amounts[good, None]
-    spread = moves - np.average(moves, axis=0, weights=number[good])
-    deviations = (
-        spread * np.sqrt(number[good] * (total - 1) / number[good].sum())[:, None]
-    )
+    if sample is None:
+        return ObservationBootstrap(units, seeds)
+    if sample.replicates is None:
+        return ClusterBootstrap(sample, total, seeds)
+    return ReplicateWeights.of_design(sample, total)
+
+
+def _jackknife_plan(units: Units) -> Plan:
+    """Choose the jackknife that follows how the data was sampled."""
+    sample, total = units.table.sample, units.table.total
+    if sample is None:
+        return ObservationJackknife(units)
+    if sample.replicates is None:
+        return ClusterJackknife(sample, total)
+    return ReplicateWeights.of_design(sample, total)
+
+
+def _run(
+    plan: Plan, fitted: Any, rotate: Any, n_jobs: int | None, verbose: int
+) -> ResamplingResult:
+    """Refit a fitted estimator's model to each of a plan's resamples."""
+    fit = fit_of(fitted)
+    values, succeeded = refit_all(fit, plan, rotate, n_jobs, verbose)
+    warn_of_rival_optimum(fit, plan)
+    replicates, deviations = plan.summarise(values, flat_estimates(fit), succeeded)
     return ResamplingResult(
-        "jackknife", model, estimate, centre + moves, deviations, len(good)
+        plan.method,
+        fitted,
+        labelled_estimates(fit),
+        replicates,
+        deviations,
+        plan.n_resamples,
     )

@@ -1,182 +1,181 @@
-"""Replicate weights: their scale, and their degrees of freedom."""
+"""Replicate weights: from the rows' weights to tables, and from results to a variance.
+
+They come as columns that a design names, or as an array that ``bootstrap`` is given.
+Both are read into ``Replicates``, and take one way from there.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from skthreeway._common import Array, warn
 from skthreeway.survey._clusters import read_weights
 from skthreeway.survey._design import SurveyDesign
-
-# Published weights are rounded, so their ratios are only near the method's.
-_ROUNDING = 1e-3
-_ASK = "Give replicate_scale, from the survey's documentation"
+from skthreeway.survey._replicate_scales import (
+    check_scales,
+    derive_scale,
+    scale_of_type,
+    scatter_about_one,
+)
 
 
 class Replicates(NamedTuple):
-    """The weights, of shape (rows, replicates), and each replicate's scale."""
+    """A survey's replicate weights, checked.
+
+    Attributes
+    ----------
+    weights : ndarray of shape (n_rows, n_replicates)
+        Each column stands in for the full-sample weights.
+    scales : ndarray of shape (n_replicates,)
+        The factor on each replicate's squared deviation.
+    """
 
     weights: Array
     scales: Array
 
     def df(self, kept: Array) -> int:
-        """Return the rank of the kept rows' weights, less 1."""
+        """Return the design's degrees of freedom, for the rows at these positions.
+
+        As in R's survey, that is the rank of their weights less 1.
+        """
         weights = self.weights[kept]
         gram = weights.T @ weights
         norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-        return (
-            int((np.linalg.eigvalsh(gram / np.outer(norms, norms)) > 1e-10).sum()) - 1
+        eigenvalues = np.linalg.eigvalsh(gram / np.outer(norms, norms))
+        return int(np.count_nonzero(eigenvalues > 1e-10)) - 1
+
+    def cell_totals(self, cell: Array, multiplier: Array, n_cells: int) -> Array:
+        """Add the rows up into a table for each replicate.
+
+        Parameters
+        ----------
+        cell : ndarray of shape (n_rows,)
+            Each row's position among the table's cells; -1 for a row left out.
+        multiplier : ndarray of shape (n_rows,)
+            What each row's weights are multiplied by, such as its count.
+        n_cells : int
+            The number of the table's non-empty cells.
+
+        Returns
+        -------
+        ndarray of shape (n_replicates, n_cells)
+        """
+        kept = np.flatnonzero(cell >= 0)
+        rows_to_cells = sparse.csr_array(
+            (multiplier[kept], (cell[kept], kept)), shape=(n_cells, len(cell))
         )
+        return np.asarray(rows_to_cells @ self.weights).T
 
 
 def read_replicates(
-    design: SurveyDesign, columns: list[pd.Series], weights: Array
+    design: SurveyDesign, columns: list[pd.Series], full_weights: Array
 ) -> Replicates:
-    """Read the replicates of these full-sample weights."""
-    replicates = np.column_stack([read_weights(column) for column in columns])
-    ratios = replicates[weights > 0] / weights[weights > 0, None]
-    if not _are_centred(ratios) and _are_centred(replicates[weights > 0]):
-        raise ValueError(
-            "replicate_weights scatter about 1, so they are factors. Multiply each "
-            f"column by the weights in {design.weights!r}."
-        )
-    if design.weights is None and not _are_centred(ratios):
-        raise ValueError(
-            "replicate_weights need the full-sample weights too. Name their column "
-            "with weights=."
-        )
-    warn_unless_centred(ratios, "weights=")
+    """Read the replicate weights that a design names.
+
+    Parameters
+    ----------
+    design : SurveyDesign
+        Gives the replicates' type or scale.
+    columns : list of Series of length n_rows
+        The weights of each replicate.
+    full_weights : ndarray of shape (n_rows,)
+        The full-sample weights.
+    """
+    weights = np.column_stack([read_weights(column) for column in columns])
+    factors = _factors(weights, full_weights)
+    if not scatter_about_one(factors):
+        if scatter_about_one(weights[full_weights > 0]):
+            raise ValueError(
+                "replicate_weights scatter about 1, so they are factors. Multiply each "
+                f"column by the weights in {design.weights!r}."
+            )
+        if design.weights is None:
+            raise ValueError(
+                "replicate_weights need the full-sample weights too. Name their column "
+                "with weights=."
+            )
+        _warn_of_other_weights("weights=")
     scale = design.replicate_scale
     if scale is None:
-        scale = _scale_of_type(design, ratios)
-    return Replicates(replicates, check_scales(scale, len(columns)))
+        scale = scale_of_type(design.replicate_type, design.rho, factors)
+    return Replicates(weights, check_scales(scale, len(columns)))
 
 
-def check_scales(scale: Any, count: int) -> Array:
-    """Return a scale for each of so many replicates."""
-    scales = np.asarray(scale)
-    usable = scales.dtype.kind in "iuf" and scales.shape in ((), (count,))
-    if not (usable and np.isfinite(scales).all() and scales.min() >= 0 < scales.max()):
-        raise ValueError(
-            "replicate_scale must be a positive number, or one for each of the "
-            f"{count} replicates; got {scale!r}."
-        )
-    return scales * np.ones(count)
+def read_replicate_array(
+    array: Any, scale: Any, full_weights: Array, kept: Array
+) -> Replicates:
+    """Read replicate weights that come without a design.
 
-
-def _scale_of_type(design: SurveyDesign, ratios: Array) -> Any:
-    """Return the scale of R's ``svrepdesign``, if the weights fit their type."""
-    kind, count = design.replicate_type, ratios.shape[1]
-    if kind in ("jk1", "jkn"):
-        return _jackknife_scale(kind, ratios)
-    if _drops_each_once(ratios) and count > 2:
-        raise ValueError(
-            f"replicate_type={kind!r} does not fit weights that drop each row once. "
-            "They are a jackknife: use 'jk1', or 'jkn' if it has strata."
-        )
-    if kind == "bootstrap":
-        return 1 / (count - 1)
-    if kind == "brr" and ratios.min() > _ROUNDING:
-        raise ValueError(
-            "replicate_type='brr' drops half of the sample, and these weights drop "
-            "nobody. Use 'fay'."
-        )
-    rho = 0.0 if kind == "brr" else design.rho
-    rho = _fay_factor(ratios) if rho is None else rho
-    if rho is None:
-        raise ValueError(
-            "Fay's factor cannot be read from these weights, as happens once they "
-            "are calibrated. Give rho, from the survey's documentation."
-        )
-    return 1 / (count * (1 - rho) ** 2)
-
-
-def _fay_factor(ratios: Array) -> float | None:
-    """Return rho, if each weight is multiplied by that or by ``2 - rho``."""
-    gaps = np.abs(ratios - 1)
-    gaps = gaps[gaps.max(axis=1) > _ROUNDING]  # a certainty stratum is left as it is
-    if not len(gaps) or np.ptp(gaps) > 2 * _ROUNDING:
-        return None
-    return 1 - float(np.median(gaps))
-
-
-def derive_scale(ratios: Array) -> Any:
-    """Return the scale of replicates whose type is not given."""
-    count, scales, rho = ratios.shape[1], _jackknife_scales(ratios), _fay_factor(ratios)
-    if scales is not None:
-        return scales
-    if rho is not None:
-        return 1 / (count * (1 - rho) ** 2)
-    # A bootstrap's or a half-sample's factors have a variance near 1.
-    if _are_centred(ratios) and ratios.var(axis=1, ddof=1).mean() < 0.6:
-        warn(
-            "replicate_weights vary less than those of a bootstrap or of "
-            f"half-samples, so the default scale of 1 / {count} makes the errors too "
-            f"small. {_ASK}."
-        )
-    return 1 / count
-
-
-def _jackknife_scale(kind: str, ratios: Array) -> Any:
-    count, derived = ratios.shape[1], _jackknife_scales(ratios)
-    if kind == "jkn":
-        if derived is None:
-            raise ValueError(
-                "The strata of this jackknife cannot be read from its weights, as "
-                f"happens once they are calibrated. {_ASK}: (n - 1) / n for a "
-                "replicate in a stratum of n clusters."
-            )
-        return derived
-    scale = (count - 1) / count
-    if derived is not None and not np.allclose(derived, scale, rtol=0, atol=0.01):
-        raise ValueError(
-            "replicate_type='jk1' does not fit weights that each change one stratum "
-            "only. Use 'jkn'."
-        )
-    if (ratios == 0).sum(axis=1).max() != 1:
-        raise ValueError(
-            "replicate_type='jk1' drops each row once, and these weights do not. "
-            f"{_ASK}."
-        )
-    return scale
-
-
-def _drops_each_once(ratios: Array) -> bool:
-    """Tell whether each row is dropped once, unless no replicate changes it."""
-    dropped = (ratios == 0).sum(axis=1)
-    still = (np.abs(ratios - 1) < _ROUNDING).all(axis=1)
-    return bool(dropped.any() and ((dropped == 1) | still).all())
-
-
-def _jackknife_scales(ratios: Array) -> Array | None:
-    """Return ``(n_h - 1) / n_h`` per replicate of a delete-one jackknife; else None.
-
-    Such a replicate drops a cluster, and multiplies the others of its stratum by
-    ``n_h / (n_h - 1)``. ``ratios`` are its weights over the full sample's.
+    Parameters
+    ----------
+    array : array-like of shape (n_rows, n_replicates)
+        The user's ``replicate_weights``.
+    scale : float, array-like of shape (n_replicates,) or None
+        The user's ``replicate_scale``. None derives it from the weights.
+    full_weights : ndarray of shape (n_rows,)
+        The full-sample weights.
+    kept : boolean ndarray of shape (n_rows,)
+        The rows that are in the table. The others' weights may be anything.
     """
-    count = ratios.shape[1]
-    if not _drops_each_once(ratios):
-        return None
-    raised = ratios.max(axis=0)
-    near = [np.abs(ratios - level) <= _ROUNDING for level in (0, 1, raised)]
-    balanced = np.abs(ratios.mean(axis=1) - 1).max() <= min(_ROUNDING, 0.2 / count)
-    if not (balanced and np.any(near, axis=0).all() and raised.min() > 1):
-        return None
-    sizes = np.round(raised / (raised - 1))
-    return np.asarray((sizes - 1) / sizes)
-
-
-def _are_centred(ratios: Array) -> bool:
-    chance = ratios.var(axis=1, ddof=1).mean() / ratios.shape[1]
-    return bool(np.mean((ratios.mean(axis=1) - 1) ** 2) <= 10 * chance + 1e-4)
-
-
-def warn_unless_centred(ratios: Array, argument: str) -> None:
-    """Warn unless each row's replicates scatter about its full-sample weight."""
-    if not _are_centred(ratios):
-        warn(
-            "replicate_weights do not scatter about the full-sample weights, so the "
-            f"standard errors will be wrong. Give those as {argument}, and multiply "
-            "replicate factors by them."
+    weights = np.asarray(array, dtype=float)
+    n_rows = len(full_weights)
+    if weights.ndim != 2 or len(weights) != n_rows or weights.shape[1] < 2:
+        raise ValueError(
+            f"replicate_weights must have a row for each of the {n_rows} rows of X, "
+            f"and a column per replicate; got the shape {weights.shape}."
         )
+    used = weights[kept]
+    if not np.isfinite(used).all() or (used < 0).any():
+        raise ValueError("replicate_weights must be finite, and 0 or above.")
+    factors = _factors(used, full_weights[kept])
+    if not scatter_about_one(factors):
+        _warn_of_other_weights("sample_weight")
+    if scale is None:
+        scale = derive_scale(factors)
+    return Replicates(weights, check_scales(scale, weights.shape[1]))
+
+
+def _factors(weights: Array, full_weights: Array) -> Array:
+    """Divide the replicate weights by the full-sample weights that are above 0."""
+    weighted = full_weights > 0
+    return np.asarray(weights[weighted] / full_weights[weighted, None])
+
+
+def _warn_of_other_weights(argument: str) -> None:
+    warn(
+        "replicate_weights do not scatter about the full-sample weights, so the "
+        f"standard errors will be wrong. Give those as {argument}, and multiply "
+        "replicate factors by them."
+    )
+
+
+def replicate_deviations(
+    values: Array, estimate: Array, scales: Array, succeeded: Array, *, mse: bool
+) -> Array:
+    """Scale the replicates' results into a root D of their covariance, ``D'D``.
+
+    That covariance is ``sum_r scale_r (t_r - centre) (t_r - centre)'``.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_succeeded, n_results)
+        The results t_r of the replicates that could be fitted.
+    estimate : ndarray of shape (n_results,)
+        The results of the full sample.
+    scales : ndarray of shape (n_replicates,)
+        The scales of all replicates.
+    succeeded : boolean ndarray of shape (n_replicates,)
+        Which replicates are in ``values``.
+    mse : bool
+        Whether the centre is the estimate, and not the replicates' mean.
+
+    Returns
+    -------
+    ndarray of shape (n_succeeded, n_results)
+    """
+    centre = estimate if mse else values.mean(axis=0)
+    # The scales of the failed replicates are shared among the others.
+    kept_scales = scales[succeeded] * scales.sum() / scales[succeeded].sum()
+    return np.asarray((values - centre) * np.sqrt(kept_scales)[:, None])

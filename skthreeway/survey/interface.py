@@ -3,10 +3,9 @@
 from skthreeway.survey._clusters import find_clusters, read_domain, read_weights
 from skthreeway.survey._design import SurveyDesign, check_design, design_columns
 from skthreeway.survey._replicates import (
-    check_scales,
-    derive_scale,
+    read_replicate_array,
     read_replicates,
-    warn_unless_centred,
+    replicate_deviations,
 )
 from skthreeway.survey._sample import Sample, cluster_totals
 from skthreeway.survey._variance import Form, Totals
@@ -17,13 +16,12 @@ __all__ = [
     "SurveyDesign",
     "Totals",
     "check_design",
-    "check_scales",
     "cluster_totals",
-    "derive_scale",
     "design_columns",
     "find_clusters",
     "read_domain",
+    "read_replicate_array",
     "read_replicates",
     "read_weights",
-    "warn_unless_centred",
+    "replicate_deviations",
 ]
