@@ -39,6 +39,8 @@ def encode(value: Any) -> Any:
     cls = type(value)
     if cls in _SCALARS:
         return value
+    if cls is list and value and type(value[0]) in (datetime.date, pd.Timestamp):
+        return _encode_dates(value)
     if cls is list or cls is tuple:
         return _convert_items(value, encode)
     if cls is dict and _has_text_keys(value):
@@ -174,6 +176,25 @@ def _read_timestamp(record: Record) -> pd.Timestamp:
 
 def _write_duration(value: pd.Timedelta) -> Record:
     return {"ticks": int(value.to_timedelta64().astype(np.int64)), "unit": value.unit}
+
+
+def _encode_dates(items: list[Any]) -> Any:
+    """Encode a list that starts with a date: as one array, if all are like it."""
+    first = items[0]
+    if set(map(type, items)) == {datetime.date}:
+        ordinals = np.array([date.toordinal() for date in items], dtype=np.int32)
+        return {_KIND: "list of dates", "ordinals": ordinals}
+    if set(map(type, items)) == {pd.Timestamp} and all(
+        item.unit == first.unit and item.tzinfo is first.tzinfo for item in items
+    ):
+        in_utc = np.array([item.to_datetime64() for item in items])
+        zone = encode(_pandas_zone(first.tzinfo))
+        return {_KIND: "list of timestamps", "values": in_utc, "zone": zone}
+    return [encode(item) for item in items]
+
+
+def _read_dates(record: Record) -> list[datetime.date]:
+    return [datetime.date.fromordinal(day) for day in record["ordinals"].tolist()]
 
 
 # pandas' arrays, indexes and frames.
@@ -415,6 +436,8 @@ _register(
     _write_categorical,
     lambda record: pd.Categorical.from_codes(**record),
 )
+_READERS["list of dates"] = _read_dates
+_READERS["list of timestamps"] = lambda record: list(_read_datetimes(record))
 _register("datetimes", [pd.arrays.DatetimeArray], _write_datetimes, _read_datetimes)
 _register(
     "intervals",
