@@ -1,5 +1,6 @@
 """Pickles that releases wrote. They are never rewritten."""
 
+import functools
 import gzip
 import pickle
 from pathlib import Path
@@ -10,16 +11,25 @@ import pytest
 from sklearn.base import clone
 
 from skthreeway import all_partitions, as_table
+from skthreeway._common import PICKLE_FORMAT
 from skthreeway.terms import Tucker
 from tests.data import freeze
 
 DATA = Path(__file__).parent / "data"
-STORED = {
-    version: pickle.loads(
-        gzip.decompress((DATA / f"format_{version}.pkl.gz").read_bytes())
-    )
-    for version in (1, 2)
-}
+
+
+@functools.cache
+def stored_formats(suffix):
+    """Return, by format, what the files ``format_N<suffix>.pkl.gz`` hold."""
+    found = {}
+    for version in range(1, PICKLE_FORMAT + 1):
+        path = DATA / f"format_{version}{suffix}.pkl.gz"
+        if path.exists():
+            found[version] = pickle.loads(gzip.decompress(path.read_bytes()))
+    return found
+
+
+STORED = stored_formats("")
 MODELS = [
     pytest.param(*entry, id=f"format {version}, model {number}")
     for version, stored in STORED.items()
@@ -39,6 +49,21 @@ def assert_holds(found, stored, tolerance, where=""):
         np.testing.assert_allclose(found, stored, tolerance, tolerance, err_msg=where)
 
 
+def assert_refit_holds(found, stored, model):
+    """Check all the results of a new fit against those of the stored one."""
+    if getattr(model, "alpha", 0) != "auto":
+        assert_holds(found, stored, 1e-4)
+        return
+    # A learned fit stops when its steps gain little, and rounding decides which step
+    # that is. Under OPENBLAS_CORETYPE=SkylakeX, Haswell, Sandybridge and Prescott its
+    # results differ by up to 7.5e-4. A Pearson residual moves by the root of the cell's
+    # count times as much, and differs by up to 5.6e-3. The tolerances are three times
+    # those figures, rounded.
+    for name, result in stored.items():
+        tolerance = 2e-2 if name == "residuals" else 2e-3
+        assert_holds(found[name], result, tolerance, name)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("blob", "name", "results"), MODELS)
 def test_stored_estimators_give_their_results(blob, name, results):
@@ -56,10 +81,7 @@ def test_stored_estimators_give_their_results(blob, name, results):
     tucker = [term for term in getattr(model, "terms_", ()) if isinstance(term, Tucker)]
     if tucker and getattr(model, "symmetric", False) and not tucker[0].symmetric:
         return  # format 1 left that core asymmetric, and a new fit does not
-    if getattr(model, "alpha", 0) == "auto":
-        # Its weak dimensions move with the CPU's rounding; its ranks and score do not.
-        results = {key: results[key] for key in ("ranks_", "score")}
-    assert_holds(freeze.results(clone(model).fit(X), X), results, 1e-4)
+    assert_refit_holds(freeze.results(clone(model).fit(X), X), results, model)
 
 
 @pytest.mark.parametrize("version", STORED)
@@ -68,13 +90,21 @@ def test_stored_tables(version):
         assert_holds(freeze.plain(pickle.loads(blob).to_frame()), cells, 1e-12)
 
 
-def test_the_stored_classifier(education):
-    blob, shares = STORED[2]["classifier"]
+def test_no_released_format_is_missing():
+    assert set(STORED) >= set(range(1, PICKLE_FORMAT))
+    assert set(stored_formats("_more")) == set(STORED) - {1}
+    assert set(stored_formats("_labels")) == set(STORED) - {1, 2}
+
+
+@pytest.mark.parametrize("version", sorted(set(STORED) - {1}))
+def test_the_stored_classifier(version, education):
+    blob, shares = STORED[version]["classifier"]
     np.testing.assert_allclose(pickle.loads(blob).predict_proba(education), shares)
 
 
-def test_the_stored_survey():
-    blob, tests = STORED[2]["survey"]
+@pytest.mark.parametrize("version", sorted(set(STORED) - {1}))
+def test_the_stored_survey(version):
+    blob, tests = STORED[version]["survey"]
     assert_holds(freeze.plain(all_partitions(pickle.loads(blob))), tests, 1e-9)
 
 

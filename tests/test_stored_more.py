@@ -1,22 +1,16 @@
 """Surveys, large fits, searches and resamples as releases stored them."""
 
-import gzip
+import copy
 import pickle
-from pathlib import Path
 
+import numpy as np
 import pytest
 from sklearn.base import clone
 
 from tests.data import freeze_more
-from tests.test_stored import assert_holds
+from tests.test_stored import assert_holds, assert_refit_holds, stored_formats
 
-DATA = Path(__file__).parent / "data"
-STORED = {
-    version: pickle.loads(
-        gzip.decompress((DATA / f"format_{version}_more.pkl.gz").read_bytes())
-    )
-    for version in (2,)
-}
+STORED = stored_formats("_more")
 FRAMES = freeze_more.data()
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -36,14 +30,38 @@ def opened_twice(blob):
     return first, pickle.loads(pickle.dumps(first))
 
 
+def rounding_errors(results):
+    """Find the coefficients that are 0 by construction, as in a Tucker core.
+
+    The p-value that was stored for one is a ratio of two rounding errors.
+    """
+    if "coefficients" not in results:
+        return []
+    columns = results["coefficients"]
+    size = np.hypot(columns["estimate"]["values"], columns["standard_error"]["values"])
+    return np.flatnonzero((size > 0) & (size < 1e-12))
+
+
+def without_pvalues(results, rows):
+    results = copy.deepcopy(results)
+    if len(rows):
+        results["coefficients"]["pvalue"]["values"][rows] = np.nan
+    return results
+
+
 @pytest.mark.parametrize(("blob", "name", "results"), entries("models"))
 def test_estimators(blob, name, results):
-    X = FRAMES[name]
+    X, noise = FRAMES[name], rounding_errors(results)
+    results = without_pvalues(results, noise)
+
+    def results_of(model):
+        return without_pvalues(freeze_more.results(model, X), noise)
+
     for model in opened_twice(blob):
-        assert_holds(freeze_more.results(model, X), results, 1e-6)
+        assert_holds(results_of(model), results, 1e-6)
         assert "Table" in str(model.summary())
     if name != "large":
-        assert_holds(freeze_more.results(clone(model).fit(X), X), results, 1e-3)
+        assert_refit_holds(results_of(clone(model).fit(X)), results, model)
 
 
 @pytest.mark.parametrize(("blob", "results"), entries("resamples"))
