@@ -1,16 +1,10 @@
 """Store estimators and tables with their results, for later releases to open.
 
-Run it once for each format, with that release first on the path::
-
-    python tests/data/freeze.py tests/data/format_N.pkl.gz
-
-Results are kept as builtins and arrays, which no version of pandas can fail to open.
+``freeze_all.py`` writes the file. Results are kept as builtins and arrays, which no
+version of pandas can fail to open.
 """
 
-import gzip
 import pickle
-import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -149,10 +143,9 @@ def tables():
     yield skthreeway.as_table(np.arange(24).reshape(2, 3, 4))
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+def stored():
     frames = data()
-    stored = {
+    found = {
         "models": [
             (pickle.dumps(model.fit(frames[name])), name, results(model, frames[name]))
             for model, name in models()
@@ -165,10 +158,10 @@ if __name__ == "__main__":
         cells = frames["education"]
         model = skthreeway.LogTrilinearClassifier(variables=["sex", "intelligence"])
         model.fit(cells, cells["education"], cells["count"])
-        stored["classifier"] = pickle.dumps(model), model.predict_proba(cells)
+        found["classifier"] = pickle.dumps(model), model.predict_proba(cells)
     if hasattr(skthreeway, "SurveyDesign"):
         design = skthreeway.SurveyDesign("weight", "stratum", "cluster", "population")
         rows = pd.read_csv(Path(__file__).with_name("survey.csv"))
         table = skthreeway.as_table(rows, variables=list("abc"), design=design)
-        stored["survey"] = pickle.dumps(table), plain(skthreeway.all_partitions(table))
-    Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
+        found["survey"] = pickle.dumps(table), plain(skthreeway.all_partitions(table))
+    return found

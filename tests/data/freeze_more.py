@@ -1,14 +1,9 @@
 """Store what ``freeze.py`` leaves out: surveys, large fits, searches and resamples.
 
-Run it once for each format from 2, with that release first on the path::
-
-    python -m tests.data.freeze_more tests/data/format_N_more.pkl.gz
+``freeze_all.py`` writes the file.
 """
 
-import gzip
 import pickle
-import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -170,8 +165,3 @@ def stored():
         ],
         "unfitted": [pickle.dumps(model) for model, _ in models()],
     }
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    Path(sys.argv[1]).write_bytes(gzip.compress(pickle.dumps(stored()), mtime=0))
