@@ -10,6 +10,7 @@ import pandas as pd
 
 from skthreeway._common import check_choice, is_integer, is_number, is_word
 from skthreeway.terms._term import Term
+from skthreeway.terms._traits import Traits
 
 
 def _variable(variable: Any) -> Any:
@@ -159,6 +160,17 @@ class Effect(Term):
         if skip_diagonal and len(variables) != 2:
             raise ValueError(f"{self!r} needs two variables to have a diagonal.")
 
+    def _traits(self) -> Traits:
+        return Traits(
+            name=self.name,
+            groups=self.groups,
+            covariates=self.covariates,
+            log=self.log,
+            centered=self.centered,
+            orthogonal=self.orthogonal,
+            skip_diagonal=self.skip_diagonal,
+        )
+
 
 class Known(Term):
     """Known numbers by label, such as the scores of a linear-by-linear term.
@@ -193,6 +205,9 @@ class Known(Term):
         if not variables:
             raise ValueError(f"{self!r} needs the variables that its labels belong to.")
 
+    def _traits(self) -> Traits:
+        return Traits(name=self.name, known=self.values)
+
 
 class Diagonal(Term):
     """A parameter for each cell whose two labels are equal, as in a mobility table.
@@ -221,6 +236,9 @@ class Diagonal(Term):
     def __init__(self, a: Any, b: Any, by: Any = None, equal: bool = False) -> None:
         by = None if by is None else _variable(by)
         self._freeze(a=_variable(a), b=_variable(b), by=by, **_flags(equal=equal))
+
+    def _traits(self) -> Traits:
+        return Traits(diagonal=True)
 
 
 class Symmetric(Term):
@@ -269,4 +287,12 @@ class Symmetric(Term):
             by=None if by is None else _variable(by),
             name=_name(name),
             **_flags(skew=skew, centered=centered, skip_diagonal=skip_diagonal),
+        )
+
+    def _traits(self) -> Traits:
+        return Traits(
+            name=self.name,
+            centered=self.centered,
+            skew=self.skew,
+            skip_diagonal=self.skip_diagonal,
         )
