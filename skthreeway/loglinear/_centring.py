@@ -1,10 +1,12 @@
-"""Centring the linear terms, as the u-terms of a log-linear model are (eq. 1).
+"""Centring the linear terms, as the u-terms of a log-linear model are.
 
-A term's weighted means move to the terms below it, so no fitted count changes.
+This is Mooijaart and van der Heijden's eq. 1. A term's weighted means move to the
+terms below it, so no fitted count changes.
 """
 
 from itertools import combinations
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,109 +16,145 @@ from skthreeway.loglinear._specification import (
     Linear,
     Specification,
     Values,
+    cells_of,
     determines,
     entry_sums,
-    on_grid,
+    entry_values,
 )
-from skthreeway.terms import Diagonal
+
+# One pass over the margins is exact, unless entries are missing.
+_MOST_PASSES = 2000
+
+
+class _Margin(NamedTuple):
+    """Some of a term's variables, within whose combinations it has mean 0."""
+
+    #: The grid of each cell's combination.
+    entry: Array
+    #: The lower term that takes the means over.
+    host: Linear
 
 
 class _Step(NamedTuple):
     """How one term is centred."""
 
     term: Linear
-    #: The grid of each margin whose means are removed, and the term that takes them.
-    margins: list[tuple[Array, Linear]]
+    margins: list[_Margin]
     #: The diagonal term of the cells that the term skips, which must not move.
     diagonal: Linear | None
 
 
-def _margins(spec: Specification, term: Linear) -> list[tuple[Array, Linear]]:
-    """Find the largest margins of a term that a lower term can take over."""
-    entries, variables = term.entries, term.entries.variables
-    lower = [
-        other
-        for number, other in enumerate(spec.linear)
-        if (other.entry >= 0).all()
-        and (number < 3 or len(other.entries.variables) < len(variables))
-    ]
-    lower.sort(key=lambda other: len(other.entries))
-    found: dict[frozenset[int], tuple[Array, Linear]] = {}
-    for size in range(len(variables) - 1 if entries.groups is None else 0, -1, -1):
-        level = {}
-        for subset in map(frozenset, combinations(range(len(variables)), size)):
-            if any(subset < other for other in found):
-                continue
-            grid = combinations_of([variables[i] for i in sorted(subset)])[1]
-            host = next(
-                (other for other in lower if determines(other.entry, grid)), None
-            )
-            level.update({} if host is None else {subset: (grid, host)})
-        for subset, margin in level.items():
-            # A symmetric term can shed the means of its rows only with its columns'.
-            mirror = frozenset({0: 1, 1: 0}.get(i, i) for i in subset)
-            if not entries.mirrored or (mirror in level and not {0, 1} <= subset):
-                found[subset] = margin
-    return list(found.values())
-
-
-def _plan(spec: Specification) -> list[_Step]:
-    diagonals = [term for term in spec.linear if isinstance(term.source, Diagonal)]
-    steps = []
-    for term in sorted(spec.linear[3:], key=lambda term: -len(term.entries.variables)):
-        if term in diagonals:
-            continue
-        skipped, margins, diagonal = (
-            (term.entry < 0) & spec.included,
-            _margins(spec, term),
-            None,
-        )
-        if skipped.any():
-            fitting = (
-                other
-                for other in diagonals
-                if np.array_equal((other.entry >= 0) & spec.included, skipped)
-                and all(determines(other.entry, grid) for grid, _ in margins)
-            )
-            if (diagonal := next(fitting, None)) is None:
-                continue
-        steps.append(_Step(term, margins, diagonal))
-    return steps
-
-
-def _add(values: Values, term: Linear, grid: Array) -> None:
-    """Add a grid to a term, within each of whose entries it is constant."""
-    entry, grid = np.broadcast_arrays(term.entry, grid)
-    shift = np.zeros(len(term.entries))
-    shift[entry[entry >= 0]] = grid[entry >= 0]
-    values[term.name] += shift
+# Standard errors centre the terms of one specification thousands of times.
+_PLANS: WeakKeyDictionary[Specification, list[_Step]] = WeakKeyDictionary()
 
 
 def centre_linear_terms(spec: Specification, values: Values) -> None:
     """Centre each linear term over its identified entries, in place."""
-    if spec.centring_plan is None:
-        spec.centring_plan = _plan(spec)
-    for term, margins, diagonal in spec.centring_plan:
-        weights = spec.grid_weights(term.entries.modes) * on_grid(
-            term.identified, term.entry
-        )
-        grid = term.at(values)
-        masses = [
-            entry_sums(margin, weights, margin.max() + 1) for margin, _ in margins
-        ]
-        means = [np.zeros(len(mass)) for mass in masses]
-        for _ in range(2000):  # one pass is exact unless entries are missing
-            largest = 0.0
-            for (margin, _), mass, total in zip(margins, masses, means, strict=True):
-                mean = divide(entry_sums(margin, grid * weights, len(mass)), mass)
-                grid = grid - mean[margin]
-                total += mean
-                largest = max(largest, np.abs(mean).max())
-            if largest < 1e-14:
-                break
+    if spec not in _PLANS:
+        _PLANS[spec] = _plan(spec)
+    for term, margins, diagonal in _PLANS[spec]:
+        identified = cells_of(term.identified, term.entry)
+        weights = np.where(identified, spec.grid_weights(term.entries.modes), 0.0)
+        centred, means = _sweep(term.at(values), weights, margins)
         entry = np.broadcast_to(term.entry, weights.shape)
-        values[term.name][entry[weights > 0]] = grid[weights > 0]
-        for (margin, host), mean in zip(margins, means, strict=True):
-            _add(values, host, mean[margin])
+        values[term.name][entry[weights > 0]] = centred[weights > 0]
+        for margin, mean in zip(margins, means, strict=True):
+            _add(values, margin.host, mean[margin.entry])
             if diagonal is not None:
-                _add(values, diagonal, -mean[margin])
+                _add(values, diagonal, -mean[margin.entry])
+
+
+def _add(values: Values, term: Linear, grid: Array) -> None:
+    """Add a grid to a term, within each of whose entries it is constant."""
+    values[term.name] += entry_values(term.entry, grid, len(term.entries))
+
+
+def _sweep(
+    grid: Array, weights: Array, margins: list[_Margin]
+) -> tuple[Array, list[Array]]:
+    """Take a grid's weighted means out of it, margin by margin, until none is left.
+
+    Returns
+    -------
+    grid : ndarray
+        What is left.
+    means : list of ndarray of shape (n_combinations,)
+        All that was taken out, for each margin.
+    """
+    masses = [entry_sums(entry, weights, entry.max() + 1) for entry, _ in margins]
+    means = [np.zeros(len(mass)) for mass in masses]
+    rounding = 1e-14 * max(1.0, np.abs(grid).max())
+    for _ in range(_MOST_PASSES):
+        largest = 0.0
+        for (entry, _), mass, total in zip(margins, masses, means, strict=True):
+            mean = divide(entry_sums(entry, grid * weights, len(mass)), mass)
+            grid = grid - mean[entry]
+            total += mean
+            largest = max(largest, np.abs(mean).max())
+        if largest < rounding:
+            break
+    return grid, means
+
+
+def _plan(spec: Specification) -> list[_Step]:
+    """List the terms to centre, those of most variables first."""
+    terms = [
+        term
+        for term in spec.linear
+        if term not in spec.main_effects and not term.traits.diagonal
+    ]
+    terms.sort(key=lambda term: -len(term.entries.variables))
+    steps = []
+    for term in terms:
+        margins = _margins(spec, term)
+        skipped = (term.entry < 0) & spec.included
+        if not skipped.any():
+            steps.append(_Step(term, margins, None))
+            continue
+        # The means would also reach the cells that the term skips. It can be centred
+        # only if a diagonal term has just these cells, and takes the means out again.
+        for other in spec.linear:
+            if other.traits.diagonal and _can_undo(other, skipped, margins, spec):
+                steps.append(_Step(term, margins, other))
+                break
+    return steps
+
+
+def _can_undo(
+    diagonal: Linear, skipped: Array, margins: list[_Margin], spec: Specification
+) -> bool:
+    same_cells = np.array_equal((diagonal.entry >= 0) & spec.included, skipped)
+    return same_cells and all(determines(diagonal.entry, m.entry) for m in margins)
+
+
+def _margins(spec: Specification, term: Linear) -> list[_Margin]:
+    """Find the largest margins of a term that a lower term can take over."""
+    variables = term.entries.variables
+    hosts = [
+        other
+        for other in spec.linear
+        if other in spec.main_effects or len(other.entries.variables) < len(variables)
+    ]
+    hosts = [host for host in hosts if (host.entry >= 0).all()]
+    hosts.sort(key=lambda host: len(host.entries))
+
+    # Groups cut across the categories, so they have only the overall mean.
+    largest = len(variables) - 1 if term.entries.groups is None else 0
+    found: dict[frozenset[int], _Margin] = {}
+    for size in range(largest, -1, -1):
+        hosted = {}
+        for subset in map(frozenset, combinations(range(len(variables)), size)):
+            if any(subset < larger for larger in found):
+                continue
+            entry = combinations_of([variables[i] for i in sorted(subset)])[1]
+            for host in hosts:
+                if determines(host.entry, entry):
+                    hosted[subset] = _Margin(entry, host)
+                    break
+        for subset, margin in hosted.items():
+            # A symmetric term can shed the means of its rows only with its columns'.
+            mirror = frozenset({0: 1, 1: 0}.get(i, i) for i in subset)
+            stays_symmetric = mirror in hosted and not {0, 1} <= subset
+            if stays_symmetric or not term.entries.mirrored:
+                found[subset] = margin
+    return list(found.values())

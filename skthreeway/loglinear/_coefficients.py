@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skthreeway._common import Array
+from skthreeway.loglinear._covariates import coefficient_reader
 from skthreeway.loglinear._specification import (
     Factor,
     Linear,
     Multiplicative,
+    Scores,
     Specification,
     Values,
 )
@@ -38,30 +40,12 @@ class Coefficients:
         self.rows: list[Row] = []
         self._readers: list[Callable[[Values], Array]] = []
         self._spec = spec
+        self._listed: set[Scores] = set()
         self._add([Row("constant", "", "", 0)], self._constant)
         for part in spec.linear:
-            order, labels = part.entries.shown_order(), part.entries.labels()
-            order = order[np.isin(order, part.entry)]
-            term = repr(part.source)
-            rows = [Row(term, "", labels[entry], 0) for entry in order]
-            self._add(rows, partial(self._linear, part, order))
-        users = [
-            factor.scores for product in spec.products for factor in product.factors
-        ]
-        listed = set()
+            self._add_linear(part)
         for product in spec.products:
-            free = [factor for factor in product.factors if factor.scores.fixed is None]
-            if len(free) == 1 and not product.tucker:
-                scores = free[0].scores
-                if scores.scalable and users.count(scores) == 1:
-                    self._add_factor(product, free[0], "", product.name)
-                    continue
-            if product.free_lambdas or any(f.scores.scalable for f in free):
-                self._add_lambdas(product, "lambda" if free else "")
-            for factor in free:
-                if factor.scores not in listed:
-                    listed.add(factor.scores)
-                    self._add_factor(product, factor, repr(factor.source), None)
+            self._add_product(product)
 
     def __call__(self, values: Values) -> Array:
         """Return the coefficients; NaN for an entry that no cell in the model has."""
@@ -71,64 +55,98 @@ class Coefficients:
         self.rows += rows
         self._readers.append(reader)
 
-    def _mean(self, mode: int, values: Values) -> float:
-        return float(self._spec.weights[mode] @ values[self._spec.linear[mode].name])
+    def _mean(self, main: Linear, values: Values) -> float:
+        """Return the weighted mean of a main effect."""
+        (mode,) = main.modes
+        return float(self._spec.weights[mode] @ values[main.name])
 
     def _constant(self, values: Values) -> Array:
-        return np.array([sum(self._mean(mode, values) for mode in range(3))])
+        means = [self._mean(main, values) for main in self._spec.main_effects]
+        return np.array([sum(means)])
 
-    def _linear(self, part: Linear, order: Array, values: Values) -> Array:
-        mains = self._spec.linear[:3]
-        mean = self._mean(mains.index(part), values) if part in mains else 0
-        return np.asarray(
-            np.where(part.identified, values[part.name] - mean, np.nan)[order]
-        )
+    def _add_linear(self, part: Linear) -> None:
+        order, labels = part.entries.shown_order(), part.entries.labels()
+        order = order[np.isin(order, part.entry)]
+        term = repr(part.source)
+        rows = [Row(term, "", labels[entry], 0) for entry in order]
+        self._add(rows, partial(self._read_linear, part, order))
+
+    def _read_linear(self, part: Linear, order: Array, values: Values) -> Array:
+        estimates = values[part.name]
+        if part in self._spec.main_effects:
+            estimates = estimates - self._mean(part, values)
+        return np.asarray(np.where(part.identified, estimates, np.nan)[order])
+
+    def _add_product(self, product: Multiplicative) -> None:
+        free = [factor for factor in product.factors if factor.scores.fixed is None]
+        if len(free) == 1 and not product.tucker:
+            scores = free[0].scores
+            n_uses = sum(factor.scores is scores for factor in self._spec.factors)
+            if scores.scalable and n_uses == 1:
+                self._add_factor(product, free[0], "", times_lambdas=True)
+                return
+        if product.free_lambdas or any(factor.scores.scalable for factor in free):
+            self._add_lambdas(product, "lambda" if free else "")
+        for factor in free:
+            if factor.scores not in self._listed:
+                self._listed.add(factor.scores)
+                name = repr(factor.source)
+                self._add_factor(product, factor, name, times_lambdas=False)
 
     def _add_lambdas(self, product: Multiplicative, name: str) -> None:
-        term, label = repr(product.source), product.layer[1] if product.layer else ""
-        rows = [
-            Row(term, name, index, 0)
-            if product.tucker
-            else Row(term, name, label, index[0])
-            for index in np.ndindex(product.shape)
-        ]
+        term, indices = repr(product.source), np.ndindex(product.shape)
+        if product.tucker:
+            rows = [Row(term, name, index, 0) for index in indices]
+        else:
+            label = product.layer[1] if product.layer else ""
+            rows = [Row(term, name, label, dimension) for (dimension,) in indices]
         self._add(rows, lambda values: values[product.name])
 
     def _add_factor(
-        self, product: Multiplicative, factor: Factor, name: str, lambdas: str | None
+        self, product: Multiplicative, factor: Factor, name: str, times_lambdas: bool
     ) -> None:
-        scores, identified = factor.scores, factor.scores.weights > 0
-        labels: list[Any]
+        scores, term = factor.scores, repr(product.source)
         if scores.covariates is None:
-            used = [
-                f.entry.ravel()
-                for p in self._spec.products
-                for f in p.factors
-                if f.scores is scores
-            ]
-            entries = set(np.concatenate(used).tolist())
-            order = [entry for entry in scores.labels if entry in entries]
-            labels = [scores.labels[entry] for entry in order]
-
-            def pick(columns: Array) -> Array:
-                return np.asarray(np.where(identified[:, None], columns, np.nan)[order])
+            labels, pick = self._by_entry(scores)
         else:
-            given = enumerate(factor.source.covariates)
-            labels = [x if isinstance(x, str) else f"covariate {i}" for i, x in given]
-            spans = scores.covariates[identified]
-            sizes = np.maximum(np.abs(spans).max(axis=0), 1e-300)
-            inverse = np.linalg.pinv(spans / sizes, 1e-10)
-            # The coefficient of a covariate that the others span is not identified.
-            alone = np.isclose(np.diagonal(inverse @ (spans / sizes)), 1)
-            inverse = inverse / np.where(alone, sizes, np.nan)[:, None]
+            labels, pick = _by_covariate(factor)
 
-            def pick(columns: Array) -> Array:
-                return np.asarray(inverse @ columns[identified])
+        def read(values: Values) -> Array:
+            columns = values[scores.name]
+            if times_lambdas:
+                columns = columns * values[product.name]
+            return pick(columns).T
 
-        term = repr(product.source)
-        self._add(
-            [Row(term, name, label, d) for d in range(scores.rank) for label in labels],
-            lambda values: (
-                pick(values[scores.name] * (values[lambdas] if lambdas else 1)).T
-            ),
-        )
+        dimensions = range(scores.rank)
+        self._add([Row(term, name, x, d) for d in dimensions for x in labels], read)
+
+    def _by_entry(self, scores: Scores) -> tuple[list[Any], Callable[[Array], Array]]:
+        """Return the entries' labels, and what picks their rows from the scores."""
+        used: set[int] = set()
+        for factor in self._spec.factors:
+            if factor.scores is scores:
+                used.update(np.unique(factor.entry).tolist())
+        order = [entry for entry in scores.labels if entry in used]
+        identified = scores.weights[:, None] > 0
+
+        def pick(columns: Array) -> Array:
+            return np.asarray(np.where(identified, columns, np.nan)[order])
+
+        return [scores.labels[entry] for entry in order], pick
+
+
+def _by_covariate(factor: Factor) -> tuple[list[Any], Callable[[Array], Array]]:
+    """Return the covariates' labels, and what finds their coefficients from scores."""
+    scores, given = factor.scores, factor.traits.covariates
+    assert scores.covariates is not None
+    assert given is not None
+    labels = [
+        x if isinstance(x, str) else f"covariate {i}" for i, x in enumerate(given)
+    ]
+    identified = scores.weights > 0
+    reader = coefficient_reader(scores.covariates[identified])
+
+    def pick(columns: Array) -> Array:
+        return np.asarray(reader @ columns[identified])
+
+    return labels, pick

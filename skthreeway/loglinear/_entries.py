@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skthreeway._common import (
-    TRIPLE,
     Array,
     Modes,
     group_rows,
@@ -21,6 +20,7 @@ from skthreeway._common import (
 from skthreeway.exceptions import InputWarning
 from skthreeway.table.interface import Axis, CodedTable, find_name, near_spellings
 from skthreeway.terms import Diagonal, Effect, Known, Symmetric
+from skthreeway.terms.interface import traits_of
 
 
 class Variable(NamedTuple):
@@ -32,32 +32,38 @@ class Variable(NamedTuple):
     codes: Array
 
 
+def along(vector: Array, mode: int, n_variables: int) -> Array:
+    """Return a vector, with a value for each category of one variable, as a grid."""
+    shape = [1] * n_variables
+    shape[mode] = -1
+    return vector.reshape(shape)
+
+
 def table_variable(table: CodedTable, mode: int, column: str | None = None) -> Variable:
     """Return a whole variable of the table, or one of its columns."""
     axis = table.axes[mode]
-    axis, codes = axis.part(column) if column else (axis, np.arange(len(axis)))
-    return Variable(mode, axis, codes.reshape([-1 if m == mode else 1 for m in TRIPLE]))
+    codes = np.arange(len(axis))
+    if column:
+        axis, codes = axis.part(column)
+    return Variable(mode, axis, along(codes, mode, len(table.axes)))
 
 
 def find_variables(names: Sequence[Any], table: CodedTable) -> list[Variable]:
     """Look a term's variables up. All columns of a combined one stay apart."""
     columns = [(m, part) for m, axis in enumerate(table.axes) for part in axis.parts]
+    column_names = [part for _, part in columns]
     found = []
     for name in names:
         if isinstance(name, tuple) and name not in table.selection:
             found += find_variables(name, table)
             continue
-        part = (
-            find_name([part for _, part in columns], name)
-            if isinstance(name, str)
-            else None
-        )
-        if part is not None:
-            found.append(table_variable(table, *columns[part]))
+        column = find_name(column_names, name) if isinstance(name, str) else None
+        if column is not None:
+            found.append(table_variable(table, *columns[column]))
         elif isinstance(name, tuple) or find_name(table.variables, name) is not None:
             found.append(table_variable(table, table.mode(name, "A variable")))
         else:
-            known = [*table.variables, *(part for _, part in columns)]
+            known = [*table.variables, *column_names]
             raise ValueError(f"{name!r} is none of the variables {listing(known)}")
     if len({variable.axis.name for variable in found}) < len(found):
         raise ValueError("it names a variable twice")
@@ -65,7 +71,15 @@ def find_variables(names: Sequence[Any], table: CodedTable) -> list[Variable]:
 
 
 def combinations_of(variables: Sequence[Variable]) -> tuple[Array, Array]:
-    """Return the variables' combinations, a column of codes each, and their grid."""
+    """Find the combinations of some variables' categories.
+
+    Returns
+    -------
+    codes : ndarray of shape (len(variables), n_combinations)
+        The categories of each combination. No variables have one combination.
+    entry : ndarray
+        The grid of each cell's combination.
+    """
     if not variables:
         return np.empty((0, 1), dtype=int), np.zeros((1, 1, 1), dtype=int)
     grids = np.broadcast_arrays(*(variable.codes for variable in variables))
@@ -82,8 +96,9 @@ class Entries:
     variables: list[Variable]
     #: The grid of each cell's entry; -1 where it has none.
     entry: Array
-    #: The variables whose labels name an entry, and a column of their codes for each.
+    #: The variables whose labels name an entry.
     axes: list[Axis]
+    #: Shape (len(axes), n_entries): each entry's categories.
     codes: Array
     #: The entries' names instead, if they are groups.
     groups: list[Any] | None = None
@@ -150,7 +165,7 @@ class Entries:
         return np.array([position.get(code, -1) for code in zip(*codes, strict=True)])
 
     def arrange(self, values: Mapping[Any, Any], what: str) -> Array:
-        """Arrange numbers that are keyed by label as a row for each entry."""
+        """Arrange numbers that are keyed by label, in shape (n_entries, n_columns)."""
         entries = self.find(list(values), what)
         times = np.bincount(entries[entries >= 0], minlength=len(self))
         if (times != 1).any():
@@ -171,15 +186,20 @@ def entries_of(factor: Any, table: CodedTable) -> Entries:
     if isinstance(factor, Effect | Known):
         entries = plain_entries(find_variables(factor.variables, table))
     else:
-        names = [factor.a, factor.b, *([] if factor.by is None else [factor.by])]
+        names = [factor.a, factor.b]
+        if factor.by is not None:
+            names.append(factor.by)
         variables = find_variables(names, table)
         if any(isinstance(x, tuple) and x not in table.selection for x in names[:2]):
             raise ValueError("a and b must be one variable each")
-        build = _diagonal if isinstance(factor, Diagonal) else _symmetric
-        entries = build(factor, variables)
-    if isinstance(factor, Effect) and factor.groups is not None:
-        entries = _grouped(entries, factor.groups)
-    if isinstance(factor, Effect | Symmetric) and factor.skip_diagonal:
+        if isinstance(factor, Diagonal):
+            entries = _diagonal(factor, variables)
+        else:
+            entries = _symmetric(factor, variables)
+    traits = traits_of(factor)
+    if traits.groups is not None:
+        entries = _grouped(entries, traits.groups)
+    if traits.skip_diagonal:
         entries = entries.without(on_diagonal(*entries.variables[:2]))
     return entries
 
@@ -188,11 +208,12 @@ def on_diagonal(a: Variable, b: Variable) -> Array:
     """Mark the cells in which two variables have the same label."""
     partner = b.axis.encode(a.axis.keys, pool=False)
     if (partner >= 0).sum() < 2:
-        raise _unlike(a, b)
+        raise _different_categories(a, b)
     alone = set(a.axis.keys) ^ set(b.axis.keys)
-    if alike := near_spellings(sorted(alone, key=str)):
+    similar = near_spellings(sorted(alone, key=str))
+    if similar:
         warn(
-            f"The labels {listing(alike)} of {a.axis.name!r} and {b.axis.name!r} "
+            f"The labels {listing(similar)} of {a.axis.name!r} and {b.axis.name!r} "
             "differ only in letter case, spacing or a full stop, so their cell is not "
             "on the diagonal. If it should be, spell them alike.",
             InputWarning,
@@ -200,7 +221,7 @@ def on_diagonal(a: Variable, b: Variable) -> Array:
     return np.asarray(partner[a.codes] == b.codes)
 
 
-def _unlike(a: Variable, b: Variable) -> ValueError:
+def _different_categories(a: Variable, b: Variable) -> ValueError:
     return ValueError(
         f"it needs the same categories in {a.axis.name!r} ({listing(a.axis.index)}) "
         f"and {b.axis.name!r} ({listing(b.axis.index)}). Give them the same labels"
@@ -216,7 +237,7 @@ def _diagonal(factor: Diagonal, variables: list[Variable]) -> Entries:
 def _symmetric(factor: Symmetric, variables: list[Variable]) -> Entries:
     a, b, *by = variables
     if a.axis.keys != b.axis.keys:
-        raise _unlike(a, b)
+        raise _different_categories(a, b)
     low = a._replace(codes=np.minimum(a.codes, b.codes))
     high = b._replace(codes=np.maximum(a.codes, b.codes))
     entries = replace(
@@ -232,14 +253,16 @@ def _grouped(entries: Entries, groups: Mapping[Any, Any]) -> Entries:
     if not entries.axes:
         raise ValueError("groups needs a variable")
     found = entries.find(list(groups), "groups")
+    members = [
+        (entry, group)
+        for entry, group in zip(found, groups.values(), strict=True)
+        if entry >= 0
+    ]
     # Sorted, so that neither the order of the mapping nor that of the data matters.
-    names = sorted(
-        {g for g, e in zip(groups.values(), found, strict=True) if e >= 0}, key=str
-    )
+    names = sorted({group for _, group in members}, key=str)
     recode = np.full(len(entries), -1)
-    for entry, group in zip(found, groups.values(), strict=True):
-        if entry >= 0:
-            recode[entry] = names.index(group)
+    for entry, group in members:
+        recode[entry] = names.index(group)
     if not names:
         raise ValueError("none of the labels in groups has a count")
     codes = np.empty((0, len(names)), dtype=int)

@@ -3,6 +3,7 @@
 Both are read from the rank of the Jacobian, so they hold for any terms.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,87 +12,95 @@ from skthreeway.loglinear._constraints import Constraints
 from skthreeway.loglinear._entries import entries_of
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
-from skthreeway.loglinear._scores import stack_constraints
+from skthreeway.loglinear._scores import has_room, stack_constraints
 from skthreeway.loglinear._solver import Likelihood
-from skthreeway.loglinear._specification import Specification
-from skthreeway.terms import Diagonal, Effect, Product, Symmetric, Term, Tucker
+from skthreeway.loglinear._specification import Factor, Linear, Scores, Specification
+from skthreeway.terms import Term
+from skthreeway.terms.interface import factors_of, is_plain_effect, traits_of
+
+
+def count_with(likelihood: Likelihood, changed: list[Scores]) -> int:
+    """Count a model's parameters, were some of its scores to have other constraints."""
+    spec = likelihood.spec
+    layout, trial = copy(likelihood.layout), copy(likelihood)
+    layout.spec = replace(spec, scores=spec.scores | {s.name: s for s in changed})
+    trial.constraints = Constraints(layout)
+    return count_parameters(trial)
 
 
 def choose_centring(likelihood: Likelihood) -> tuple[tuple[str, int], ...]:
-    """Find the means of scores that other terms absorb (eq. 6, cases A and B).
+    """Find the means of scores that other terms absorb.
 
-    Holding such a mean at 0 leaves the rank of the Jacobian as it was. Holding any
-    other would change the model (case C).
+    Holding such a mean at 0 leaves the rank of the Jacobian as it was (Mooijaart and
+    van der Heijden's eq. 6, cases A and B). Holding any other would change the model
+    (case C).
     """
-    sets = [s for s in likelihood.spec.scores.values() if s.centrings]
+    sets = [scores for scores in likelihood.spec.scores.values() if scores.centrings]
     keys = list(dict.fromkeys(key for scores in sets for key in scores.centrings))
     if not keys:
         return ()
-    rank, own = count_parameters(likelihood), [scores.constraints for scores in sets]
+    n_parameters = count_parameters(likelihood)
 
-    def hold(held: list[tuple[str, int]]) -> bool:
-        for scores, rows in zip(sets, own, strict=True):
-            more = [x for key, x in scores.centrings.items() if key in held]
-            scores.constraints = stack_constraints(rows, *more) if more else rows
-        if any(s.freedom < (s.rank if s.orthogonal else 1) for s in sets):
+    def can_hold(held: list[tuple[str, int]]) -> bool:
+        centred = []
+        for scores in sets:
+            means = [rows for key, rows in scores.centrings.items() if key in held]
+            if means:
+                constraints = stack_constraints(scores.constraints, *means)
+                centred.append(replace(scores, constraints=constraints))
+        if not all(has_room(scores) for scores in centred):
             return False
-        likelihood.constraints = Constraints(likelihood.layout)
-        return count_parameters(likelihood) == rank
+        return count_with(likelihood, centred) == n_parameters
 
-    chosen = list(keys)
-    if not hold(keys):
-        chosen = []
-        for key in keys:
-            chosen += [key] * hold([*chosen, key])
-    hold([])
+    if can_hold(keys):
+        return tuple(keys)
+    chosen: list[tuple[str, int]] = []
+    for key in keys:
+        if can_hold([*chosen, key]):
+            chosen.append(key)
     return tuple(chosen)
 
 
-def _factors(term: Any) -> list[Any]:
-    """List the effects, known numbers, diagonals and symmetric terms in a term."""
-    if not isinstance(term, Product | Tucker):
-        return [term] if isinstance(term, Term) else []
-    return [inner for factor in term.factors for inner in _factors(factor)]
-
-
-def _variables(term: Any, spec: Specification) -> set[str]:
+def _columns(term: Term, spec: Specification) -> set[str]:
     """Name the columns that a term depends on."""
-    found = (
-        v for factor in _factors(term) for v in entries_of(factor, spec.table).variables
-    )
-    return {name for variable in found for name in variable.axis.columns}
+    names: set[str] = set()
+    for factor in factors_of(term):
+        for variable in entries_of(factor, spec.table).variables:
+            names.update(variable.axis.columns)
+    return names
 
 
-def _shared(term: Any) -> set[Any]:
-    """Name a term's free factors that other terms could share."""
-    free = (
-        factor for factor in _factors(term) if isinstance(factor, Effect | Symmetric)
-    )
-    return {factor.name for factor in free} - {None}
+def _shared_names(term: Term) -> set[str]:
+    """Return the names of a term's free factors, which other terms could share."""
+    traits = [traits_of(factor) for factor in factors_of(term)]
+    return {one.name for one in traits if one.name and one.known is None}
+
+
+def _has_a_purpose(term: Term, rest: list[Term], spec: Specification) -> bool:
+    """Tell whether a term belongs beside the rest, even if it adds no parameter.
+
+    A term that shares parameters changes the model. And an interaction beside a larger
+    one that contains it is no fault: log-linear models are written that way.
+    """
+    if term in rest:
+        return False
+    if any(_shared_names(term) & _shared_names(other) for other in rest):
+        return True
+    if not is_plain_effect(term):
+        return False
+    own = _columns(term, spec)
+    is_main_effect = any(own <= set(axis.columns) for axis in spec.table.axes)
+    return not is_main_effect and any(own < _columns(other, spec) for other in rest)
 
 
 def idle_terms(spec: Specification, n_parameters: int) -> list[Any]:
-    """List the terms that add nothing to the others. Of equal ones the first stays.
-
-    An interaction beside a larger one that contains it is no fault: log-linear
-    models are written that way. A term that shares parameters changes the model,
-    even if it adds none.
-    """
+    """List the terms that add nothing to the others. Of equal ones the first stays."""
     terms = list(spec.model.terms)
     idle: list[Any] = []
     for number in reversed(range(len(terms))):
         term, rest = terms[number], terms[:number] + terms[number + 1 :]
-        if term not in rest and any(_shared(term) & _shared(other) for other in rest):
+        if _has_a_purpose(term, rest, spec):
             continue
-        if (
-            isinstance(term, Effect)
-            and term == Effect(*term.variables)
-            and term not in rest
-        ):
-            own = _variables(term, spec)
-            main = any(own <= set(axis.columns) for axis in spec.table.axes)
-            if not main and any(own < _variables(other, spec) for other in rest):
-                continue
         model = replace(spec.model, terms=tuple(rest), centred=())
         smaller = compile_model(model, spec.table, spec.counts, spec.included)
         if count_parameters(Likelihood(ParameterLayout(smaller))) >= n_parameters:
@@ -102,10 +111,10 @@ def idle_terms(spec: Specification, n_parameters: int) -> list[Any]:
 def doubtful_diagonals(spec: Specification) -> list[str]:
     """Name the diagonal terms between variables that have few labels in common."""
     notes = []
-    parts: list[Any] = [*spec.linear, *(f for p in spec.products for f in p.factors)]
+    parts: list[Linear | Factor] = [*spec.linear, *spec.factors]
     for part in parts:
-        if isinstance(part.source, Diagonal):
-            a, b = (set(v.axis.keys) for v in part.entries.variables[:2])
+        if part.traits.diagonal:
+            a, b = (set(variable.axis.keys) for variable in part.entries.variables[:2])
             if 3 * len(a & b) <= 2 * len(a | b):
                 notes.append(
                     f"The variables of the term {part.source!r} have only {len(a & b)} "

@@ -50,13 +50,12 @@ def _likelihood(model: Model, table: CodedTable, starts: int) -> Likelihood:
 
 def prepare(model: Model, table: CodedTable, starts: int = 1) -> Likelihood:
     """Compile a model, with its scores centred wherever that changes no fit."""
-    likelihood = _likelihood(model, table, starts)
-    if model.centred is None:
-        model = likelihood.spec.model = replace(
-            model, centred=choose_centring(likelihood)
-        )
-        if model.centred:
-            likelihood = _likelihood(model, table, starts)
+    if model.centred is not None:
+        return _likelihood(model, table, starts)
+    likelihood = _likelihood(replace(model, centred=()), table, starts)
+    centred = choose_centring(likelihood)
+    if centred:
+        likelihood = _likelihood(replace(model, centred=centred), table, starts)
     return likelihood
 
 

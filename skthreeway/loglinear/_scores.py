@@ -1,142 +1,82 @@
 """From the factors that use a set of scores to its rows, weights and constraints."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from skthreeway._common import Array
+from skthreeway.loglinear._covariates import outside_span
+from skthreeway.loglinear._drafts import Use
 from skthreeway.loglinear._entries import Entries, Variable, combinations_of
 from skthreeway.loglinear._specification import (
     Scores,
     Specification,
+    cells_of,
     entry_sums,
-    on_grid,
 )
-from skthreeway.terms import Diagonal, Known
 
-
-class Use(NamedTuple):
-    """A factor, before it has its scores."""
-
-    #: The name of the scores; and, for one layer's, the name that all layers' share.
-    name: str
-    family: str
-    source: Any
-    entries: Entries
-    rank: int
-    #: The variables that pick the layer, if the scores are one layer's.
-    layer: Sequence[str] = ()
-
-
-def _options(use: Use) -> list[Any]:
-    names = ("covariates", "values", "log", "centered", "orthogonal", "skew")
-    return [use.rank, *(getattr(use.source, name, None) or None for name in names)]
-
-
-def _rows(uses: Sequence[Use]) -> tuple[list[Array], dict[int, Any]]:
-    """Match the uses' entries by label. Returns each use's rows, and their labels."""
-    first = uses[0].entries
-    rows = [np.arange(len(first))]
-    if len(uses) > 1:
-        keys = [use.entries.labels(keys=True) for use in uses]
-        if not all(set(keys[0]).intersection(other) for other in keys):
-            raise ValueError("it has no label in common with the other of that name")
-        row: dict[Any, int] = {}
-        rows = [np.array([row.setdefault(key, len(row)) for key in k]) for k in keys]
-    labels: dict[int, Any] = {}
-    for use, own in zip(uses, rows, strict=True):
-        names = use.entries.labels()
-        for entry in use.entries.shown_order():
-            labels.setdefault(int(own[entry]), names[entry])
-    return rows, labels
-
-
-def _means(use: Use) -> list[list[Variable]]:
-    """List the margins within which a factor could have mean 0."""
-    variables = use.entries.variables
-    if isinstance(use.source, Diagonal | Known) or not variables:
-        return []
-    if use.entries.groups is not None:
-        return [[]]
-    over = [v for v in variables if v.axis.name not in use.layer]
-    return [[other for other in variables if other is not v] for v in over]
-
-
-def stack_constraints(*rows: Array) -> Array:
-    """Return an orthonormal basis of the rows."""
-    stacked = np.vstack(rows)
-    if len(stacked) > 1:
-        return np.asarray(linalg.orth(stacked.T, rcond=1e-10).T)
-    return np.asarray(stacked / (np.linalg.norm(stacked) or 1))
+# Among a factor's means, the number of the one over all of its variables at once.
+_OVERALL = -1
 
 
 def make_scores(spec: Specification, uses: Sequence[Use]) -> tuple[Scores, list[Array]]:
-    """Build the scores that some factors share. Returns each factor's grid of rows."""
-    first, source = uses[0], uses[0].source
-    if any(_options(use) != _options(first) for use in uses):
-        raise ValueError(
-            f"the factors named {source.name!r} must have one rank and the same options"
-        )
-    rows, labels = _rows(uses)
-    size = len(labels)
-    grids = [
-        np.append(own, -1)[u.entries.entry] for u, own in zip(uses, rows, strict=True)
-    ]
-    identified = sum(entry_sums(grid, spec.included, size) for grid in grids) > 0
-    if not np.any(identified):
-        raise ValueError("it has no cell in the model. Drop it, or exclude fewer cells")
-    masses = [spec.grid_weights(use.entries.modes) for use in uses]
-    weights = np.mean(
-        [entry_sums(g, m, size) for g, m in zip(grids, masses, strict=True)], 0
+    """Build the scores that some factors share.
+
+    Returns
+    -------
+    scores : Scores
+    grids : list of ndarray
+        For each use, the grid of each cell's row of the scores.
+    """
+    first, traits = uses[0], uses[0].traits
+    for use in uses[1:]:
+        if use.rank != first.rank or use.traits.restrictions != traits.restrictions:
+            raise ValueError(
+                f"the factors named {traits.name!r} must have one rank and the same "
+                "options"
+            )
+    rows, grids = shared_rows(uses)
+    labels = _labels(uses, rows)
+    weights = _weights(spec, uses, grids, len(labels))
+    scores = Scores(
+        first.name,
+        first.rank,
+        weights,
+        constraints=np.empty((0, len(weights))),
+        orthogonal=traits.orthogonal,
+        log=traits.log,
+        labels=labels,
     )
-    weights = weights * identified / (weights.sum() if first.layer else 1)
-    scores = Scores(first.name, first.rank, weights, np.empty((0, size)), labels=labels)
-    scores.log = getattr(source, "log", False)
-    scores.orthogonal = getattr(source, "orthogonal", False)
 
-    def known(values: Any, what: str) -> Array:
-        parts = [use.entries.arrange(values, what) for use in uses]
-        array = np.empty((size, parts[0].shape[1]))
-        for own, part in zip(rows, parts, strict=True):
-            array[own] = part
-        return array
-
-    if isinstance(source, Known):
-        fixed = known(source.values, "values")
-        if fixed.shape[1] not in (1, first.rank):
+    if traits.known is not None:
+        known = _arrange(traits.known, "values", uses, rows)
+        if known.shape[1] not in (1, first.rank):
             raise ValueError(f"values needs 1 or {first.rank} numbers a label")
-        scores.fixed = np.array(np.broadcast_to(fixed, (size, first.rank)))
-        return scores, grids
-    held = [scores.constraints]
-    if getattr(source, "covariates", None):
-        scores.covariates = np.hstack(
-            [
-                np.ones((size, 1)) if isinstance(x, str) else known(x, "A covariate")
-                for x in source.covariates
-            ]
-        )
-        spans = scores.covariates[identified]
-        outside = linalg.null_space(
-            (spans / np.maximum(abs(spans).max(0), 1e-300)).T, 1e-10
-        )
-        held.append(outside.T @ np.eye(size)[identified])
-    for number, margin in enumerate(_means(first)):
+        fixed = np.array(np.broadcast_to(known, (len(weights), first.rank)))
+        return replace(scores, fixed=fixed), grids
+
+    held, covariates = [scores.constraints], None
+    if traits.covariates is not None:
+        covariates = _covariates(traits.covariates, uses, rows, len(weights))
+        held.append(outside_span(covariates, weights > 0))
+    centrings = {}
+    for number, means in _means(spec, first, grids[0], weights).items():
         key = first.family, number
-        means = _mean_rows(margin, first.entries, grids[0], masses[0], weights)
-        if getattr(source, "centered", False) or key in (spec.model.centred or ()):
+        asked_for = traits.centered and number != _OVERALL
+        if asked_for or key in (spec.model.centred or ()):
             held.append(means)
-        else:
-            scores.centrings[key] = means
-    if len(first.entries.variables) > 1 and first.entries.sign is None:
-        overall = first.family, -1  # as for a strength in each sex and period
-        if overall in (spec.model.centred or ()):
-            held.append(weights[None])
-        elif scores.centrings and not first.layer:
-            scores.centrings[overall] = weights[None]
-    scores.constraints = stack_constraints(*held)
-    if scores.freedom < (first.rank if scores.orthogonal else 1):
+        elif number != _OVERALL or (centrings and not first.layer):
+            centrings[key] = means
+    scores = replace(
+        scores,
+        constraints=stack_constraints(*held),
+        covariates=covariates,
+        centrings=centrings,
+    )
+    if not has_room(scores):
         raise ValueError(
             f"the cells in the model leave no association for a factor of rank "
             f"{first.rank} under its constraints. Lower the rank, set alpha above 0, "
@@ -145,21 +85,142 @@ def make_scores(spec: Specification, uses: Sequence[Use]) -> tuple[Scores, list[
     return scores, grids
 
 
+def has_room(scores: Scores) -> bool:
+    """Tell whether the constraints leave a direction for every column."""
+    return scores.freedom >= (scores.rank if scores.orthogonal else 1)
+
+
+def stack_constraints(*rows: Array) -> Array:
+    """Return an orthonormal basis of some rows, each of shape (n_rows, n_entries)."""
+    stacked = np.vstack(rows)
+    if len(stacked) > 1:
+        return np.asarray(linalg.orth(stacked.T, rcond=1e-10).T)
+    return np.asarray(stacked / (np.linalg.norm(stacked) or 1))
+
+
+def shared_rows(uses: Sequence[Use]) -> tuple[list[Array], list[Array]]:
+    """Match by label the entries of factors that share their scores.
+
+    Returns
+    -------
+    rows : list of ndarray of shape (n_entries,)
+        For each use, the row of the scores that each of its entries has.
+    grids : list of ndarray
+        For each use, the grid of each cell's row.
+    """
+    if len(uses) == 1:
+        entries = uses[0].entries
+        return [np.arange(len(entries))], [entries.entry]
+    keys = [use.entries.labels(keys=True) for use in uses]
+    if not all(set(keys[0]).intersection(other) for other in keys):
+        raise ValueError("it has no label in common with the other of that name")
+    row_of: dict[Any, int] = {}
+    rows, grids = [], []
+    for use, own_keys in zip(uses, keys, strict=True):
+        own = np.array([row_of.setdefault(key, len(row_of)) for key in own_keys])
+        rows.append(own)
+        grids.append(np.append(own, -1)[use.entries.entry])
+    return rows, grids
+
+
+def _labels(uses: Sequence[Use], rows: list[Array]) -> dict[int, Any]:
+    """Return each row's label, in the order to show."""
+    labels: dict[int, Any] = {}
+    for use, own in zip(uses, rows, strict=True):
+        names = use.entries.labels()
+        for entry in use.entries.shown_order():
+            labels.setdefault(int(own[entry]), names[entry])
+    return labels
+
+
+def _weights(
+    spec: Specification, uses: Sequence[Use], grids: list[Array], size: int
+) -> Array:
+    """Return each row's weight: the mean over the uses; 0 if no cell has the row."""
+    n_cells = np.sum([entry_sums(grid, spec.included, size) for grid in grids], axis=0)
+    if not n_cells.any():
+        raise ValueError("it has no cell in the model. Drop it, or exclude fewer cells")
+    by_use = [
+        entry_sums(grid, spec.grid_weights(use.entries.modes), size)
+        for use, grid in zip(uses, grids, strict=True)
+    ]
+    weights = np.mean(by_use, axis=0)
+    if uses[0].layer:
+        weights = weights / weights.sum()
+    return np.where(n_cells > 0, weights, 0.0)
+
+
+def _arrange(
+    values: Mapping[Any, Any], what: str, uses: Sequence[Use], rows: list[Array]
+) -> Array:
+    """Arrange numbers that are keyed by label, in shape (n_rows, n_columns)."""
+    parts = [use.entries.arrange(values, what) for use in uses]
+    array = np.empty((max(own.max() for own in rows) + 1, parts[0].shape[1]))
+    for own, part in zip(rows, parts, strict=True):
+        array[own] = part
+    return array
+
+
+def _covariates(
+    given: Sequence[Any], uses: Sequence[Use], rows: list[Array], size: int
+) -> Array:
+    """Arrange a factor's covariates, in shape (n_rows, n_covariates)."""
+    columns = []
+    for covariate in given:
+        if isinstance(covariate, str):  # "constant"
+            columns.append(np.ones((size, 1)))
+        else:
+            columns.append(_arrange(covariate, "A covariate", uses, rows))
+    return np.hstack(columns)
+
+
+def _means(
+    spec: Specification, use: Use, grid: Array, weights: Array
+) -> dict[int, Array]:
+    """Number the weighted means of a factor that could be held at 0.
+
+    There is one over each of its variables, within the combinations of the others.
+    Each comes as rows of shape (n_combinations, n_rows), to multiply the scores by.
+    """
+    entries, variables = use.entries, use.entries.variables
+    means = {}
+    if entries.groups is not None:
+        means[0] = weights[None]
+    elif not use.traits.diagonal:
+        mass = spec.grid_weights(entries.modes)
+        over = [v for v in variables if v.axis.name not in use.layer]
+        for number, variable in enumerate(over):
+            margin = [other for other in variables if other is not variable]
+            means[number] = _mean_rows(margin, entries, grid, mass, weights)
+    if len(variables) > 1 and entries.sign is None:
+        means[_OVERALL] = weights[None]  # as for a strength in each sex and period
+    return means
+
+
 def _mean_rows(
     margin: list[Variable], entries: Entries, grid: Array, mass: Array, weights: Array
 ) -> Array:
-    """Return the rows that give a factor's weighted mean in each cell of a margin."""
+    """Return the rows that give a factor's weighted mean in each cell of a margin.
+
+    Parameters
+    ----------
+    margin : list of Variable
+        The variables that the mean is not taken over.
+    entries : Entries
+        The factor's entries.
+    grid, mass : ndarray
+        The grids of each cell's row of the scores, and of its weight.
+    weights : ndarray of shape (n_rows,)
+        The weights of the scores.
+    """
     if not margin:
         return weights[None]
-    mass = (
-        mass
-        * on_grid(weights > 0, grid)
-        * (1 if entries.sign is None else entries.sign)
-    )
-    codes, group = combinations_of(margin)
-    place = np.where(grid >= 0, group * len(weights) + grid, -1)
-    rows = entry_sums(place, mass, codes.shape[1] * len(weights)).reshape(
-        -1, len(weights)
-    )
-    sizes = np.abs(rows).sum(axis=1, keepdims=True)
-    return np.asarray((rows / np.maximum(sizes, 1e-300))[sizes[:, 0] > 0])
+    mass = np.where(cells_of(weights > 0, grid), mass, 0.0)
+    if entries.sign is not None:
+        mass = mass * entries.sign
+    codes, combination = combinations_of(margin)
+    shape = codes.shape[1], len(weights)
+    place = np.where(grid >= 0, combination * len(weights) + grid, -1)
+    rows = entry_sums(place, mass, shape[0] * shape[1]).reshape(shape)
+    sizes = np.abs(rows).sum(axis=1)
+    return np.asarray(rows[sizes > 0] / sizes[sizes > 0, None])

@@ -2,6 +2,9 @@
 
 ``log m = offset + linear parts + products``. Values travel in a dict by each set's
 ``name``. These names, and the numbering of the entries, are stored in pickles.
+
+An *entry* is one row of a set of parameters, such as a category. A *grid* is an array
+that broadcasts to the table's shape. In a grid of entries, -1 marks a cell with none.
 """
 
 import math
@@ -11,24 +14,63 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skthreeway._common import PAIRS, TRIPLE, Array, Modes
-from skthreeway.loglinear._entries import Entries
-from skthreeway.loglinear._model import Model
+from skthreeway._common import PAIRS, Array, Modes
+from skthreeway.loglinear._entries import Entries, along
+from skthreeway.loglinear._model import Model, dense_counts, observed_cells
 from skthreeway.table.interface import CodedTable
-from skthreeway.terms import Diagonal
+from skthreeway.terms.interface import Traits, traits_of
 
+#: The value of each linear part, set of scores and product's lambdas, by its name.
 Values: TypeAlias = dict[str, Array]
 
 
 def on_grid(values: Array, entry: Array) -> Array:
-    """Give each cell its entry's values, and zeros if it has none."""
-    return np.concatenate([values, np.zeros((1, *values.shape[1:]))])[entry]
+    """Give each cell its entry's values, and zeros if it has none.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_entries, ...)
+    entry : ndarray
+        The grid of each cell's entry.
+
+    Returns
+    -------
+    ndarray of shape (*entry.shape, ...)
+    """
+    zeros = np.zeros((1, *values.shape[1:]))
+    return np.concatenate([values, zeros])[entry]
 
 
 def entry_sums(entry: Array, values: Array, size: int) -> Array:
-    """Sum a grid of values over each entry's cells."""
+    """Sum a grid of values over each entry's cells.
+
+    Parameters
+    ----------
+    entry : ndarray
+        The grid of each cell's entry.
+    values : ndarray
+        A grid of numbers.
+    size : int
+        The number of entries.
+
+    Returns
+    -------
+    ndarray of shape (size,)
+    """
     entry, values = np.broadcast_arrays(entry, values)
     return np.bincount(entry.ravel() + 1, values.ravel(), size + 1)[1:]
+
+
+def cells_of(marked: Array, entry: Array) -> Array:
+    """Return the grid that marks the cells of some entries.
+
+    Parameters
+    ----------
+    marked : ndarray of bool, of shape (n_entries,)
+    entry : ndarray
+        The grid of each cell's entry.
+    """
+    return np.asarray(np.append(marked, False)[entry])
 
 
 def determines(first: Array, second: Array) -> bool:
@@ -40,7 +82,18 @@ def determines(first: Array, second: Array) -> bool:
     return bool((value[first] == second).all())
 
 
-@dataclass(eq=False)
+def entry_values(entry: Array, grid: Array, size: int) -> Array:
+    """Read each entry's value from a grid that is constant within the entries.
+
+    Returns an array of shape (size,), with 0 for an entry that no cell has.
+    """
+    entry, grid = np.broadcast_arrays(entry, grid)
+    values = np.zeros(size)
+    values[entry[entry >= 0]] = grid[entry >= 0]
+    return values
+
+
+@dataclass(frozen=True, eq=False)
 class Linear:
     """A part with a free parameter for each entry, such as a main effect."""
 
@@ -48,8 +101,13 @@ class Linear:
     #: The term that it stands for.
     source: Any
     entries: Entries
-    #: The entries that some cell in the model has.
-    identified: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
+    #: Shape (n_entries,): whether some cell in the model has the entry.
+    identified: Array
+
+    @cached_property
+    def traits(self) -> Traits:
+        """What its term says of its parameters."""
+        return traits_of(self.source)
 
     @property
     def entry(self) -> Array:
@@ -59,30 +117,30 @@ class Linear:
     @property
     def modes(self) -> Modes:
         """The variables of the interaction that it is part of; none for a diagonal."""
-        return () if isinstance(self.source, Diagonal) else self.entries.modes
+        return () if self.traits.diagonal else self.entries.modes
 
     def at(self, values: Values) -> Array:
         """Return the grid of its values."""
         return on_grid(values[self.name], self.entry)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Scores:
     """A matrix of scores, with a row per entry and a column per dimension."""
 
     name: str
     rank: int
-    #: Per entry; 0 for one that no cell in the model has.
+    #: Shape (n_entries,); 0 for an entry that no cell in the model has.
     weights: Array
-    #: Orthonormal rows to which each column is orthogonal: its centring, and
-    #: whatever lies outside the span of its covariates.
+    #: Shape (n_constraints, n_entries): orthonormal rows to which each column is
+    #: orthogonal. They are its centring, and all outside the span of its covariates.
     constraints: Array
     orthogonal: bool = False
-    #: The values, if they are known.
+    #: Shape (n_entries, rank): the values, if they are known.
     fixed: Array | None = None
     #: Whether the product takes their exponentials.
     log: bool = False
-    #: The vectors, a column each, of which they are a combination.
+    #: Shape (n_entries, n_covariates): the vectors of which they are a combination.
     covariates: Array | None = None
     #: Further means that could be held at 0, each as rows like ``constraints``.
     centrings: dict[tuple[str, int], Array] = field(default_factory=dict)
@@ -107,7 +165,7 @@ class Scores:
         return not self.log and self.freedom == 1
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Factor:
     """One use of a set of scores."""
 
@@ -118,6 +176,11 @@ class Factor:
     #: The grid of each cell's row of the scores.
     entry: Array
 
+    @cached_property
+    def traits(self) -> Traits:
+        """What its term says of its parameters."""
+        return traits_of(self.source)
+
     @property
     def modes(self) -> Modes:
         """The variables that it depends on."""
@@ -125,14 +188,19 @@ class Factor:
 
     def at(self, values: Values) -> Array:
         """Return the grid of its values, with the dimensions on a last axis."""
-        grid = on_grid(values[self.scores.name], self.entry)
-        grid = np.exp(grid) if self.scores.log else grid
-        return (
-            grid if self.entries.sign is None else grid * self.entries.sign[..., None]
-        )
+        return self.spread(values[self.scores.name])
+
+    def spread(self, scores: Array) -> Array:
+        """Return the grid of its values for scores of shape (n_entries, rank)."""
+        grid = on_grid(scores, self.entry)
+        if self.scores.log:
+            grid = np.exp(grid)
+        if self.entries.sign is not None:
+            grid = grid * self.entries.sign[..., None]
+        return grid
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Multiplicative:
     """A sum of products of scores, weighted by lambdas or by a Tucker core.
 
@@ -180,14 +248,25 @@ class Multiplicative:
 
     def at(self, values: Values) -> Array:
         """Return the grid of its values."""
-        columns, lambdas = [f.at(values) for f in self.factors], values[self.name]
+        grids = [factor.at(values) for factor in self.factors]
+        return self.combine(values[self.name], grids)
+
+    def combine(self, lambdas: Array, grids: list[Array]) -> Array:
+        """Multiply a grid for each factor, and sum over the dimensions.
+
+        Parameters
+        ----------
+        lambdas : ndarray of shape ``self.shape``
+        grids : list of ndarray
+            Each has its factor's dimensions on a last axis.
+        """
         if self.tucker:
-            return np.einsum("pqr,...p,...q,...r", lambdas, *columns, optimize=True)
-        ones = np.ones((1, 1, 1, len(lambdas)))
-        return np.asarray(math.prod(columns, start=ones) @ lambdas * self.multiple)
+            return np.einsum("pqr,...p,...q,...r", lambdas, *grids, optimize=True)
+        products = math.prod(grids, start=np.ones(len(lambdas)))
+        return np.asarray(products @ lambdas * self.multiple)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class PrincipalAxes:
     """A free two-way term or pattern as a product: reported, but not fitted as such."""
 
@@ -197,43 +276,52 @@ class PrincipalAxes:
     pattern: Factor | None = None
 
 
+@dataclass(frozen=True, eq=False)
 class Specification:
-    """The parts of one model for one table. ``compile_model`` fills it in."""
+    """The parts of one model for one table, as ``compile_model`` lays them out."""
 
-    def __init__(
-        self,
-        model: Model,
-        table: CodedTable,
-        counts: Array | None,
-        weights: list[Array],
-    ) -> None:
-        self.model, self.table, self.shape = model, table, table.shape
-        self._given, self.weights = counts, weights
-        #: The observed cells that no empty margin forces to zero.
-        self.included: Array = np.ones((1, 1, 1), dtype=bool)
-        #: The three main effects, and then the linear terms.
-        self.linear: list[Linear] = []
-        self.products: list[Multiplicative] = []
-        self.axes: list[PrincipalAxes] = []
-        self.scores: dict[str, Scores] = {}
-        #: How the linear terms are centred; ``normalise`` works it out once.
-        self.centring_plan: Any = None
+    model: Model
+    table: CodedTable
+    #: Per variable, the weights that centre and scale its scores. They sum to 1.
+    weights: list[Array]
+    #: The grid of the cells in the model: those that are neither excluded nor forced
+    #: to zero by an empty combination of categories.
+    included: Array
+    #: Each variable's main effect, and then the linear terms.
+    linear: list[Linear]
+    products: list[Multiplicative] = field(default_factory=list)
+    #: The products' sets of scores, by name.
+    scores: dict[str, Scores] = field(default_factory=dict)
+    axes: list[PrincipalAxes] = field(default_factory=list)
+    #: The counts in the table's shape, if they are at hand or are not the table's.
+    given_counts: Array | None = None
+
+    @property
+    def shape(self) -> Modes:
+        """The number of categories of each variable."""
+        return self.table.shape
 
     @cached_property
     def counts(self) -> Array:
         """All counts, with 0 in the excluded cells."""
-        if self._given is not None:
-            return self._given
-        counts = self.table.dense("The table", "Use fewer categories")
-        counts[tuple(self.model.excluded)] = 0
-        return counts
+        if self.given_counts is not None:
+            return self.given_counts
+        return dense_counts(self.table, self.model.excluded)
 
     @cached_property
     def observed(self) -> Array:
         """The cells that the user left in."""
-        observed = np.ones(self.shape, dtype=bool)
-        observed[tuple(self.model.excluded)] = False
-        return observed
+        return observed_cells(self.shape, self.model.excluded)
+
+    @property
+    def main_effects(self) -> list[Linear]:
+        """The main effect of each variable."""
+        return self.linear[: len(self.shape)]
+
+    @property
+    def factors(self) -> list[Factor]:
+        """Every use of a set of scores."""
+        return [factor for product in self.products for factor in product.factors]
 
     @property
     def parts(self) -> list[Linear | Multiplicative]:
@@ -242,16 +330,19 @@ class Specification:
 
     def grid_weights(self, modes: Modes) -> Array:
         """Return the grid of the product of some variables' weights."""
-        grids = (
-            self.weights[m].reshape([-1 if i == m else 1 for i in TRIPLE])
-            for m in modes
-        )
-        return np.asarray(math.prod(grids, start=np.ones((1, 1, 1))))
+        n_variables = len(self.shape)
+        grid = np.ones([1] * n_variables)
+        for mode in modes:
+            grid = grid * along(self.weights[mode], mode, n_variables)
+        return grid
 
     def interaction(self, values: Values, modes: Modes) -> Array:
         """Return the grid of the sum of the parts with just these variables."""
-        parts = [p.at(values) for p in self.parts if p.modes == modes]
-        return np.asarray(sum(parts, 0 * self.grid_weights(modes)))
+        total = np.zeros_like(self.grid_weights(modes))
+        for part in self.parts:
+            if part.modes == modes:
+                total = total + part.at(values)
+        return total
 
     def reported(self, modes: Modes) -> list[Multiplicative]:
         """Return the products that make up an interaction's scores and lambdas."""
