@@ -13,6 +13,7 @@ from skthreeway._common import (
     others,
 )
 from skthreeway.base.interface import check_resamples
+from skthreeway.partition._fit import PartitionFit
 from skthreeway.partition._layout import Order
 from skthreeway.partition._rows import partition_frame
 from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
@@ -62,18 +63,30 @@ default="pearson"
     table = unwrap(as_table(X, **table_options))
     check_resamples(table, n_resamples)
     partitioner = Partitioner(table, statistic)
-    orders = [Order(*modes) for modes in permutations(TRIPLE, 2)]
-    if statistic not in PROJECTED:
-        orders = [order for order in orders if order.first == others(order.response)[0]]
     frames = {}
-    for order in orders[:1] if statistic == "lancaster" else orders:
-        resampled = None
+    for order in _distinct_orders(statistic):
+        resampled = tests = None
         if n_resamples:
             resampled = partitioner.resampled(
                 order, n_resamples, make_generator(random_state)
             )
         rows = partitioner.rows(order)
-        tests = partitioner.design_tests(order, rows) if table.sample else None
+        if table.sample is not None:
+            tests = partitioner.design_tests(order, rows)
         key = table.variables[order.response], table.variables[order.first]
         frames[key] = partition_frame(rows, resampled, tests)
     return pd.concat(frames, names=["response", "first"])
+
+
+def _distinct_orders(statistic: str) -> list[Order]:
+    """List the orders that give this statistic different partitions."""
+    if statistic in PROJECTED:
+        return [Order(response, first) for response, first in permutations(TRIPLE, 2)]
+    if statistic == "likelihood_ratio":  # either predictor may come first
+        return [Order(response, others(response)[0]) for response in TRIPLE]
+    return [Order(0, 1)]
+
+
+def has_other_orders(fit: PartitionFit) -> bool:
+    """Tell whether a fit's partition is one of several in ``all_partitions``."""
+    return fit.statistic != "lancaster" and fit.order.contrasts is None

@@ -5,16 +5,21 @@ from itertools import islice, product
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
 
-from skthreeway._common import TERMS, TRIPLE, Array, check_choice
+from skthreeway._common import TERMS, TRIPLE, Array, check_choice, quietly
+from skthreeway.partition._fit import PartitionFit
 from skthreeway.partition._layout import Layout, Order
 from skthreeway.stats import (
     Cells,
+    RaoScott,
     degree_name,
     helmert,
     polynomials,
     statistic_scale,
     variable_weights,
+    with_tests,
 )
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import expand
@@ -24,6 +29,30 @@ Basis = tuple[Array, list[str]]
 Component = tuple[str, str, float, float]
 
 _BATCH = 128
+
+
+def components(fit: PartitionFit, basis: Any) -> pd.DataFrame:
+    """Split a fit's terms into parts of one degree of freedom, and test each."""
+    table = fit.table
+    if fit.statistic == "likelihood_ratio":
+        raise ValueError(
+            "The likelihood ratio is no sum of squares, so contrasts do not split "
+            "it. Use statistic='pearson'."
+        )
+    table.check_size(max(table.shape) ** 2, "components()", "Use partition_", 3 * 10**7)
+    names, roots, variances = signed_components(table, fit.order, fit.statistic, basis)
+    frame = pd.DataFrame(names, columns=["term", "contrast"]).assign(
+        statistic=roots**2, pvalue=chdtrc(1, roots**2 / variances)
+    )
+    if table.sample is None:
+        return frame
+
+    def roots_of(other: CodedTable) -> Array:
+        return signed_components(other, fit.order, fit.statistic, basis)[1]
+
+    with quietly():
+        tests = RaoScott(table).parts(roots_of)
+    return with_tests(frame, tests)
 
 
 def signed_components(
@@ -95,11 +124,8 @@ def ordered_components(
     table.check_cost("components()", "Use partition_", 400 * count * len(margin))
     columns, response_names = bases[order.response]
     scale = float(statistic_scale(table.total, margin if catanova else None))
-    variances = (
-        scale
-        / (table.total - catanova)
-        * (margin @ columns**2 - (margin @ columns) ** 2)
-    )
+    size = table.total - 1 if catanova else table.total
+    variances = scale / size * (margin @ columns**2 - (margin @ columns) ** 2)
     root = np.sqrt(layout.mass)
     basis, filled = np.empty((count, count)), 1
     basis[0] = root

@@ -14,25 +14,49 @@ _DENSE_LIMIT = 500_000
 _REFUSAL = "the correspondence analysis", "Lower n_components"
 
 
+def most_components(layout: Layout, kept: Sequence[int]) -> int:
+    """Return the number of dimensions that the terms at these positions have."""
+    return int(min(layout.ranks[list(kept)].sum(), len(layout.margin) - 1))
+
+
 def constrained_analysis(
     layout: Layout, kept: Sequence[int], weights: Array, count: int
 ) -> tuple[Array, Array, Array]:
     """Decompose the kept terms' fit to ``(p(a | b, c) - a) / weights``.
 
-    Returns standard coordinates of the pairs, the singular values, and standard
-    coordinates of the response.
+    Parameters
+    ----------
+    layout : Layout
+        The table as two-way, and its terms.
+    kept : sequence of int
+        The positions of the terms to analyse.
+    weights : ndarray of shape (n_responses,)
+        The response's weights.
+    count : int
+        The number of dimensions.
+
+    Returns
+    -------
+    pair_scores : ndarray of shape (n_pairs, count)
+        Standard coordinates of the pairs.
+    singular_values : ndarray of shape (count,)
+    response_scores : ndarray of shape (n_responses, count)
+        Standard coordinates of the response.
     """
     mass, margin, matrix = layout.mass[:, None], layout.margin[:, None], layout.matrix
     rows, columns = np.sqrt(mass), np.sqrt(weights)[:, None]
-    # A space cancels between two kept terms, which spares its projection.
-    chosen = np.isin(np.arange(-1, len(layout.spaces)), kept) * 1
-    signs = chosen[:-1] - chosen[1:]
+    # A term is the projection on its space, less that on the space before. A space
+    # cancels between two kept terms, which spares its projection.
+    signs = np.zeros(len(layout.spaces), dtype=int)
+    for term in kept:
+        signs[term + 1] += 1
+        signs[term] -= 1
 
     def project(sums: Array) -> Array:
         parts = (
             sign * space.project(sums)
             for sign, space in zip(signs, layout.spaces, strict=True)
-            if sign
+            if sign != 0
         )
         return np.asarray(sum(parts))
 

@@ -1,36 +1,28 @@
 """The partition estimator."""
 
-from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from skthreeway._common import (
-    TERMS,
-    Array,
-    as_list,
-    check_choice,
-    check_integer,
-    flat_index,
-    listing,
-    make_generator,
-    others,
-    warn,
+from skthreeway._portable import Record
+from skthreeway.base.interface import Summary, ThreeWayEstimator, with_shared_docs
+from skthreeway.partition._components import components
+from skthreeway.partition._fit import PartitionFit
+from skthreeway.partition._frames import (
+    component_inertia,
+    conditional_dependence,
+    pair_coordinates,
+    partition,
 )
-from skthreeway.base.interface import with_shared_docs
-from skthreeway.partition._constrained import constrained_analysis
-from skthreeway.partition._contrasts import read_contrasts
-from skthreeway.partition._layout import Layout, Order
+from skthreeway.partition._parameters import PARAMETERS, fit_with
 from skthreeway.partition._rank_path import PartitionPath
-from skthreeway.partition._results import PartitionResults
-from skthreeway.partition._statistics import PROJECTED, STATISTICS, Partitioner
+from skthreeway.partition._record import read_fit, write_fit
+from skthreeway.partition._report import summarise
 from skthreeway.table.interface import CodedTable
-from skthreeway.tensor import match_axes
 
 
 @with_shared_docs()
-class OrderedChiSquarePartition(PartitionResults):
+class OrderedChiSquarePartition(ThreeWayEstimator[PartitionFit]):
     """Ordered partitions of chi-square, to find the interactions and their sizes.
 
     The statistic for mutual independence is split into terms that are taken out
@@ -152,156 +144,85 @@ default="pearson"
         self.as_given = as_given
         self.design = design
 
-    def _order_for(self, table: CodedTable) -> Order:
-        check_choice("statistic", self.statistic, STATISTICS)
-        check_choice("complement", self.complement, (True, False))
-        check_integer("n_resamples", self.n_resamples, 0)
-        if self.n_components is not None:
-            check_integer("n_components", self.n_components, 1)
-        response = table.mode(self.response, "response")
-        predictors = others(response)
-        first = predictors[0] if self.first is None else table.mode(self.first, "first")
-        if first == response:
-            raise ValueError(
-                f"first={self.first!r} is the response. It must be one of the "
-                f"predictors, {listing(table.variables[m] for m in predictors)}."
-            )
-        if self.contrasts is None:
-            return Order(response, first)
-        if self.statistic not in PROJECTED or self.first is not None:
-            raise ValueError(
-                "contrasts= sets the order itself, and splits a sum of squares: leave "
-                f"first= out, and use statistic={listing(PROJECTED)}."
-            )
-        return Order(response, first, read_contrasts(self.contrasts, table, predictors))
+    def _method_params(self) -> dict[str, Any]:
+        """Return the method's parameters, which a subclass may hide from get_params."""
+        return {name: getattr(self, name) for name in PARAMETERS}
 
-    def _kept(self, layout: Layout) -> list[int]:
-        """Return the positions of the terms to analyse."""
-        table, names = layout.table, layout.names
-        chosen = set(range(len(names)) if self.terms is None else ())
-        for term in as_list(self.terms):
-            name = term
-            if (
-                not (isinstance(term, str) and term in names)
-                and layout.order.contrasts is None
-            ):
-                name = table.term_name(table.term(term, TERMS, "terms"))
-            if name not in names:
-                raise ValueError(
-                    f"terms takes the terms with the response, {listing(names)}; "
-                    f"got {term!r}."
-                )
-            chosen.add(names.index(name))
-        kept = [i for i in range(len(names)) if (i in chosen) != bool(self.complement)]
-        if not kept:
-            raise ValueError(
-                f"terms={self.terms!r} with complement={self.complement} leaves none "
-                f"of {listing(names)} to analyse."
-            )
-        return kept
-
-    def _most_components(self, layout: Layout) -> int:
-        return int(min(layout.ranks[self._kept(layout)].sum(), len(layout.margin) - 1))
-
-    def _fit_state(
-        self, table: CodedTable, start: dict[str, Any] | None = None
-    ) -> dict[str, Any]:
-        order = self._order_for(table)
-        partitioner = Partitioner(table, self.statistic)
-        layout = partitioner.layout(order)
-        kept, most = self._kept(layout), self._most_components(layout)
-        count = min(self.n_components or most, most)
-        if self.n_components not in (None, 2, count):
-            warn(
-                f"Reduced n_components={self.n_components} to {count}: the most that "
-                "the kept terms have. See n_components_."
-            )
-        weights = (
-            np.ones(len(layout.margin))
-            if self.statistic == "catanova"
-            else layout.margin
-        )
-        pairs, values, response = constrained_analysis(layout, kept, weights, count)
-        resampled = None
-        if self.n_resamples and not start:
-            rng = make_generator(self.random_state)
-            resampled = partitioner.resampled(order, self.n_resamples, rng)
-        return {
-            "order": dict(vars(order)),
-            "statistic": self.statistic,
-            "rows": [tuple(row) for row in partitioner.rows(order)],
-            "resampled": resampled,
-            "kept": [layout.names[i] for i in kept],
-            "kept_inertia": float(layout.inertias(weights)[kept].sum()),
-            "pairs": layout.pairs,
-            "mass": layout.mass,
-            "weights": weights,
-            "values": values,
-            "pair_scores": pairs * values,
-            "response_scores": response,
-        }
-
-    def _rank_choices(
-        self, table: CodedTable, most: int | None
-    ) -> dict[str, list[Any]]:
-        return {"n_components": list(range(1, (most or 4) + 1))}
-
-    def _default_vary(self) -> Sequence[str]:
-        return ["n_components"]
+    def _fit_table(self, table: CodedTable) -> PartitionFit:
+        return fit_with(self._method_params(), table)
 
     def _rank_path(self, table: CodedTable) -> PartitionPath:
-        return PartitionPath(self, table)
+        return PartitionPath(self._method_params(), table)
 
-    def _dimensions(self, table: CodedTable) -> tuple[int, int]:
-        """Return the most components, and the free rows plus columns analysed."""
-        layout = Partitioner(table, self.statistic).layout(self._order_for(table))
-        rows = int(layout.ranks[self._kept(layout)].sum())
-        return self._most_components(layout), rows + len(layout.margin) - 1
+    def _write_fit(self, fit: PartitionFit) -> Record:
+        return write_fit(fit)
 
-    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
-        most, sides = self._dimensions(table)
-        count = min(self.n_components or most, most)
-        return count, count * (sides - count)
+    def _read_fit(
+        self, record: Record, table: CodedTable, version: int
+    ) -> PartitionFit:
+        return read_fit(record, table, version)
 
-    def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
-        state, order = self._fitted, self._order
-        columns = pd.RangeIndex(self.n_components_, name="dimension")
-        if mode == order.response:
-            return state["response_scores"] * state["values"], columns
-        codes, mass = state["pairs"][order.predictors.index(mode)], state["mass"]
-        sums = np.zeros((self._table.shape[mode], len(columns)))
-        np.add.at(sums, codes, mass[:, None] * state["pair_scores"])
-        return sums / np.bincount(codes, mass)[:, None], columns
+    @property
+    def partition_(self) -> pd.DataFrame:
+        """The terms in order, and then the total."""
+        return partition(self._fit)
 
-    def _score_cells(self, codes: Array) -> Array:
-        return np.asarray(self._score_parts(codes).sum(axis=1))
+    @property
+    def conditional_dependence_(self) -> pd.DataFrame:
+        """The predictors' dependence given the response, and its two parts."""
+        return conditional_dependence(self._fit)
 
-    def _score_parts(self, codes: Array) -> Array:
-        """Return each dimension's part of each cell's score."""
-        state, order = self._state, self._order
-        sizes = [self._table.shape[mode] for mode in order.predictors]
-        known = flat_index(list(state["pairs"]), sizes)
-        wanted = flat_index([codes[mode] for mode in order.predictors], sizes)
-        row = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-        pairs = state["pair_scores"][row] * (known[row] == wanted)[:, None]
-        response = state["response_scores"]
-        response = response - self._table.margin(order.response) @ response
-        return np.asarray(pairs * (2 * response[codes[order.response]] - pairs))
+    @property
+    def n_components_(self) -> int:
+        """The dimensions of the constrained correspondence analysis."""
+        return self._fit.n_components
 
-    def _null_score(self) -> float:
-        return 0.0
+    @property
+    def constrained_inertia_(self) -> float:
+        """The inertia of the kept terms."""
+        return self._fit.constrained_inertia
 
-    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
-        state = self._fitted
-        if len(state["values"]) != len(like["values"]):
-            raise ValueError("The two fits have different dimensions.")
-        agreement = (state["response_scores"].T * state["weights"]) @ like[
-            "response_scores"
-        ]
-        turn = match_axes(agreement, like["values"], gap)
-        return {
-            **state,
-            "values": np.sqrt(state["values"] ** 2 @ turn**2),
-            "pair_scores": state["pair_scores"] @ turn,
-            "response_scores": state["response_scores"] @ turn,
-        }
+    @property
+    def explained_inertia_(self) -> float:
+        """The inertia of the dimensions used."""
+        return self._fit.explained_inertia
+
+    @property
+    def component_inertia_(self) -> pd.Series:
+        """Each dimension's share of the kept terms' inertia."""
+        return component_inertia(self._fit)
+
+    @property
+    def pair_coordinates_(self) -> pd.DataFrame:
+        """Principal coordinates of the non-empty combined categories."""
+        return pair_coordinates(self._fit)
+
+    def components(self, basis: Any = "helmert") -> pd.DataFrame:
+        """Split the terms into parts of one degree of freedom.
+
+        Pearson's last term is left out: it is a difference, and has no such parts.
+
+        Parameters
+        ----------
+        basis : {"helmert", "polynomial"} or dict, default="helmert"
+            Helmert contrasts set each category against the earlier ones, weighted
+            by their frequencies. Polynomials need numbers or an ordered
+            categorical. A dict chooses by variable, and the rest get Helmert's.
+
+        Returns
+        -------
+        DataFrame
+            ``term``, ``contrast``, ``statistic`` and ``pvalue``. A term's parts add
+            to its statistic.
+        """
+        return components(self._fit, basis)
+
+    def summary(self) -> Summary:
+        """Report the partition, and say which p-values not to trust.
+
+        Returns
+        -------
+        Summary
+            A report for a terminal or a notebook.
+        """
+        return summarise(self._fit, self._layout)

@@ -43,7 +43,25 @@ class Order:
 
 
 class Layout:
-    """The non-empty combined categories against the response (Table 1)."""
+    """The non-empty combined categories against the response (Table 1).
+
+    Attributes
+    ----------
+    pairs : ndarray of shape (2, n_pairs)
+        The predictors' codes of each non-empty combined category.
+    flat : ndarray of shape (n_pairs,)
+        Their positions among all combined categories, in C order.
+    matrix : sparse array of shape (n_pairs, n_responses)
+        The shares of the count.
+    mass, margin : ndarray of shape (n_pairs,), ndarray of shape (n_responses,)
+        Its sums by row and by column.
+    sizes : list of int
+        The predictors' numbers of categories.
+    names : list of str
+        The terms with the response, in order.
+    spaces : list of Space
+        The constants, and then each term's space with all before it.
+    """
 
     def __init__(self, table: CodedTable, cells: Cells, order: Order) -> None:
         self.table, self.cells, self.order = table, cells, order
@@ -54,7 +72,6 @@ class Layout:
         self.margin = np.bincount(cells.codes[order.response], shares)
         self.sizes = [table.shape[mode] for mode in order.predictors]
         self.flat = flat_index(list(self.pairs), self.sizes)
-        #: The constants, and then each term's space with all before it.
         self.spaces: list[Space] = [
             Grouping(np.zeros(len(self.mass), dtype=int), self.mass)
         ]
@@ -91,6 +108,12 @@ class Layout:
     def ranks(self) -> Array:
         """The number of dimensions that each term adds."""
         return np.diff([space.rank for space in self.spaces])
+
+    def response_weights(self, *, catanova: bool) -> Array:
+        """Return the response's weights: ones for CATANOVA, and else its margin."""
+        if catanova:
+            return np.ones(len(self.margin))
+        return self.margin
 
     def designs(self) -> list[Array]:
         """Return dense columns over all pairs for the spaces of the contrasts."""

@@ -38,7 +38,8 @@ def pearson_rows(layout: Layout) -> list[Row]:
     total, df = table.total * float(inertia), additive_df(table.shape)[-1]
     # Eq. 12: a difference between two statistics, and not a sum of squares.
     rest = total - sum(row.statistic for row in rows)
-    rest *= abs(rest) > 1e-13 * (table.total + total)
+    if abs(rest) <= 1e-13 * (table.total + total):  # rounding error
+        rest = 0.0
     name = table.term_name(layout.order.predictors)
     last = Row.tested(name, layout.names, rest, df - sum(row.df for row in rows))
     return [*rows, last, Row.tested("total", [], total, df)]
@@ -73,7 +74,7 @@ def _quadratic(gram: Array, sums: Array, largest: Array) -> Array:
     """Return ``sums' gram^- sums`` for each table and column."""
     values, vectors = np.linalg.eigh(gram)
     parts = vectors.swapaxes(1, 2) @ sums
-    values = values * (values > 1e-12 * largest[:, None])
+    values = np.where(values > 1e-12 * largest[:, None], values, 0.0)
     return np.asarray(divide(parts**2, values[..., None]).sum(axis=1))
 
 

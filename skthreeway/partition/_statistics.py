@@ -1,10 +1,11 @@
 """The four statistics, behind one pair of functions."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from skthreeway._common import TERMS
+from skthreeway._common import TERMS, TRIPLE
 from skthreeway.partition._layout import Layout, Order
 from skthreeway.partition._likelihood import (
     likelihood_resampled,
@@ -57,18 +58,21 @@ class Partitioner:
             return catanova_rows(self.layout(order))
         if self.statistic == "likelihood_ratio":
             return likelihood_rows(table, self.cells, order, self._three_way)
-        names = [*map(table.term_name, TERMS), "total"]
-        statistics = table.total * additive_inertias(
-            self.cells, table.counts / table.total
-        )
-        return [
-            Row.tested(name, names[:3] if i == 3 else [], statistics[i], df)
-            for i, (name, df) in enumerate(
-                zip(names, additive_df(table.shape), strict=True)
-            )
-        ]
+        return self._lancaster_rows()
 
-    def design_tests(self, order: Order, rows: list[Row]) -> list[DesignTest]:
+    def _lancaster_rows(self) -> list[Row]:
+        """Return the three two-way margins' statistics, the rest, and the total."""
+        table = self.table
+        shares = table.counts / table.total
+        statistics = table.total * additive_inertias(self.cells, shares)
+        df = additive_df(table.shape)
+        rows: list[Row] = []
+        for i, term in enumerate(TERMS):
+            given = [row.term for row in rows] if term == TRIPLE else []
+            rows.append(Row.tested(table.term_name(term), given, statistics[i], df[i]))
+        return [*rows, Row.tested("total", [], statistics[-1], df[-1])]
+
+    def design_tests(self, order: Order, rows: Sequence[Row]) -> list[DesignTest]:
         """Test the rows under the table's design; see also ``likelihood_tests``."""
         tester = RaoScott(self.table)
         if self.statistic == "lancaster":

@@ -1,6 +1,6 @@
 """Design-based tests for the rows of a partition."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -49,11 +49,11 @@ def _term_form(layout: Layout, before: Space, after: Space, weights: Array) -> F
 
 
 def ordered_tests(
-    tester: RaoScott, layout: Layout, rows: list[Row], catanova: bool
+    tester: RaoScott, layout: Layout, rows: Sequence[Row], catanova: bool
 ) -> list[DesignTest]:
     """Test the rows of Pearson's partition, or of CATANOVA's."""
     table, order, spaces = layout.table, layout.order, layout.spaces
-    weights = np.ones(len(layout.margin)) if catanova else layout.margin
+    weights = layout.response_weights(catanova=catanova)
     scale = float(statistic_scale(table.total, layout.margin if catanova else None))
     width = 2 * len(layout.mass) * len(weights)
 
@@ -84,7 +84,7 @@ def _design(cells: Cells, pairs: list[tuple[int, ...]]) -> Array:
 
 
 def likelihood_tests(
-    tester: RaoScott, order: Order, rows: list[Row]
+    tester: RaoScott, order: Order, rows: Sequence[Row]
 ) -> list[DesignTest]:
     """Test the rows of the likelihood-ratio partition.
 

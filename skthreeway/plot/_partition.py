@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Rectangle
 
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
 from skthreeway.partition import OrderedChiSquarePartition, all_partitions
-from skthreeway.partition.interface import has_other_orders, statistic_of
+from skthreeway.partition.interface import has_other_orders
 from skthreeway.plot._axes import (
     category_ticks,
     describe,
@@ -119,10 +120,10 @@ class PartitionDisplay(Display):
             return cls(frame.drop("main effects"), statistic_name=name).plot(
                 ax, **style
             )
-        statistic = statistic_of(estimator)
-        if all_orders and has_other_orders(estimator):
-            frame = all_partitions(estimator.table_, statistic)
-        return cls(frame, statistic_name=_STATISTICS[statistic]).plot(ax, **style)
+        fit = fit_of(estimator)
+        if all_orders and has_other_orders(fit):
+            frame = all_partitions(estimator.table_, fit.statistic)
+        return cls(frame, statistic_name=_STATISTICS[fit.statistic]).plot(ax, **style)
 
     def plot(self, ax: Any = None, **style: Any) -> "PartitionDisplay":
         """Draw the bars.

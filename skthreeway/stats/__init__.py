@@ -34,6 +34,7 @@ from skthreeway.stats._resampling import (
     nearest_table,
     resampled_pvalue,
 )
+from skthreeway.stats._stored_tests import DesignTestCache, read_tests, write_tests
 from skthreeway.stats._tails import (
     critical_value,
     region_size,
@@ -45,6 +46,7 @@ __all__ = [
     "RESAMPLING_LIMIT",
     "Cells",
     "DesignTest",
+    "DesignTestCache",
     "RaoScott",
     "additive_df",
     "additive_inertias",
@@ -61,6 +63,7 @@ __all__ = [
     "no_three_way_df",
     "nominal_df",
     "polynomials",
+    "read_tests",
     "region_size",
     "resampled_pvalue",
     "response_spectrum",
@@ -74,4 +77,5 @@ __all__ = [
     "variable_weights",
     "weighted_chi2_sf",
     "with_tests",
+    "write_tests",
 ]
