@@ -5,9 +5,12 @@ over the grand total::
 
     V = Z'Z,  row i of Z = sqrt(factor_i) (z_i - the mean of z in its stratum)
 
-The factor is ``(1 - n_h / N_h) n_h / (n_h - 1)``, as in R's survey.
+The factor is ``(1 - n_h / N_h) n_h / (n_h - 1)``, as in R's survey. This is the
+Taylor linearisation of a ratio (Wolter 2007, *Introduction to Variance Estimation*,
+chapter 6).
+
 Replicates take the same form: t_i holds a replicate's shares, and its scale is the
-factor.
+factor. So a *unit* is a cluster or a replicate, and Z has the shape (n_units, n_cells).
 """
 
 from collections.abc import Callable, Iterator
@@ -26,67 +29,95 @@ Form = Callable[[Array], Array]
 _BLOCK = 2**21
 # Traces are exact up to this many clusters or cells. Past both they are estimated
 # from random probes, with a twentieth of the statistic's own noise.
-_EXACT, _PROBES = 3000, 400
+_EXACT = 3000
+_PROBES = 400
+
+
+def _blocks(n_columns: int, height: int) -> Iterator[slice]:
+    """Cut columns into blocks of work, where each needs ``height`` numbers."""
+    step = max(8, _BLOCK // 8 // height)
+    for start in range(0, n_columns, step):
+        yield slice(start, min(start + step, n_columns))
 
 
 @dataclass
 class Totals:
-    """Each cluster's or replicate's totals, and its part in the variance."""
+    """Each unit's totals, and its part in the variance.
 
-    #: Shape (units, cells), as shares of the full sample's total.
+    Attributes
+    ----------
+    matrix : sparse array of shape (n_units, n_cells)
+        The totals t_i, as shares of the full sample's total.
+    shares : ndarray of shape (n_cells,)
+        The full sample's shares p.
+    factor : ndarray of shape (n_units,)
+        The factor on each unit's squared deviation.
+    stratum : ndarray of shape (n_units,)
+        The units that are centred together; -1 for one that is not centred.
+    """
+
     matrix: sparse.csr_array
     shares: Array
     factor: Array
-    #: The units that are centred together; -1 for one that is not centred.
     stratum: Array
 
     def summed(self, group: Array, size: int) -> "Totals":
-        """Add the cells up into groups, as for a margin."""
-        cells = np.arange(len(group))
-        adder = sparse.csr_array(
-            (np.ones(len(group)), (cells, group)), shape=(len(group), size)
+        """Add the cells up, as for a margin; ``group`` is each one's of ``size``."""
+        n_cells = len(group)
+        cells_to_groups = sparse.csr_array(
+            (np.ones(n_cells), (np.arange(n_cells), group)), shape=(n_cells, size)
         )
-        return replace(self, matrix=self.matrix @ adder, shares=self.shares @ adder)
+        return replace(
+            self,
+            matrix=self.matrix @ cells_to_groups,
+            shares=self.shares @ cells_to_groups,
+        )
 
     @cached_property
-    def _members(self) -> tuple[sparse.csr_array, Array]:
-        """The strata's indicators, of shape (units, strata), and their sizes."""
+    def _membership(self) -> sparse.csr_array:
+        """The strata's indicators, of shape (n_units, n_strata)."""
         units = np.flatnonzero(self.stratum >= 0)
-        shape = len(self.stratum), max(self.stratum.max() + 1, 1)
-        members = sparse.csr_array(
-            (np.ones(len(units)), (units, self.stratum[units])), shape=shape
+        n_strata = max(self.stratum.max() + 1, 1)
+        return sparse.csr_array(
+            (np.ones(len(units)), (units, self.stratum[units])),
+            shape=(len(self.stratum), n_strata),
         )
-        return members, np.maximum(members.sum(axis=0), 1)[:, None]
+
+    @cached_property
+    def _stratum_sizes(self) -> Array:
+        """The number of units in each stratum, and at least 1."""
+        return np.asarray(np.maximum(self._membership.sum(axis=0), 1))
 
     def centred(self, values: Array) -> Array:
-        """Take its stratum's mean from each row of values."""
-        members, sizes = self._members
-        return np.asarray(values - members @ (members.T @ values / sizes))
+        """Take its stratum's mean from each row of values, of shape (n_units, k)."""
+        means = self._membership.T @ values / self._stratum_sizes[:, None]
+        return np.asarray(values - self._membership @ means)
 
-    def _forward(self, vectors: Array) -> Array:
-        """Return ``Z vectors``."""
+    def _z_times(self, vectors: Array) -> Array:
+        """Return ``Z vectors``, for vectors of shape (n_cells, k)."""
         totals = self.matrix @ (vectors - self.shares @ vectors)
         return np.asarray(np.sqrt(self.factor)[:, None] * self.centred(totals))
 
-    def _backward(self, values: Array) -> Array:
-        """Return ``Z' values``."""
+    def _z_transposed_times(self, values: Array) -> Array:
+        """Return ``Z' values``, for values of shape (n_units, k)."""
         sums = self.matrix.T @ self.centred(np.sqrt(self.factor)[:, None] * values)
         return np.asarray(sums - np.outer(self.shares, sums.sum(axis=0)))
 
-    def _blocks(self, count: int, width: int = 0) -> Iterator[slice]:
-        step = max(8, _BLOCK // 8 // max(*self.matrix.shape, width))
-        return (slice(i, min(i + step, count)) for i in range(0, count, step))
-
     def times(self, vectors: Array) -> Array:
-        """Return ``V vectors``."""
-        blocks = self._blocks(vectors.shape[1])
-        return np.hstack([self._backward(self._forward(vectors[:, b])) for b in blocks])
+        """Return ``V vectors``, for vectors of shape (n_cells, k)."""
+        products = [
+            self._z_transposed_times(self._z_times(vectors[:, block]))
+            for block in _blocks(vectors.shape[1], max(self.matrix.shape))
+        ]
+        return np.hstack(products)
 
     @cached_property
-    def _dense(self) -> Array | None:
-        """Z itself, if it is small or well filled."""
+    def _dense_z(self) -> Array | None:
+        """Z itself, if it is small or well filled; else None."""
         size = self.matrix.shape[0] * self.matrix.shape[1]
-        if size > max(_BLOCK, min(50 * self.matrix.nnz, 12 * _BLOCK)):
+        small = size <= _BLOCK
+        well_filled = size <= 50 * self.matrix.nnz and size <= 12 * _BLOCK
+        if not (small or well_filled):
             return None
         totals = self.matrix.toarray()
         totals -= np.outer(totals.sum(axis=1), self.shares)
@@ -94,59 +125,96 @@ class Totals:
 
     @cached_property
     def _covariance(self) -> Array:
-        """V itself, where there are fewer cells than units."""
-        matrix, shares = self.matrix, self.shares
-        if self._dense is not None:
-            return np.asarray(self._dense.T @ self._dense)
-        # Only clusters are this sparse, and they have one factor in each stratum.
-        scaled = sparse.diags_array(np.sqrt(self.factor)) @ matrix
-        members, sizes = self._members
-        sums = sparse.diags_array(sizes.ravel() ** -0.5) @ (members.T @ scaled)
-        covariance = (scaled.T @ scaled - sums.T @ sums).toarray()
-        covariance -= np.outer(shares, covariance.sum(axis=0))
-        return np.asarray(covariance - np.outer(covariance.sum(axis=1), shares))
+        """V itself, of shape (n_cells, n_cells), for when there are few cells."""
+        if self._dense_z is not None:
+            return np.asarray(self._dense_z.T @ self._dense_z)
+        # Only clusters are this sparse, and they have one factor in each stratum. So
+        # the covariance of the totals is their sum of squares less the strata's.
+        scaled = sparse.diags_array(np.sqrt(self.factor)) @ self.matrix
+        stratum_sums = self._membership.T @ scaled
+        between = sparse.diags_array(self._stratum_sizes**-0.5) @ stratum_sums
+        covariance = (scaled.T @ scaled - between.T @ between).toarray()
+        # From totals to shares: multiply by I - p 1' on each side.
+        covariance -= np.outer(self.shares, covariance.sum(axis=0))
+        return np.asarray(covariance - np.outer(covariance.sum(axis=1), self.shares))
 
     def root(self) -> Array:
         """Return rows R with ``R'R = V``: no more than there are units, or cells."""
-        units, cells = self.matrix.shape
-        if units <= cells:
-            return self._backward(np.eye(units)).T
-        values, vectors = np.linalg.eigh(self._covariance)
-        return np.asarray(
-            (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-15 * values.max()]
-        )
+        n_units, n_cells = self.matrix.shape
+        if n_units <= n_cells:
+            return self._z_transposed_times(np.eye(n_units)).T
+        eigenvalues, eigenvectors = np.linalg.eigh(self._covariance)
+        rows = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))).T
+        return np.asarray(rows[eigenvalues > 1e-15 * eigenvalues.max()])
 
     @property
     def columns(self) -> int:
         """The number of columns that ``traces`` passes through a form."""
-        fewest = min(self.matrix.shape)
-        return int(fewest if fewest <= _EXACT else _PROBES)
+        fewest = int(min(self.matrix.shape))
+        return fewest if fewest <= _EXACT else _PROBES
 
     def traces(self, form: Form, width: int = 0) -> tuple[float, float]:
-        """Return ``tr(MV)`` and ``tr(MVMV)``; M needs ``width`` numbers a column."""
-        units, cells = self.matrix.shape
-        if cells <= min(units, _EXACT):
-            step = max(8, _BLOCK // 8 // max(cells, width))
-            product = np.hstack(
-                [form(self._covariance[:, i : i + step]) for i in range(0, cells, step)]
-            )
-            return float(np.trace(product)), float(np.sum(product * product.T))
+        """Return ``tr(MV)`` and ``tr(MVMV)``, as Rao and Scott's tests need them.
+
+        Parameters
+        ----------
+        form : callable
+            Multiplies an array of shape (n_cells, k) by M.
+        width : int, default=0
+            The numbers that it holds for each column, which bound the blocks.
+        """
+        n_units, n_cells = self.matrix.shape
+        if n_cells <= min(n_units, _EXACT):
+            return self._traces_over_cells(form, width)
         # They are also the traces of K = Z M Z' and of its square.
-        exact, rng, trace, square = units <= _EXACT, np.random.default_rng(0), 0.0, 0.0
-        for block in self._blocks(self.columns, width):
-            count = block.stop - block.start
-            if exact and self._dense is not None:  # K's rows from this block's on
-                part = self._dense[block.start :] @ form(self._dense[block].T.copy())
-                trace += float(np.trace(part))
-                square += float(
-                    2 * np.vdot(part, part) - np.vdot(part[:count], part[:count])
-                )
-                continue
-            if exact:
-                probes = np.eye(units, count, -block.start)
-            else:  # Hutchinson's estimator
-                probes = rng.choice([-1.0, 1.0], (units, count)) / _PROBES**0.5
-            images = self._forward(form(self._backward(probes)))
+        blocks = _blocks(self.columns, max(n_units, n_cells, width))
+        if n_units <= _EXACT and self._dense_z is not None:
+            return _traces_of_dense(self._dense_z, form, blocks)
+        return self._traces_by_probes(form, blocks)
+
+    def _traces_over_cells(self, form: Form, width: int) -> tuple[float, float]:
+        """Form MV, of shape (n_cells, n_cells), and take its traces."""
+        n_cells = self.matrix.shape[1]
+        blocks = _blocks(n_cells, max(n_cells, width))
+        product = np.hstack([form(self._covariance[:, block]) for block in blocks])
+        return float(np.trace(product)), float(np.sum(product * product.T))
+
+    def _traces_by_probes(
+        self, form: Form, blocks: Iterator[slice]
+    ) -> tuple[float, float]:
+        """Sum ``u'Ku`` and ``|Ku|^2`` over probes u, a block of them at a time.
+
+        With few units the probes are the unit vectors, and the sums are exact. With
+        many they are random signs, which is Hutchinson's estimator of a trace.
+        """
+        n_units = self.matrix.shape[0]
+        rng = np.random.default_rng(0)
+        trace, trace_of_square = 0.0, 0.0
+        for block in blocks:
+            n_probes = block.stop - block.start
+            if n_units <= _EXACT:
+                probes = np.eye(n_units, n_probes, -block.start)
+            else:
+                probes = rng.choice([-1.0, 1.0], (n_units, n_probes)) / _PROBES**0.5
+            images = self._z_times(form(self._z_transposed_times(probes)))
             trace += float(np.vdot(probes, images))
-            square += float(np.vdot(images, images))
-        return trace, square
+            trace_of_square += float(np.vdot(images, images))
+        return trace, trace_of_square
+
+
+def _traces_of_dense(
+    z: Array, form: Form, blocks: Iterator[slice]
+) -> tuple[float, float]:
+    """Return the traces of ``K = Z M Z'`` and of its square, by blocks of columns.
+
+    K is symmetric, so only the rows from each block's first on are computed.
+    """
+    trace, trace_of_square = 0.0, 0.0
+    for block in blocks:
+        lower = z[block.start :] @ form(z[block].T.copy())
+        on_diagonal = lower[: block.stop - block.start]
+        trace += float(np.trace(on_diagonal))
+        trace_of_square += float(
+            2 * np.vdot(lower, lower) - np.vdot(on_diagonal, on_diagonal)
+        )
+    return trace, trace_of_square
