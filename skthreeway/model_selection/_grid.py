@@ -1,9 +1,8 @@
 """Grids of distinct models."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 from sklearn.model_selection import ParameterGrid
 
 from skthreeway._common import as_list, check_integer, listing, quietly
@@ -60,17 +59,14 @@ def distinct_models(
     max_rank: int | None,
     vary: str | Sequence[str] | None,
 ) -> list[dict[str, list[Any]]]:
+    """Return the grid of ``rank_grid``, which describes the parameters."""
     if max_rank is not None:
         check_integer("max_rank", max_rank, 1)
     choices = path.choices(max_rank)
-    names = list(path.default_vary()) if vary is None else as_list(vary)
-    if isinstance(vary, str) and vary not in choices:
-        names = list(vary)
-    if not names or not all(map(np.isscalar, names)) or not set(names) <= set(choices):
-        raise ValueError(
-            f"vary must be made of the ranks {listing(choices)}; got {vary!r}."
-        )
-    models: dict[Any, tuple[int, dict[str, Any]]] = {}
+    names = _ranks_to_vary(path, choices, vary)
+
+    # Several combinations of ranks may be one model. The first stands for them all.
+    models: dict[Hashable, tuple[int, dict[str, Any]]] = {}
     errors = []
     for params in ParameterGrid({name: choices[name] for name in names}):
         try:
@@ -82,5 +78,23 @@ def distinct_models(
             models.setdefault(identity, (size, params))
     if not models:
         raise errors[0]
-    ordered = sorted(models.values(), key=lambda model: model[0])
-    return [{name: [params[name]] for name in names} for _, params in ordered]
+    by_size = sorted(models.values(), key=lambda model: model[0])
+    return [{name: [params[name]] for name in names} for _, params in by_size]
+
+
+def _ranks_to_vary(
+    path: RankPath, choices: dict[str, list[Any]], vary: str | Sequence[str] | None
+) -> list[str]:
+    """Read ``vary`` as a list of the ranks that ``choices`` has."""
+    if vary is None:
+        names = list(path.default_vary())
+    elif isinstance(vary, str) and vary not in choices:
+        names = list(vary)  # a letter for each rank, as in "RS"
+    else:
+        names = as_list(vary)
+    known = all(isinstance(name, str) and name in choices for name in names)
+    if not names or not known:
+        raise ValueError(
+            f"vary must be made of the ranks {listing(choices)}; got {vary!r}."
+        )
+    return names

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,38 @@ from skthreeway.base.interface import RankPath
 from skthreeway.model_selection._rule import standard_error
 from skthreeway.model_selection._shortlist import Shortlist
 
-# The first range of each rank, and the least.
-_FIRST_RANGE, _LEAST_RANGE = 16, 8
+#: A screened model's place in the arrays of a ``Screen``: each of its ranks, less 1.
+Index: TypeAlias = tuple[int, ...]
+
+# How high each rank goes in a first screen; and at least, after an earlier one.
+_FIRST_RANGE = 16
+_LEAST_RANGE = 8
 # The last components of a rough fit are its worst, so the edge begins before them.
 _EDGE = 0.75
+# The bands of sizes in a screen's curve.
+_BANDS = 60
 
 
 @dataclass(frozen=True)
 class Screen:
-    """The screened scores at one pseudo-count. A rank r is at index r - 1."""
+    """The screened scores at one pseudo-count.
 
-    #: The other parameters: ``alpha``, or none.
+    Attributes
+    ----------
+    params : dict
+        The parameters beside the ranks: ``alpha``, or none.
+    names : sequence of str
+        The ranks' names. Each has an axis below, with the rank r at r - 1.
+    scores : ndarray of shape (n_folds, *ranges)
+        Each model's held-out scores.
+    sizes : ndarray of shape ranges
+        Each model's number of parameters; infinite for one that equals a smaller.
+    starts : sequence of length n_folds
+        What each fold's large fit leaves for its refits.
+    """
+
     params: dict[str, Any]
     names: Sequence[str]
-    #: Shape (folds, *ranges).
     scores: Array
     sizes: Array
     starts: Sequence[Any]
@@ -36,45 +54,55 @@ class Screen:
         return np.where(np.isfinite(self.sizes), self.scores.mean(axis=0), -np.inf)
 
     @property
-    def best(self) -> tuple[int, ...]:
-        """The index of the highest mean score."""
-        return self._index(np.argmax(self.means))
+    def best(self) -> Index:
+        """The model with the highest mean score."""
+        return self._unravel(np.argmax(self.means))
 
     @property
     def best_scores(self) -> Array:
-        """That model's score in each fold."""
+        """That model's scores, of shape (n_folds,)."""
         return np.asarray(np.moveaxis(self.scores, 0, -1)[self.best])
 
-    def _index(self, flat: Any) -> tuple[int, ...]:
+    def _unravel(self, flat: Any) -> Index:
         return tuple(map(int, np.unravel_index(flat, self.sizes.shape)))
 
-    def smallest_within(self, errors: float) -> tuple[int, ...]:
-        """Find the smallest model within some paired standard errors of the best."""
-        gaps = self.best_scores.reshape(-1, *[1] * self.sizes.ndim) - self.scores
-        close = gaps.mean(axis=0) <= errors * standard_error(gaps)
-        return self._index(np.argmin(np.where(close, self.sizes, np.inf)))
+    def has_model(self, index: Index) -> bool:
+        """Tell whether these ranks were screened, and are no smaller model."""
+        for position, length in zip(index, self.sizes.shape, strict=True):
+            if not 0 <= position < length:
+                return False
+        return bool(np.isfinite(self.sizes[index]))
 
-    def at(self, index: Sequence[int]) -> dict[str, Any]:
+    def smallest_within(self, n_errors: float) -> Index:
+        """Find the smallest model within some paired standard errors of the best."""
+        rank_axes = tuple(range(1, self.scores.ndim))
+        gaps = np.expand_dims(self.best_scores, rank_axes) - self.scores
+        close = gaps.mean(axis=0) <= n_errors * standard_error(gaps)
+        return self._unravel(np.argmin(np.where(close, self.sizes, np.inf)))
+
+    def params_at(self, index: Index) -> dict[str, Any]:
         """Return the parameters of one model."""
-        ranks = (int(i) + 1 for i in index)
+        ranks = [position + 1 for position in index]
         return dict(zip(self.names, ranks, strict=True)) | self.params
 
-    def curve(self, points: int = 60) -> pd.DataFrame:
+    def curve(self) -> pd.DataFrame:
         """Tabulate the upper envelope of score against size.
 
         Of each band of sizes it has the best model, unless both a smaller and a
         larger one score higher.
         """
-        flat = np.flatnonzero(np.isfinite(self.sizes))
-        sizes, means = self.sizes.flat[flat], self.means.flat[flat]
-        edges = np.geomspace(max(sizes.min(), 1), sizes.max() + 1, points + 1)
-        best = pd.Series(means).groupby(np.digitize(sizes, edges)).idxmax().to_numpy()
-        rising = np.maximum.accumulate(means[best])
-        falling = np.maximum.accumulate(means[best][::-1])[::-1]
-        best = best[means[best] >= np.minimum(rising, falling)]
-        rows = [self.at(self._index(position)) for position in flat[best]]
+        distinct = np.flatnonzero(np.isfinite(self.sizes))
+        sizes, means = self.sizes.flat[distinct], self.means.flat[distinct]
+        edges = np.geomspace(max(sizes.min(), 1), sizes.max() + 1, _BANDS + 1)
+        band = np.digitize(sizes, edges)
+        winners = pd.Series(means).groupby(band).idxmax().to_numpy()
+
+        best_up_to = np.maximum.accumulate(means[winners])
+        best_from = np.maximum.accumulate(means[winners][::-1])[::-1]
+        shown = winners[means[winners] >= np.minimum(best_up_to, best_from)]
+        rows = [self.params_at(self._unravel(flat)) for flat in distinct[shown]]
         return pd.DataFrame(rows).assign(
-            n_parameters=sizes[best], mean_test_score=means[best]
+            n_parameters=sizes[shown], mean_test_score=means[shown]
         )
 
 
@@ -85,29 +113,55 @@ def screen_ranks(
     max_rank: int,
     earlier: Screen | None = None,
 ) -> Screen:
-    """Screen a range that grows while the best model lies at its edge.
+    """Screen a range of ranks that doubles while the best model lies at its edge.
 
-    An ``earlier`` screen, at another pseudo-count, gives the first range. It gives no
-    start, which could hide a rare cell that a fresh fit would give a dimension.
+    Parameters
+    ----------
+    shortlist : Shortlist
+        Gives the folds and the workers. Nothing is added to it.
+    path : RankPath
+        The models, which have ``screen_limits``.
+    params : dict
+        The parameters beside the ranks: ``alpha``, or none.
+    max_rank : int
+        The highest rank to screen.
+    earlier : Screen, default=None
+        A screen at another pseudo-count, which gives the first range. It gives no
+        start, which could hide a rare cell that a fresh fit would give a dimension.
     """
     assert path.screen_limits is not None
+    names = list(path.screen_limits)
     limits = np.minimum(list(path.screen_limits.values()), max_rank)
-    ranges = np.minimum(limits, _FIRST_RANGE)
+    if earlier is None:
+        ranges = np.minimum(limits, _FIRST_RANGE)
+    else:
+        earlier_ranks = np.add(earlier.best, 1)
+        ranges = np.minimum(limits, np.maximum(_LEAST_RANGE, 2 * earlier_ranks))
+
     starts: Sequence[Any] = [None] * len(shortlist.folds)
-    if earlier is not None:
-        ranges = np.minimum(
-            limits, np.maximum(_LEAST_RANGE, 2 * np.add(earlier.best, 1))
-        )
     while True:
-        widths = ranges.tolist()
-        pairs = zip(shortlist.folds, starts, strict=True)
-        tasks = ((params, fold, widths, start) for fold, start in pairs)
+        tasks = [
+            (params, fold, ranges.tolist(), start)
+            for fold, start in zip(shortlist.folds, starts, strict=True)
+        ]
         scores, starts = zip(*shortlist.map(path.screen, tasks), strict=True)
-        sizes = path.screened_sizes(widths)
-        screen = Screen(
-            params, list(path.screen_limits), np.array(scores), sizes, starts
-        )
-        at_edge = (np.add(screen.best, 1) > _EDGE * ranges) & (ranges < limits)
-        if not at_edge.any():
+        sizes = path.screened_sizes(ranges.tolist())
+        screen = Screen(params, names, np.array(scores), sizes, starts)
+
+        best_ranks = np.add(screen.best, 1)
+        must_grow = (best_ranks > _EDGE * ranges) & (ranges < limits)
+        if not must_grow.any():
             return screen
-        ranges = np.where(at_edge, np.minimum(2 * ranges, limits), ranges)
+        ranges = np.where(must_grow, np.minimum(2 * ranges, limits), ranges)
+
+
+def screened_curve(screens: list[Screen]) -> pd.DataFrame | None:
+    """Tabulate the best screened model of each size, at each pseudo-count.
+
+    The plain model's screen comes first in ``screens``, and last in the frame.
+    """
+    if not screens:
+        return None
+    plain, *shrunk = screens
+    curves = pd.concat([screen.curve() for screen in [*shrunk, plain]])
+    return curves.fillna({"alpha": 0.0}).reset_index(drop=True)

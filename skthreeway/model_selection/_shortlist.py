@@ -16,14 +16,16 @@ from skthreeway.model_selection._rule import plain_unless_beaten
 
 T = TypeVar("T")
 
+_RETRIES = 2
 
-def retried(work: Callable[[], T]) -> T:
+
+def retry_if_cancelled(work: Callable[[], T]) -> T:
     """Run parallel work, and again if Dask cancels it.
 
     joblib scatters the folds over Dask's workers, and Dask cannot recompute
     scattered data when one of them dies.
     """
-    for _ in range(2):
+    for _ in range(_RETRIES):
         try:
             return work()
         except CancelledError:
@@ -32,7 +34,21 @@ def retried(work: Callable[[], T]) -> T:
 
 
 class Candidate(NamedTuple):
-    """One model, with an entry per fold in each of its last three fields."""
+    """One model, fitted to every fold.
+
+    Attributes
+    ----------
+    params : dict
+        Its changes to the estimator's parameters.
+    size : int
+        Its number of free parameters.
+    scores : ndarray of shape (n_folds,)
+        The held-out scores; NaN where the fit failed.
+    seconds : ndarray of shape (n_folds,)
+        The time to fit and score.
+    starts : sequence of length n_folds
+        What each fit leaves for the next on the same fold.
+    """
 
     params: dict[str, Any]
     size: int
@@ -41,20 +57,43 @@ class Candidate(NamedTuple):
     starts: Sequence[Any]
 
 
-def _try(path: RankPath, params: dict[str, Any], fold: Fold, start: Any) -> Any:
-    started, error = time.perf_counter(), None
+class _FoldResult(NamedTuple):
+    """One fold's part of a ``Candidate``, and the error if its fit failed."""
+
+    score: float
+    seconds: float
+    start: Any
+    error: ValueError | None
+
+
+def _score_fold(
+    path: RankPath, params: dict[str, Any], fold: Fold, start: Any
+) -> _FoldResult:
+    started = time.perf_counter()
     try:
-        score, start = path.score(params, fold, start)
-    except ValueError as caught:  # the model does not exist for this fold
-        score, start, error = np.nan, None, caught
-    return score, time.perf_counter() - started, start, error
+        score, next_start = path.score(params, fold, start)
+    except ValueError as error:  # the model does not exist for this fold
+        return _FoldResult(np.nan, time.perf_counter() - started, None, error)
+    return _FoldResult(score, time.perf_counter() - started, next_start, None)
 
 
 class Shortlist:
-    """Fits candidates to the folds, each distinct model once."""
+    """Fits candidates to the folds, each distinct model once.
+
+    Parameters
+    ----------
+    path : RankPath
+        The models.
+    folds : list of Fold
+        The training tables, and their held-out observations.
+    n_jobs : int or None
+        The number of folds that are fitted at once.
+    """
 
     def __init__(self, path: RankPath, folds: list[Fold], n_jobs: int | None) -> None:
-        self.path, self.folds, self.n_jobs = path, folds, n_jobs
+        self.path = path
+        self.folds = folds
+        self.n_jobs = n_jobs
         self._candidates: dict[Hashable, Candidate] = {}
         self._errors: list[ValueError] = []
 
@@ -63,7 +102,7 @@ class Shortlist:
     ) -> list[T]:
         """Call a function on each list of arguments, in parallel and in silence."""
         calls = [delayed(quiet_task())(function, *arguments) for arguments in tasks]
-        return retried(lambda: list(Parallel(self.n_jobs)(calls)))
+        return retry_if_cancelled(lambda: list(Parallel(self.n_jobs)(calls)))
 
     def add(
         self, params: dict[str, Any], starts: Sequence[Any] | None = None
@@ -71,14 +110,26 @@ class Shortlist:
         """Fit a candidate to each fold from that fold's start, unless that is done."""
         identity, size = self.path.identify(params)
         key = identity, params.get("alpha")
-        if key not in self._candidates:
-            pairs = zip(self.folds, starts or [None] * len(self.folds), strict=True)
-            found = self.map(_try, ((self.path, params, *pair) for pair in pairs))
-            scores, seconds, ends, errors = zip(*found, strict=True)
-            self._errors += filter(None, errors)
-            self._candidates[key] = Candidate(
-                params, size, np.array(scores), np.array(seconds), ends
-            )
+        if key in self._candidates:
+            return self._candidates[key]
+
+        if starts is None:
+            starts = [None] * len(self.folds)
+        tasks = [
+            (self.path, params, fold, start)
+            for fold, start in zip(self.folds, starts, strict=True)
+        ]
+        results = self.map(_score_fold, tasks)
+        for result in results:
+            if result.error is not None:
+                self._errors.append(result.error)
+        self._candidates[key] = Candidate(
+            params,
+            size,
+            scores=np.array([result.score for result in results]),
+            seconds=np.array([result.seconds for result in results]),
+            starts=[result.start for result in results],
+        )
         return self._candidates[key]
 
     @property
@@ -86,48 +137,63 @@ class Shortlist:
         """All candidates so far, from the smallest."""
         return sorted(self._candidates.values(), key=lambda candidate: candidate.size)
 
-    def _scored(self) -> list[Candidate]:
-        scored = [c for c in self.candidates if np.isfinite(c.scores).all()]
-        if not scored:
-            raise self._errors[0]
-        return scored
-
     def best(self) -> Candidate:
         """Return the candidate with the highest mean score."""
-        return max(self._scored(), key=lambda candidate: candidate.scores.mean())
+        self._check_some_scored()
+        scored = filter(_is_scored, self.candidates)
+        return max(scored, key=lambda candidate: candidate.scores.mean())
 
     def chosen(self) -> Candidate:
         """Return the candidate that the one-standard-error rule takes."""
-        self._scored()
+        self._check_some_scored()
         return self.candidates[plain_unless_beaten(self.cv_results())]
+
+    def _check_some_scored(self) -> None:
+        """Raise the first fit's error, unless a candidate has a score in every fold."""
+        if any(map(_is_scored, self._candidates.values())):
+            return
+        if self._errors:
+            raise self._errors[0]
+        raise ValueError("No candidate has a finite score in every fold.")
 
     def cv_results(self) -> dict[str, Any]:
         """Lay the scores out as ``GridSearchCV`` does. Fit times include scoring."""
         candidates = self.candidates
         params = [candidate.params for candidate in candidates]
+        # Both have the shape (n_candidates, n_folds).
         scores = np.array([candidate.scores for candidate in candidates])
         seconds = np.array([candidate.seconds for candidate in candidates])
+
         results: dict[str, Any] = {
             "mean_fit_time": seconds.mean(axis=1),
             "std_fit_time": seconds.std(axis=1),
-            "mean_score_time": np.zeros(len(params)),
-            "std_score_time": np.zeros(len(params)),
+            "mean_score_time": np.zeros(len(candidates)),
+            "std_score_time": np.zeros(len(candidates)),
         }
-        for name in sorted({name for one in params for name in one}):
-            column = np.ma.masked_all(len(params), dtype=object)
-            for i, one in enumerate(params):
-                if name in one:
-                    column[i] = one[name]
-            results[f"param_{name}"] = column
+        for name in sorted({name for changes in params for name in changes}):
+            results[f"param_{name}"] = _parameter_column(params, name)
         results["params"] = params
-        results.update((f"split{k}_test_score", x) for k, x in enumerate(scores.T))
+        for fold in range(len(self.folds)):
+            results[f"split{fold}_test_score"] = scores[:, fold]
+
         means = scores.mean(axis=1)
-        ranks = rankdata(-np.nan_to_num(means, nan=-np.inf), method="min")
-        return results | {
-            "mean_test_score": means,
-            "std_test_score": scores.std(axis=1),
-            "rank_test_score": ranks.astype(np.int32),
-            "n_parameters": np.array(
-                [candidate.size for candidate in candidates], float
-            ),
-        }
+        places = rankdata(-np.nan_to_num(means, nan=-np.inf), method="min")
+        sizes = [candidate.size for candidate in candidates]
+        results["mean_test_score"] = means
+        results["std_test_score"] = scores.std(axis=1)
+        results["rank_test_score"] = places.astype(np.int32)
+        results["n_parameters"] = np.array(sizes, dtype=float)
+        return results
+
+
+def _is_scored(candidate: Candidate) -> bool:
+    return bool(np.isfinite(candidate.scores).all())
+
+
+def _parameter_column(params: list[dict[str, Any]], name: str) -> Array:
+    """Return each candidate's value of a parameter, masked where it sets none."""
+    column = np.ma.masked_all(len(params), dtype=object)
+    for index, changes in enumerate(params):
+        if name in changes:
+            column[index] = changes[name]
+    return column

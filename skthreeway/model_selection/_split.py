@@ -24,6 +24,9 @@ from skthreeway.table.interface import (
     read_units,
 )
 
+# numpy's hypergeometric sampler takes fewer observations than this.
+_HYPERGEOMETRIC_LIMIT = 10**9
+
 
 def split_counts(
     X: Any,
@@ -63,7 +66,7 @@ handle_missing, as_given, design
     Returns
     -------
     X : DataFrame
-        A row per cell and fold: the three variables and the count. With
+        A row per cell and fold: the variables and the count. With
         ``count=None`` and no weights each observation has a row of its own, so that
         an estimator with ``count=None`` reads it right.
     cv : PredefinedSplit
@@ -90,103 +93,152 @@ handle_missing, as_given, design
         sample_size, min_frequency, max_categories, handle_missing, as_given, design
     )
     units = read_units(X, variables, count, sample_weight, cleaning)
-    dealt = deal(units, n_splits, random_state)
-    name = count if isinstance(count, str) and count != "auto" else None
+    fold_counts = deal(units, n_splits, random_state)
+    count_name = None
+    if isinstance(count, str) and count != "auto":
+        count_name = count
     # An estimator with count=None takes every row for one observation.
-    singly = (
-        count is None
-        and units.table.sample is None
-        and bool((units.weight == 1).all())
-        and units.whole
-    )
-    return fold_frame(units.table, dealt, name, singly)
+    unweighted = units.table.sample is None and bool((units.weight == 1).all())
+    row_per_observation = count is None and unweighted and units.whole
+    return fold_frame(units.table, fold_counts, count_name, row_per_observation)
 
 
 def fold_frame(
-    table: CodedTable, dealt: Array, name: str | None = None, singly: bool = False
+    table: CodedTable,
+    fold_counts: Array,
+    count_name: str | None = None,
+    row_per_observation: bool = False,
 ) -> tuple[pd.DataFrame, CountFolds]:
-    """Stack the folds' cells; ``singly`` gives each observation a row of its own."""
+    """Stack the folds' non-empty cells, for scikit-learn's searches.
+
+    Parameters
+    ----------
+    table : CodedTable
+        The whole table.
+    fold_counts : ndarray of shape (n_folds, n_cells)
+        Each fold's part of its counts.
+    count_name : str, default=None
+        The name of the last column, which holds the counts.
+    row_per_observation : bool, default=False
+        Whether each observation has a row of its own, with a count of 1.
+
+    Returns
+    -------
+    frame : DataFrame
+        The rows, by fold and then in the order in which the table is shown.
+    cv : CountFolds
+        Their folds.
+    """
     shown = table.shown_order()
-    fold, place = np.nonzero(dealt[:, shown])
+    fold, place = np.nonzero(fold_counts[:, shown])
     cell = shown[place]
-    counts = dealt[fold, cell]
-    if singly:
-        table.check_size(
-            4 * int(counts.sum()), "A row per observation", "Leave count=None out"
-        )
-        fold, cell = (np.repeat(x, counts.astype(np.int64)) for x in (fold, cell))
+    counts = fold_counts[fold, cell]
+    if row_per_observation:
+        size = (len(table.axes) + 1) * int(counts.sum())
+        table.check_size(size, "A row per observation", "Leave count=None out")
+        repeats = counts.astype(np.int64)
+        fold, cell = np.repeat(fold, repeats), np.repeat(cell, repeats)
         counts = np.ones(len(cell))
+
     frame = table.frame(table.codes[:, cell], counts)
-    if name is not None and name not in frame.columns:
-        frame = frame.rename(columns={frame.columns[-1]: name})
-    if not singly:
+    if count_name is not None and count_name not in frame.columns:
+        frame = frame.rename(columns={frame.columns[-1]: count_name})
+    if not row_per_observation:
         frame.attrs[COUNT_COLUMN] = frame.columns[-1]
     return frame, CountFolds(fold, counts)
 
 
-def make_folds(table: CodedTable, dealt: Array) -> list[Fold]:
-    """Pair each fold with the table of the others, as ``fit`` and ``score`` would."""
+def make_folds(table: CodedTable, fold_counts: Array) -> list[Fold]:
+    """Pair each fold with the table of the others, as ``fit`` and ``score`` would.
+
+    ``fold_counts``, of shape (n_folds, n_cells), is each fold's part of the counts.
+    """
     folds = []
-    for number, held_out in enumerate(dealt):
-        train = table.part(np.delete(dealt, number, axis=0).sum(axis=0))
-        axes = list(zip(table.axes, train.axes, strict=True))
-        for axis in train.axes:
-            if len(axis) < 2:
-                raise ValueError(
-                    f"All observations of {axis.name!r} outside {axis.labels[0]!r} "
-                    "fall in one fold, which leaves that fold nothing to fit. Add "
-                    "data, or choose another variable."
-                )
-        filled = held_out > 0
-        codes = np.stack(
-            [
-                axis.encode(whole.keys)[column[filled]]
-                for (whole, axis), column in zip(axes, table.codes, strict=True)
-            ]
-        )
-        known = (codes >= 0).all(axis=0)
-        if not known.any():
-            raise ValueError(
-                "Every observation of one fold has a category that no other fold has. "
-                "Leave identifiers out, or pool rare categories with min_frequency=."
-            )
-        cells, group = group_rows(list(codes[:, known]), train.shape)
-        counts = np.bincount(group, held_out[filled][known])
-        categories = [whole.encode(axis.keys) for whole, axis in axes]
-        folds.append(Fold(train, cells, counts / counts.sum(), categories))
+    for number, held_out in enumerate(fold_counts):
+        training_counts = np.delete(fold_counts, number, axis=0).sum(axis=0)
+        folds.append(_make_fold(table, training_counts, held_out))
     return folds
 
 
+def _make_fold(table: CodedTable, training_counts: Array, held_out: Array) -> Fold:
+    """Make a fold from two parts of a table's counts, each of shape (n_cells,)."""
+    train = table.part(training_counts)
+    for axis in train.axes:
+        if len(axis) < 2:
+            raise ValueError(
+                f"All observations of {axis.name!r} outside {axis.labels[0]!r} "
+                "fall in one fold, which leaves that fold nothing to fit. Add "
+                "data, or choose another variable."
+            )
+
+    # The training table may lack categories, and so has codes of its own.
+    filled = held_out > 0
+    columns, categories = [], []
+    for mode, (whole, axis) in enumerate(zip(table.axes, train.axes, strict=True)):
+        training_code = axis.encode(whole.keys)
+        columns.append(training_code[table.codes[mode, filled]])
+        categories.append(whole.encode(axis.keys))
+    codes = np.stack(columns)
+    known = (codes >= 0).all(axis=0)
+    if not known.any():
+        raise ValueError(
+            "Every observation of one fold has a category that no other fold has. "
+            "Leave identifiers out, or pool rare categories with min_frequency=."
+        )
+
+    # Categories that training lacks may have joined its pool, and their cells merge.
+    cells, group = group_rows(list(codes[:, known]), train.shape)
+    counts = np.bincount(group, held_out[filled][known])
+    return Fold(train, cells, counts / counts.sum(), categories)
+
+
 def deal(units: Units, n_splits: int, random_state: Any) -> Array:
-    """Deal the units into folds of equal size: the counts, of shape (folds, cells)."""
+    """Deal the sampling units at random into folds of equal size.
+
+    Returns
+    -------
+    ndarray of shape (n_splits, n_cells)
+        Each fold's part of the table's counts.
+    """
     check_integer("n_splits", n_splits, 2)
     if units.table.sample is not None:
         return _deal_clusters(units.table, n_splits, make_generator(random_state))
-    scale = units.table.scale or 1
-    if not units.whole and scale < 1 and is_whole(units.number / scale):
-        # sample_size has only discounted observations that are there to split.
-        units = replace(units, number=units.number / scale, weight=units.weight * scale)
-    if not units.whole:
-        raise ValueError(
-            "The cells hold fractional counts, as given or after sample_size, so their "
-            "observations cannot be split. Give the counts unweighted, or a row per "
-            "respondent with sample_weight= and sample_size='rows'."
-        )
+    units = _whole_observations(units)
     if not n_splits <= units.number.sum() < 2**62:
         raise ValueError(
             f"{units.number.sum():g} observations cannot be dealt into "
             f"n_splits={n_splits} folds. Use fewer folds, or the true counts."
         )
-    rng, left = make_generator(random_state), np.round(units.number).astype(np.int64)
-    dealt = []
-    for folds in range(n_splits, 0, -1):
-        if left.sum() < 10**9:  # numpy's limit; past it, thinning is as good
-            drawn = rng.multivariate_hypergeometric(left, left.sum() // folds)
-        else:
-            drawn = rng.binomial(left, 1 / folds)
+    return _deal_observations(units, n_splits, make_generator(random_state))
+
+
+def _whole_observations(units: Units) -> Units:
+    """Return the units in whole numbers of observations, or raise."""
+    if units.whole:
+        return units
+    scale = units.table.scale or 1
+    if scale < 1 and is_whole(units.number / scale):
+        # sample_size has only discounted observations that are there to split.
+        return replace(units, number=units.number / scale, weight=units.weight * scale)
+    raise ValueError(
+        "The cells hold fractional counts, as given or after sample_size, so their "
+        "observations cannot be split. Give the counts unweighted, or a row per "
+        "respondent with sample_weight= and sample_size='rows'."
+    )
+
+
+def _deal_observations(units: Units, n_splits: int, rng: np.random.Generator) -> Array:
+    """Draw each fold in turn, without replacement, from the observations left."""
+    left = np.round(units.number).astype(np.int64)
+    fold_counts = []
+    for folds_left in range(n_splits, 0, -1):
+        if left.sum() < _HYPERGEOMETRIC_LIMIT:
+            drawn = rng.multivariate_hypergeometric(left, left.sum() // folds_left)
+        else:  # with so many, binomial thinning is as good
+            drawn = rng.binomial(left, 1 / folds_left)
         left = left - drawn
-        dealt.append(units.counts(drawn))
-    return np.array(dealt)
+        fold_counts.append(units.counts(drawn))
+    return np.array(fold_counts)
 
 
 def _deal_clusters(table: CodedTable, n_splits: int, rng: np.random.Generator) -> Array:
@@ -198,13 +250,17 @@ def _deal_clusters(table: CodedTable, n_splits: int, rng: np.random.Generator) -
             "cannot keep clusters whole. Name them with SurveyDesign(clusters=), or "
             "split under a design of weights alone."
         )
-    filled = np.flatnonzero(np.diff(sample.clusters.indptr))
-    if len(filled) < n_splits:
+    cells_per_cluster = np.diff(sample.clusters.indptr)
+    clusters = np.flatnonzero(cells_per_cluster)
+    if len(clusters) < n_splits:
         raise ValueError(
-            f"{len(filled)} clusters cannot be dealt into n_splits={n_splits} folds. "
+            f"{len(clusters)} clusters cannot be dealt into n_splits={n_splits} folds. "
             "Use fewer folds."
         )
-    filled = rng.permutation(filled)
-    filled = filled[np.argsort(sample.stratum[filled], kind="stable")]
-    folds = (sample.clusters[filled[i::n_splits]].sum(axis=0) for i in range(n_splits))
-    return table.total * np.array(list(folds))
+    shuffled = rng.permutation(clusters)
+    by_stratum = shuffled[np.argsort(sample.stratum[shuffled], kind="stable")]
+    fold_shares = [
+        sample.clusters[by_stratum[fold::n_splits]].sum(axis=0)
+        for fold in range(n_splits)
+    ]
+    return table.total * np.array(fold_shares)

@@ -15,6 +15,13 @@ class CountFolds(PredefinedSplit):
 
     ``PredefinedSplit`` gives its row numbers whatever X is. On other rows they hold
     out whole cells, and the smallest model wins without a word.
+
+    Parameters
+    ----------
+    test_fold : ndarray of shape (n_rows,)
+        The fold that holds each row out.
+    counts : ndarray of shape (n_rows,)
+        Each row's count, by which the rows are recognised.
     """
 
     def __init__(self, test_fold: Array, counts: Array) -> None:
@@ -23,7 +30,7 @@ class CountFolds(PredefinedSplit):
 
     def split(self, X: Any = None, y: Any = None, groups: Any = None) -> Iterator[Any]:
         """Yield each fold's training and test rows, once X has been checked."""
-        if X is not None and self._is_other(X):
+        if X is not None and self._has_other_rows(X):
             raise ValueError(
                 f"These folds belong to the {len(self.counts):,} rows that "
                 "split_counts made, in their order, and X has other rows. Fit the "
@@ -32,13 +39,16 @@ class CountFolds(PredefinedSplit):
             )
         return iter(super().split(X, y, groups))
 
-    def _is_other(self, X: Any) -> bool:
-        if (X.shape[0] if hasattr(X, "shape") else len(X)) != len(self.counts):
+    def _has_other_rows(self, X: Any) -> bool:
+        """Tell whether X has another number of rows, or these in another order."""
+        n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
+        if n_rows != len(self.counts):
             return True
         if not isinstance(X, pd.DataFrame):
             return False
         for _, column in X.select_dtypes("number").items():
             values = column.to_numpy(dtype=float, na_value=np.nan)
-            if np.array_equal(np.sort(values), np.sort(self.counts)):
-                return not np.array_equal(values, self.counts)  # the rows are shuffled
+            holds_the_counts = np.array_equal(np.sort(values), np.sort(self.counts))
+            if holds_the_counts:
+                return not np.array_equal(values, self.counts)
         return False
