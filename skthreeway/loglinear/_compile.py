@@ -3,8 +3,6 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-import numpy as np
-
 from skthreeway._common import Array
 from skthreeway.loglinear._axes import principal_axes
 from skthreeway.loglinear._drafts import (
@@ -14,6 +12,7 @@ from skthreeway.loglinear._drafts import (
     draft_terms,
     tied_variables,
 )
+from skthreeway.loglinear._empty_cells import empty_cells
 from skthreeway.loglinear._model import (
     Model,
     category_weights,
@@ -27,7 +26,6 @@ from skthreeway.loglinear._specification import (
     Linear,
     Multiplicative,
     Specification,
-    cells_of,
     entry_sums,
 )
 from skthreeway.table.interface import CodedTable
@@ -63,35 +61,12 @@ def compile_model(
         if counts is None:
             counts = dense_counts(table, model.excluded)
         included = observed_cells(table.shape, model.excluded)
-        included &= ~_empty(model, counts, linear, drafts)
+        included &= ~empty_cells(counts, linear, drafts, ridge=model.alpha > 0)
 
     parts = [_linear_part(use, included) for use in linear]
     spec = Specification(model, table, weights, included, parts, given_counts=counts)
     spec = _with_products(spec, drafts)
     return replace(spec, axes=principal_axes(spec))
-
-
-def _empty(
-    model: Model, counts: Array, linear: list[Use], drafts: list[ProductDraft]
-) -> Array:
-    held = model.alpha > 0
-    free = [
-        u.entries
-        for u in linear
-        if len(u.entries.modes) < 2 or u.traits.diagonal or not held
-    ]
-    for draft in [] if held else drafts:
-        rest = [use for use in draft.uses if not use.traits.log]
-        if len(rest) == 1 and draft.shape == (1,):
-            traits, entries = rest[0].traits, rest[0].entries
-            bound = traits.known or traits.covariates
-            if not bound and entries.sign is None and len(entries.modes) > 1:
-                free.append(entries)
-    empty = np.zeros(counts.shape, dtype=bool)
-    for entries in free:
-        totals = entry_sums(entries.entry, counts, len(entries))
-        empty |= cells_of(totals == 0, entries.entry)
-    return empty
 
 
 def _linear_part(use: Use, included: Array) -> Linear:

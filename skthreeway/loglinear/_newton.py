@@ -7,7 +7,13 @@ import numpy as np
 
 from skthreeway._common import Array
 from skthreeway.loglinear._compile import compile_model
-from skthreeway.loglinear._diagnosis import diagnose
+from skthreeway.loglinear._diagnosis import (
+    diagnose,
+    note_on_empty_entries,
+    small_cells,
+    vanishing_cells,
+)
+from skthreeway.loglinear._existence import forced_zeros, wrongly_removed
 from skthreeway.loglinear._identification import choose_centring
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
@@ -26,21 +32,27 @@ CELL_LIMIT = 2 * 10**6
 PARAMETER_LIMIT, JACOBIAN_LIMIT = 6000, 5 * 10**7
 
 
-def _likelihood(model: Model, table: CodedTable, starts: int) -> Likelihood:
+def _likelihood(
+    model: Model, table: CodedTable, starts: int, included: Array | None
+) -> Likelihood:
+    """Compile a model, unless that many starts would take too much memory or time."""
     remedy = 'Use a plain trilinear model with alpha="auto"'
     what = "This model, which needs every cell at once,"
-    table.check_size(math.prod(table.shape), what, remedy, CELL_LIMIT)
-    spec = compile_model(model, table)
-    layout, remedy = ParameterLayout(spec), f"{remedy}, or give the ranks small numbers"
+    n_cells = math.prod(table.shape)
+    table.check_size(n_cells, what, remedy, CELL_LIMIT)
+
+    spec = compile_model(model, table, included=included)
+    layout = ParameterLayout(spec)
+    remedy = f"{remedy}, or give the ranks small numbers"
     table.check_size(
         layout.dense**2, "The information matrix", remedy, PARAMETER_LIMIT**2
     )
     rows = int(spec.included.sum())
     if model.alpha:
-        rows += (
-            2 * math.prod(table.shape) * sum(len(p.modes) == 3 for p in spec.products)
-        )
+        n_full_terms = sum(len(p.modes) == len(table.shape) for p in spec.products)
+        rows += 2 * n_cells * n_full_terms
     table.check_size(rows * layout.slots(), "The Jacobian", remedy, JACOBIAN_LIMIT)
+
     # A start takes some 25 steps, each of which forms and solves Newton's equations.
     step = 4e-9 * rows * layout.slots() ** 2 + 5e-11 * layout.dense**2 * layout.size
     seconds = 25 * step * (1 if is_log_linear(spec) else starts)
@@ -48,20 +60,36 @@ def _likelihood(model: Model, table: CodedTable, starts: int) -> Likelihood:
     return Likelihood(layout)
 
 
-def prepare(model: Model, table: CodedTable, starts: int = 1) -> Likelihood:
-    """Compile a model, with its scores centred wherever that changes no fit."""
+def prepare(
+    model: Model, table: CodedTable, starts: int = 1, included: Array | None = None
+) -> Likelihood:
+    """Compile a model, with its scores centred wherever that changes no fit.
+
+    ``starts`` is for the estimate of the time. ``included`` is ``compile_model``'s.
+    """
     if model.centred is not None:
-        return _likelihood(model, table, starts)
-    likelihood = _likelihood(replace(model, centred=()), table, starts)
+        return _likelihood(model, table, starts, included)
+    likelihood = _likelihood(replace(model, centred=()), table, starts, included)
     centred = choose_centring(likelihood)
-    if centred:
-        likelihood = _likelihood(replace(model, centred=centred), table, starts)
-    return likelihood
+    if not centred:
+        return likelihood
+    return _likelihood(replace(model, centred=centred), table, starts, included)
 
 
 def solver_values(spec: Specification, raw: Values, normalised: Values) -> Values:
     """Return the values to restart from: the normalised, if the model can hold them."""
     return normalised if all(product.free_lambdas for product in spec.products) else raw
+
+
+def _maximise(
+    likelihood: Likelihood, options: SolverOptions, start: Values | None
+) -> Outcome:
+    if not start:
+        return search(likelihood, options)
+    x = likelihood.constraints.enforce(likelihood.layout.pack(start))
+    near = SolverState(x, damping=1e-4)  # so the first steps may be bold
+    best = likelihood.maximise(near, options.max_iter, options.tol)
+    return Outcome(best, np.array([best.objective]), 1)
 
 
 def fit_by_newton(
@@ -70,36 +98,59 @@ def fit_by_newton(
     start: Values | None = None,
     n_parameters: int | None = None,
 ) -> NewtonSolution:
-    """Fit a model: from the parameters ``start``, or else from several starts.
+    """Fit a model, and find out whether its maximum exists.
 
-    ``n_parameters`` saves a refit from counting them again.
+    Parameters
+    ----------
+    likelihood : Likelihood
+        The model and the table, from ``prepare``.
+    options : SolverOptions
+    start : dict of ndarray, default=None
+        The parameters to start from. None makes several starts.
+    n_parameters : int, default=None
+        Saves a refit from counting them again.
     """
-    layout, spec = likelihood.layout, likelihood.spec
-    if start:
-        x = likelihood.constraints.enforce(layout.pack(start))
-        best = likelihood.maximise(
-            SolverState(x, damping=1e-4), options.max_iter, options.tol
-        )
-        outcome = Outcome(best, np.array([best.objective]), 1)
-    else:
-        outcome = search(likelihood, options)
-    raw = layout.unpack(outcome.best.x)
+    spec = likelihood.spec
+    outcome = _maximise(likelihood, options, start)
+    raw = likelihood.layout.unpack(outcome.best.x)
+
+    # Cells that were left out on trust must be fitted after all.
+    restored = wrongly_removed(spec, raw)
+    if restored.any():
+        model = replace(spec.model, centred=None)
+        wider = prepare(model, spec.table, included=spec.included | restored)
+        return fit_by_newton(wider, options, start)
+
+    vanishing = vanishing_cells(likelihood, outcome.best, options.tol)
+    forced = np.zeros_like(vanishing)
+    if vanishing.any():
+        forced = forced_zeros(spec, small_cells(likelihood, outcome.best, options.tol))
     values = normalise(spec, raw)
-    converged, notes = diagnose(likelihood, outcome, values, options.tol)
+    verdict = diagnose(spec, outcome, values, options.tol, vanishing, forced)
+    notes = (*verdict.notes, *note_on_empty_entries(spec))
+
     expected: Array = np.zeros(spec.shape)
-    expected[spec.included] = likelihood.fitted(outcome.best.x)
-    if n_parameters is None:
+    expected[spec.included] = np.where(forced, 0.0, likelihood.fitted(outcome.best.x))
+    if forced.any():
+        included = spec.included.copy()
+        included[spec.included] = ~forced
+        remaining = ParameterLayout(replace(spec, included=included))
+        n_parameters = count_parameters(Likelihood(remaining))
+        spec = compile_model(spec.model, spec.table, included=included)
+        values = normalise(spec, raw)
+    elif n_parameters is None:
         n_parameters = count_parameters(likelihood)
+
     return NewtonSolution(
         spec=spec,
         values=values,
-        n_cells=likelihood.predictor.cells,
+        n_cells=int(spec.included.sum()),
         n_parameters=n_parameters,
         objectives=outcome.objectives,
         hits=outcome.hits,
         n_iter=outcome.best.n_iter,
-        converged=converged,
-        notes=tuple(notes),
+        converged=verdict.converged,
+        notes=notes,
         parameters=solver_values(spec, raw, values),
         expected=expected,
     )
