@@ -185,7 +185,8 @@ def test_empty_margins_are_structural_zeros():
     counts = random_counts(3)
     counts[0, 1] = counts[2, :, 2] = 0
     cells = cells_of(counts)
-    model = Model(S=0).fit(cells)
+    with pytest.warns(ConvergenceWarning, match="7 empty cell"):
+        model = Model(S=0).fit(cells)
     assert_same_fit(model, glm(TWO_WAY, cells[cells.n > 0]))
     assert model.df_resid_ == 24 - 7 + 2
     assert "7 cells lie in empty margins" in str(model.summary())

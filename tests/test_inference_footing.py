@@ -79,6 +79,7 @@ def test_replicates_without_a_scale():
         error(PEOPLE, bootstrap, replicate_weights=fay, replicate_scale=[1, 2])
 
 
+@pytest.mark.filterwarnings("ignore:No observation has")
 def test_compared_models_count_the_same_cells():
     counts = random_counts(0, (4, 3, 3))
     counts[0, 0] = counts[1, 2] = 0

@@ -20,6 +20,7 @@ from skthreeway.loglinear._model import (
     model_margins,
     observed_cells,
 )
+from skthreeway.loglinear._origins import with_working_origins
 from skthreeway.loglinear._scores import make_scores
 from skthreeway.loglinear._specification import (
     Factor,
@@ -66,6 +67,8 @@ def compile_model(
     parts = [_linear_part(use, included) for use in linear]
     spec = Specification(model, table, weights, included, parts, given_counts=counts)
     spec = _with_products(spec, drafts)
+    if model.working_origins:
+        spec = with_working_origins(spec)
     return replace(spec, axes=principal_axes(spec))
 
 

@@ -160,7 +160,7 @@ def diagnose(
     spec : Specification
     outcome : Outcome
     values : dict of ndarray
-        The best start's normalised estimates.
+        The best start's normalised parameters.
     tol : float
         The largest gradient that counts as 0.
     vanishing, forced : ndarray of bool, of shape (n_included,)

@@ -7,16 +7,21 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
+from skthreeway._common import listing
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._constraints import Constraints
 from skthreeway.loglinear._entries import entries_of
-from skthreeway.loglinear._information import count_parameters
+from skthreeway.loglinear._information import count_parameters, generic_system
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._origins import with_moderate_origins
 from skthreeway.loglinear._scores import has_room, stack_constraints
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Factor, Linear, Scores, Specification
 from skthreeway.terms import Term
 from skthreeway.terms.interface import factors_of, is_plain_effect, traits_of
+
+# The least share of its information that a parameter must have to itself.
+_DISCERNIBLE = 1e-9
 
 
 def count_with(likelihood: Likelihood, changed: list[Scores]) -> int:
@@ -59,6 +64,22 @@ def choose_centring(likelihood: Likelihood) -> tuple[tuple[str, int], ...]:
         if can_hold([*chosen, key]):
             chosen.append(key)
     return tuple(chosen)
+
+
+def check_origins(likelihood: Likelihood) -> None:
+    """Refuse a model that rounding hides, as its known values are too far from 0."""
+    moderate, far = with_moderate_origins(likelihood.spec)
+    if not far:
+        return
+    n_parameters = count_parameters(Likelihood(ParameterLayout(moderate)))
+    if generic_system(likelihood).rank(_DISCERNIBLE) < n_parameters:
+        names = listing(dict.fromkeys(f"{factor.source:short}" for factor in far))
+        raise ValueError(
+            f"The values of {names} are so far from 0 that their product cannot be "
+            "told from the other terms, and no term takes up their origin. Measure "
+            "them from a value within their range, as in year - 2000, or add the "
+            "interactions of the other factors."
+        )
 
 
 def _columns(term: Term, spec: Specification) -> set[str]:

@@ -38,6 +38,9 @@ class Model:
     #: The means of scores that are held at 0 only because other terms absorb them.
     #: None until ``choose_centring`` has found them.
     centred: tuple[tuple[str, int], ...] | None = None
+    #: Whether the solver measures known values from their means. The parameters in
+    #: formats 1 and 2 belong to the values as stated.
+    working_origins: bool = False
 
 
 def make_model(terms: Any, params: Mapping[str, Any], table: CodedTable) -> Model:
@@ -57,7 +60,8 @@ def make_model(terms: Any, params: Mapping[str, Any], table: CodedTable) -> Mode
         alpha = float(alpha)
     excluded = read_excluded(params["exclude"], table)
     offset = read_offset(params["offset"], excluded, table)
-    return Model(tuple(terms), params["weighting"], alpha, excluded, offset)
+    weighting = params["weighting"]
+    return Model(tuple(terms), weighting, alpha, excluded, offset, working_origins=True)
 
 
 def observed_cells(shape: Modes, excluded: Array) -> Array:

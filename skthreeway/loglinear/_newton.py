@@ -14,11 +14,11 @@ from skthreeway.loglinear._diagnosis import (
     vanishing_cells,
 )
 from skthreeway.loglinear._existence import forced_zeros, wrongly_removed
-from skthreeway.loglinear._identification import choose_centring
+from skthreeway.loglinear._identification import check_origins, choose_centring
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._model import Model
-from skthreeway.loglinear._normalise import normalise
+from skthreeway.loglinear._normalise import normalise, normalise_parameters
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import Outcome, is_log_linear, search
 from skthreeway.loglinear._solution import NewtonSolution
@@ -70,6 +70,7 @@ def prepare(
     if model.centred is not None:
         return _likelihood(model, table, starts, included)
     likelihood = _likelihood(replace(model, centred=()), table, starts, included)
+    check_origins(likelihood)
     centred = choose_centring(likelihood)
     if not centred:
         return likelihood
@@ -78,7 +79,9 @@ def prepare(
 
 def solver_values(spec: Specification, raw: Values, normalised: Values) -> Values:
     """Return the values to restart from: the normalised, if the model can hold them."""
-    return normalised if all(product.free_lambdas for product in spec.products) else raw
+    if not all(product.free_lambdas for product in spec.products):
+        return raw
+    return normalise_parameters(spec, raw) if spec.origins else normalised
 
 
 def _maximise(
@@ -125,8 +128,9 @@ def fit_by_newton(
     forced = np.zeros_like(vanishing)
     if vanishing.any():
         forced = forced_zeros(spec, small_cells(likelihood, outcome.best, options.tol))
-    values = normalise(spec, raw)
-    verdict = diagnose(spec, outcome, values, options.tol, vanishing, forced)
+    normalised = normalise_parameters(spec, raw)
+    values = normalise(spec, raw) if spec.origins else normalised
+    verdict = diagnose(spec, outcome, normalised, options.tol, vanishing, forced)
     notes = (*verdict.notes, *note_on_empty_entries(spec))
 
     expected: Array = np.zeros(spec.shape)
@@ -137,7 +141,6 @@ def fit_by_newton(
         remaining = ParameterLayout(replace(spec, included=included))
         n_parameters = count_parameters(Likelihood(remaining))
         spec = compile_model(spec.model, spec.table, included=included)
-        values = normalise(spec, raw)
     elif n_parameters is None:
         n_parameters = count_parameters(likelihood)
 
@@ -151,6 +154,6 @@ def fit_by_newton(
         n_iter=outcome.best.n_iter,
         converged=verdict.converged,
         notes=notes,
-        parameters=solver_values(spec, raw, values),
+        parameters=solver_values(spec, raw, normalised),
         expected=expected,
     )

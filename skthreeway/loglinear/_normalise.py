@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, divide
+from skthreeway._common import Array, divide
 from skthreeway.loglinear._centring import centre_linear_terms
+from skthreeway.loglinear._origins import as_stated
 from skthreeway.loglinear._specification import (
     Multiplicative,
     PrincipalAxes,
@@ -19,8 +20,16 @@ from skthreeway.loglinear._specification import (
 from skthreeway.tensor import column_signs, multiply, unfold
 
 
-def normalise(spec: Specification, values: Values) -> Values:
-    """Return the same model in its reported form, with the free terms' scores."""
+def normalise(spec: Specification, parameters: Values) -> Values:
+    """Return the solver's parameters as they are reported.
+
+    They are for the known values as stated, and include the free terms' scores.
+    """
+    return normalise_parameters(spec, as_stated(spec, parameters))
+
+
+def normalise_parameters(spec: Specification, values: Values) -> Values:
+    """Centre, scale, rotate and order a copy of some values."""
     values = {name: array.copy() for name, array in values.items()}
     centre_linear_terms(spec, values)
     for scores in spec.scores.values():
@@ -55,7 +64,7 @@ def score_sets(products: Iterable[Multiplicative]) -> list[Scores]:
 
 
 def dimension_sets(family: list[Multiplicative]) -> list[Scores]:
-    """List those that have a column for each dimension."""
+    """List a family's sets of scores that have a column for each dimension."""
     first = family[0]
     return [s for s in score_sets(family) if first.tucker or (s.rank,) == first.shape]
 
@@ -65,9 +74,13 @@ def families(products: list[Multiplicative]) -> list[list[Multiplicative]]:
     groups: list[list[Multiplicative]] = []
     for product in products:
         own = set(dimension_sets([product]))
-        joined = [g for g in groups if own.intersection(dimension_sets(g))]
-        groups = [g for g in groups if not any(g is other for other in joined)]
-        groups.append([*(p for group in joined for p in group), product])
+        apart, joined = [], []
+        for group in groups:
+            if own.isdisjoint(dimension_sets(group)):
+                apart.append(group)
+            else:
+                joined += group
+        groups = [*apart, [*joined, product]]
     return groups
 
 
@@ -80,23 +93,30 @@ def is_permutable(family: list[Multiplicative]) -> bool:
 def rescale(
     products: list[Multiplicative], scores: Scores, values: Values, by: Array
 ) -> None:
-    """Divide the columns of some scores, and multiply the lambdas to match."""
+    """Divide the columns of some scores, and multiply the lambdas to match.
+
+    ``by`` has shape (rank,). The values change in place.
+    """
     values[scores.name] = values[scores.name] / by
     for product in products:
         for position, factor in enumerate(product.factors):
-            if factor.scores is scores:
-                lambdas = values[product.name]
-                values[product.name] = (
-                    multiply(lambdas, np.diag(by), position)
-                    if product.tucker
-                    else lambdas * by
-                )
+            if factor.scores is not scores:
+                continue
+            lambdas = values[product.name]
+            if product.tucker:
+                values[product.name] = multiply(lambdas, np.diag(by), position)
+            else:
+                values[product.name] = lambdas * by
 
 
 def turn_core(
     product: Multiplicative, scores: Scores, values: Values, new: Array, back: Array
 ) -> None:
-    """Replace a Tucker term's scores by ``new``, where the old are ``new @ back``."""
+    """Give a Tucker term other scores of the same span, and its core to match.
+
+    The old scores are ``new @ back``, where ``new`` has shape (n_entries, rank) and
+    ``back`` has shape (rank, rank). The values change in place.
+    """
     values[scores.name] = new
     for position, factor in enumerate(product.factors):
         if factor.scores is scores:
@@ -111,36 +131,41 @@ def _principal_core(product: Multiplicative, values: Values) -> None:
         basis, triangle = np.linalg.qr(values[scores.name] * root)
         turn_core(product, scores, values, basis / root, triangle)
     for scores in free:
-        modes = [m for m in TRIPLE if product.factors[m].scores is scores]
-        axes = np.linalg.svd(
-            np.hstack([unfold(values[product.name], m) for m in modes])
-        )[0]
+        # As in the higher-order SVD: the left singular vectors of the unfolded core.
+        modes = [m for m, f in enumerate(product.factors) if f.scores is scores]
+        unfolded = np.hstack([unfold(values[product.name], mode) for mode in modes])
+        axes = np.linalg.svd(unfolded)[0]
         turn_core(product, scores, values, values[scores.name] @ axes, axes.T)
 
 
 def _principal_product(product: Multiplicative, values: Values) -> None:
     """Write ``A diag(lambda) B'`` by its generalised singular vectors.
 
-    If A is B these are its eigenvectors. The other factors' columns are alike.
+    If A is B these are its eigenvectors. Any other factor has proportional columns.
     """
     lambdas = values[product.name]
     for factor in product.factors:
         scores = factor.scores
         if factor not in product.rotatable and scores.rank > 1 and scores.scalable:
+            # Its columns have unit norm, so they differ only in sign.
             columns = values[scores.name]
             lambdas = lambdas * ((scores.weights * columns[:, 0]) @ columns)
             values[scores.name] = np.repeat(columns[:, :1], scores.rank, axis=1)
-    sets = [factor.scores for factor in product.rotatable]
-    roots = [np.sqrt(scores.weights)[:, None] for scores in sets]
-    (first, left), (second, right) = (
-        np.linalg.qr(values[s.name] * root) for s, root in zip(sets, roots, strict=True)
-    )
-    left, found, right = _decompose((left * lambdas) @ right.T, sets[0] is sets[1])
+
+    # With the weighted A = Q R and B = P T, only R diag(lambda) T' needs decomposing.
+    first, second = (factor.scores for factor in product.rotatable)
+    first_root = np.sqrt(first.weights)[:, None]
+    second_root = np.sqrt(second.weights)[:, None]
+    first_basis, first_triangle = np.linalg.qr(values[first.name] * first_root)
+    second_basis, second_triangle = np.linalg.qr(values[second.name] * second_root)
+    small = (first_triangle * lambdas) @ second_triangle.T
+    left, found, right = _decompose(small, symmetric=first is second)
+
     # A rank above the number of entries leaves dimensions that are 0.
     pad = np.eye(len(found), len(lambdas))
     values[product.name] = found @ pad
-    values[sets[0].name] = divide(first @ left @ pad, roots[0])
-    values[sets[1].name] = divide(second @ right @ pad, roots[1])
+    values[first.name] = divide(first_basis @ left @ pad, first_root)
+    values[second.name] = divide(second_basis @ right @ pad, second_root)
 
 
 def _decompose(matrix: Array, symmetric: bool) -> tuple[Array, Array, Array]:
@@ -163,16 +188,17 @@ def _principal_matrix(axes: PrincipalAxes, values: Values) -> None:
     matrix = grid.reshape(len(first.weights), -1)
     matrix = matrix - first.weights @ matrix
     matrix = matrix - (matrix @ second.weights)[:, None]
-    roots = [np.sqrt(scores.weights)[:, None] for scores in (first, second)]
-    # Putting the constants first keeps centred even the axes with no inertia.
-    matrix = matrix * roots[0] * roots[1].T
-    matrix += (1 + 2 * np.linalg.norm(matrix)) * roots[0] * roots[1].T
-    left, lambdas, right = _decompose(matrix, first is second)
+    first_root = np.sqrt(first.weights)[:, None]
+    second_root = np.sqrt(second.weights)[:, None]
+    matrix = matrix * first_root * second_root.T
+
+    # The constants become the first axis. That keeps even the axes of no size centred.
+    size = np.linalg.norm(matrix) or 1.0
+    matrix += 2 * size * first_root * second_root.T
+    left, lambdas, right = _decompose(matrix, symmetric=first is second)
     values[axes.product.name] = lambdas[1:]
-    values[first.name], values[second.name] = (
-        left[:, 1:] / roots[0],
-        right[:, 1:] / roots[1],
-    )
+    values[first.name] = left[:, 1:] / first_root
+    values[second.name] = right[:, 1:] / second_root
 
 
 def reorder(family: list[Multiplicative], values: Values, order: Array) -> None:
@@ -188,6 +214,7 @@ def _fix_signs(products: list[Multiplicative], values: Values) -> None:
         if scores not in settled:
             weighted = values[scores.name] * np.sqrt(scores.weights)[:, None]
             rescale(products, scores, values, column_signs(weighted))
+    # A lambda's sign goes to the last scores that no earlier product has settled.
     for product in products:
         sets = [factor.scores for factor in product.factors]
         loose = [

@@ -8,7 +8,7 @@ that broadcasts to the table's shape. In a grid of entries, -1 marks a cell with
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -136,7 +136,7 @@ class Scores:
     #: orthogonal. They are its centring, and all outside the span of its covariates.
     constraints: Array
     orthogonal: bool = False
-    #: Shape (n_entries, rank): the values, if they are known.
+    #: Shape (n_entries, rank): the values, if they are known, as the solver sees them.
     fixed: Array | None = None
     #: Whether the product takes their exponentials.
     log: bool = False
@@ -277,6 +277,31 @@ class PrincipalAxes:
 
 
 @dataclass(frozen=True, eq=False)
+class Origin:
+    """How some stated scores follow from the solver's: ``level + unit * solver's``."""
+
+    #: Shape (rank,) for known values. For a combination of covariates it has shape
+    #: (n_entries,), and gives the level when it multiplies the solver's scores.
+    level: Array
+    unit: float = 1.0
+    #: Shape (n_entries, rank): the values as the user gave them, if they are known.
+    stated: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A product with some factors at their levels, which the solver fits elsewhere."""
+
+    #: The product's name, and the positions of those factors.
+    product: str
+    at: tuple[int, ...]
+    #: The linear terms that hold it; or else the name of the product that does,
+    #: which has just the other factors.
+    hosts: list[Linear] = field(default_factory=list)
+    twin: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Specification:
     """The parts of one model for one table, as ``compile_model`` lays them out."""
 
@@ -293,6 +318,10 @@ class Specification:
     #: The products' sets of scores, by name.
     scores: dict[str, Scores] = field(default_factory=dict)
     axes: list[PrincipalAxes] = field(default_factory=list)
+    #: The scores that the solver sees from another origin or in another unit, by name,
+    #: and what that moves to other terms. See ``_origins``.
+    origins: dict[str, Origin] = field(default_factory=dict)
+    pieces: list[Piece] = field(default_factory=list)
     #: The counts in the table's shape, if they are at hand or are not the table's.
     given_counts: Array | None = None
 
@@ -327,6 +356,20 @@ class Specification:
     def parts(self) -> list[Linear | Multiplicative]:
         """All that adds to the log of the expected counts, but the offset."""
         return [*self.linear, *self.products]
+
+    def with_scores(self, changed: list[Scores]) -> "Specification":
+        """Return the same parts, with these scores in place of those of their names."""
+        scores = self.scores | {one.name: one for one in changed}
+        new = {f: replace(f, scores=scores[f.scores.name]) for f in self.factors}
+        products = [
+            replace(
+                product,
+                factors=[new[factor] for factor in product.factors],
+                rotatable=tuple(new[factor] for factor in product.rotatable),
+            )
+            for product in self.products
+        ]
+        return replace(self, scores=scores, products=products, axes=[])
 
     def grid_weights(self, modes: Modes) -> Array:
         """Return the grid of the product of some variables' weights."""
