@@ -124,9 +124,10 @@ def note_on_empty_entries(spec: Specification) -> list[str]:
         remedy = "set alpha above 0, or pool rare categories"
     return [
         f"No observation has {where}, so the maximum likelihood estimate of "
-        f"{part.source:short} does not exist there: it is infinite. In all, "
-        f"{removed.sum()} empty cell(s) are fitted with 0 and left out of the df. If "
-        f"they cannot occur, list them in exclude=. For finite estimates {remedy}."
+        f"{part.source:short} does not exist there: it is infinite. The "
+        f"{removed.sum()} empty cell(s) of such combinations are fitted with 0 and "
+        "left out of the df. If they cannot occur, list them in exclude=. For finite "
+        f"estimates {remedy}."
     ]
 
 

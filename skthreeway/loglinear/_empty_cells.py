@@ -2,8 +2,7 @@
 
 If all the cells of a free parameter are empty, the likelihood rises as it falls, and
 its estimate is minus infinity. In the limit these cells are fitted with 0. They and
-the parameter then drop out of the fit and of its df (Bishop, Fienberg and Holland,
-1975, section 3.8).
+the parameter then drop out of the fit and of its df.
 
 This module finds such cells before the fit. ``_existence`` checks them after it, and
 finds the patterns of zeros that no single parameter shows.

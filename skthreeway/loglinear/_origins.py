@@ -155,6 +155,11 @@ def _has_level(scores: Scores, spec: Specification) -> bool:
     centered = any(f.traits.centered for f in spec.factors if f.scores is scores)
     if centered or scores.orthogonal:
         return False
+    # Several covariates can cancel each other's levels, which ``choose_centring`` may
+    # use to identify them. They are moved only if rounding or a ridge asks for it.
+    is_far = (np.abs(_level(scores)) > _FAR * width).any()
+    if stated.shape[1] > 1 and not (is_far or spec.model.alpha):
+        return False
     with_constant = np.column_stack([np.ones(len(stated)), stated])
     return span_size(with_constant) > span_size(stated)
 
