@@ -18,6 +18,7 @@ from skthreeway import (
     LogTrilinearAssociation,
     ThreeWayCorrespondenceAnalysis,
 )
+from skthreeway.base.interface import StorableFrame
 from skthreeway.model_selection import select_ranks, split_counts
 from tests.data import freeze, freeze_labels, freeze_more
 from tests.test_stored import assert_holds, stored_formats
@@ -27,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 #: What a search holds beside the estimators. They are no part of a fit.
 OF_SEARCHES = [
     "sklearn.metrics._scorer._PassthroughScorer",
+    "skthreeway.base.StorableFrame",
     "skthreeway.model_selection._splitter.CountFolds",
     "skthreeway.model_selection.one_standard_error",
     "skthreeway.model_selection.plain_unless_beaten",
@@ -119,6 +121,17 @@ def test_searches(education):
             through_skops(search, OF_SEARCHES), education
         )
         assert_holds(found, freeze_more.search_results(search, education), 1e-12)
+
+
+@pytest.mark.parametrize("store", [through_skops, through_pickle])
+def test_a_search_with_its_screened_models(store, education):
+    search = select_ranks(ThreeWayCorrespondenceAnalysis(), education, n_splits=2)
+    expected = pd.DataFrame(search.screen_results_)
+    search.screen_results_ = StorableFrame(expected)
+    again = store(search, OF_SEARCHES) if store is through_skops else store(search)
+    pd.testing.assert_frame_equal(again.screen_results_, expected)
+    assert again.best_params_ == search.best_params_
+    assert type(again.screen_results_.head()) is pd.DataFrame
 
 
 def test_released_resamples():

@@ -17,6 +17,7 @@ from skthreeway.base._bridge import StateEstimator, StateFit, StateHolder, State
 from skthreeway.base._docs import with_shared_docs
 from skthreeway.base._estimator import ThreeWayEstimator, check_resamples
 from skthreeway.base._fit import Fit, labelled_coordinates
+from skthreeway.base._frame import StorableFrame
 from skthreeway.base._holder import FitHolder
 from skthreeway.base._notes import (
     count_notes,
@@ -37,6 +38,7 @@ __all__ = [
     "StateFit",
     "StateHolder",
     "StatePath",
+    "StorableFrame",
     "Summary",
     "ThreeWayEstimator",
     "check_estimator_type",
