@@ -97,9 +97,9 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         self
             The fitted estimator. If the fit fails, an earlier one is kept.
         """
-        return self._fit_counted(
-            *read_table(X, self.variables, self.count, sample_weight, self._cleaning())
-        )
+        cleaning = self._cleaning()
+        table, rows = read_table(X, self.variables, self.count, sample_weight, cleaning)
+        return self._fit_counted(table, rows)
 
     def _fit_counted(
         self: SomeEstimator,
@@ -107,6 +107,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         rows: Rows | None,
         fit_table: Callable[[], Any] | None = None,
     ) -> SomeEstimator:
+        """Check the shared parameters, fit the table, and keep the fit."""
         params = self.get_params(deep=False)
         for name, value in params.items():
             if isinstance(value, Iterator):
@@ -121,13 +122,14 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         return self
 
     def _cleaning(self) -> Cleaning:
+        """Gather the parameters that say how the input becomes a table."""
         return Cleaning(
-            self.sample_size,
-            self.min_frequency,
-            self.max_categories,
-            self.handle_missing,
-            self.as_given,
-            self.design,
+            sample_size=self.sample_size,
+            min_frequency=self.min_frequency,
+            max_categories=self.max_categories,
+            handle_missing=self.handle_missing,
+            as_given=self.as_given,
+            design=self.design,
         )
 
     @property
@@ -153,16 +155,33 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
     # New data.
 
     def _read(self, X: Any, count: Any, **options: Any) -> Rows:
+        """Read new data, with its variables in the order of the fitted table."""
         table, owner = self._table, type(self).__name__
         return read_like(X, table, self._layout, count=count, owner=owner, **options)
 
     def _encode(self, rows: Rows, unchecked: int | None = None) -> Array:
-        handling = [(self.handle_unknown, self.handle_missing)] * 3
-        if unchecked is not None:
-            handling[unchecked] = "ignore", "drop"
-        return np.stack(
-            [encode_column(rows, self._table, m, *handling[m]) for m in range(3)]
-        )
+        """Find each row's categories in the fitted table.
+
+        Parameters
+        ----------
+        rows : Rows
+            New data, from ``_read``.
+        unchecked : int, default=None
+            A variable whose labels may be unseen or missing whatever the parameters
+            say, as a response's may be when it is predicted.
+
+        Returns
+        -------
+        ndarray of shape (n_variables, n_rows)
+            The codes. They are negative for unseen and missing labels, and margins.
+        """
+        columns = []
+        for mode in range(len(self._table.axes)):
+            unknown, missing = self.handle_unknown, self.handle_missing
+            if mode == unchecked:
+                unknown, missing = "ignore", "drop"
+            columns.append(encode_column(rows, self._table, mode, unknown, missing))
+        return np.stack(columns)
 
     def transform(self, X: Any) -> Any:
         """Give each row the coordinates of its three categories, side by side.
@@ -181,12 +200,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         """
         names = self.get_feature_names_out()
         if is_dask_frame(X):
-            meta = dict.fromkeys(names, float)
-            lazy = X.map_partitions(_transform_partition, deepcopy(self), meta=meta)
-            # What set_output asks for shows in the transform of any rows.
-            table = self._table
-            sample = self.transform(table.frame(table.codes[:, :1], table.counts[:1]))
-            return lazy if isinstance(sample, np.ndarray) else lazy.compute()
+            return self._transform_dask(X, names)
         if isinstance(X, pd.DataFrame) and self._is_crosstab(X):
             raise ValueError(
                 "A crosstab has no row per cell to transform. Pass as_table(X), whose "
@@ -194,32 +208,47 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             )
         return self._transform_rows(X)
 
+    def _transform_dask(self, X: Any, names: Array) -> Any:
+        meta = dict.fromkeys(names, float)
+        lazy = X.map_partitions(_transform_partition, deepcopy(self), meta=meta)
+        # What set_output asks for shows in the transform of any rows.
+        table = self._table
+        first_cell = table.frame(table.codes[:, :1], table.counts[:1])
+        if isinstance(self.transform(first_cell), np.ndarray):
+            return lazy
+        return lazy.compute()
+
     def _is_crosstab(self, X: pd.DataFrame) -> bool:
         columns = {name for axis in self._table.axes for name in axis.columns}
         named = X.columns.nlevels == 1 and columns <= set(X.columns)
         return not named and is_crosstab(X)
 
     def _row_codes(self, X: Any, unchecked: int | None = None) -> Array:
-        """Encode each row; a labelled table's rows are those of its ``to_frame()``."""
+        """Read and ``_encode`` X. A whole table's rows are those of ``to_frame()``."""
         if isinstance(X, pd.Series):
-            X = pd.Series(1, index=X.index)
+            X = pd.Series(1, index=X.index)  # only its labels matter
         rows = self._read(X, None)
-        by_row = isinstance(X, pd.Series | ContingencyTable) or rows.kind != "table"
-        if not by_row and rows.bare_shape is None:
+        is_labelled_grid = (
+            rows.kind == "table"
+            and rows.bare_shape is None
+            and not isinstance(X, pd.Series | ContingencyTable)
+        )
+        if is_labelled_grid:  # count it, to get the rows that as_table(X) has
             cleaning = Cleaning(
                 handle_missing=self.handle_missing, as_given=self.as_given
             )
-            rows = self._read(
-                wrap(build_table(read_rows(X, None, None), cleaning)), None
-            )
+            table = build_table(read_rows(X, None, None), cleaning)
+            rows = self._read(wrap(table), None)
         return self._encode(rows, unchecked)
 
     def _transform_rows(self, X: Any) -> Array:
+        """Return the rows' coordinates, of shape (n_rows, n_coordinates)."""
         blocks = []
         for mode, codes in enumerate(self._row_codes(X)):
-            values = self._fit.coordinates(mode)[0]
-            # Both negative codes land on the two rows of zeros.
-            blocks.append(np.vstack([values, np.zeros((2, values.shape[1]))])[codes])
+            values, _ = self._fit.coordinates(mode)
+            # The codes -1 and -2, of labels that are no category, pick these rows.
+            at_origin = np.zeros((2, values.shape[1]))
+            blocks.append(np.vstack([values, at_origin])[codes])
         return np.hstack(blocks)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -236,12 +265,11 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         ndarray of str
             Names of the form ``<variable>_<dimension>``.
         """
-        variables = self._variable_names(input_features, 3)
-        names = [
-            f"{variable}_{column}"
-            for mode, variable in enumerate(variables)
-            for column in self._fit.coordinates(mode)[1]
-        ]
+        variables = self._variable_names(input_features, len(self._table.axes))
+        names = []
+        for mode, variable in enumerate(variables):
+            _, dimensions = self._fit.coordinates(mode)
+            names += [f"{variable}_{dimension}" for dimension in dimensions]
         return np.array(names, dtype=object)
 
     def score_samples(self, X: Any) -> Array:
@@ -267,6 +295,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         return self._score_codes(self._row_codes(X))
 
     def _score_codes(self, codes: Array) -> Array:
+        """Score cells of shape (n_variables, n_cells); NaN if a code is negative."""
         known = (codes >= 0).all(axis=0)
         scores = np.full(codes.shape[1], np.nan)
         scores[known] = self._fit.score_cells(codes[:, known])
@@ -292,16 +321,20 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         design = self.table_.design
         if sample_weight is None:
             sample_weight = scoring_weights(X, design)
-        count = self.count if design is None else survey_count(X, self.count)
-        given = self._read(X, count, sample_weight=sample_weight)
-        rows = add_up(given)
-        codes, counts = self._encode(rows), rows.mass()
-        plain = design is None and not any(a.parts for a in self._table.axes)
-        if plain and not isinstance(X, ContingencyTable):
-            question(
-                given, rows, (codes >= 0).all(axis=0) & (counts > 0), self._cleaning()
-            )
-        self._warn_of_unknown(rows, codes, "the score")
+        count = self.count
+        if design is not None:
+            count = survey_count(X, count)
+        rows = self._read(X, count, sample_weight=sample_weight)
+        cells = add_up(rows)
+        codes, counts = self._encode(cells), cells.mass()
+
+        # Doubt the input as fit would, where it is read in the plain way.
+        combined = any(axis.parts for axis in self._table.axes)
+        if design is None and not combined and not isinstance(X, ContingencyTable):
+            counted = (codes >= 0).all(axis=0) & (counts > 0)
+            question(rows, cells, counted, self._cleaning())
+        self._warn_of_unknown(cells, codes, "the score")
+
         scores = self._score_codes(codes)
         scored = ~np.isnan(scores) & (counts > 0)
         if not scored.any() or (self._table.find(codes[:, scored]) < 0).all():
@@ -315,16 +348,16 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         return float(np.average(scores[scored], weights=counts[scored]))
 
     def _warn_of_unknown(self, rows: Rows, codes: Array, result: str) -> None:
+        """Warn of the counts that unseen categories leave out of a result."""
         counts = rows.mass()
         unknown = (codes == UNKNOWN) & (counts > 0)
-        found = [
-            f"{listing(column.labels[c] for c in np.unique(column.codes[where]))} "
-            f"of {name!r}"
-            for name, column, where in zip(
-                self.variables_, rows.columns, unknown, strict=True
-            )
-            if where.any()
-        ]
+        found = []
+        for name, column, where in zip(
+            self.variables_, rows.columns, unknown, strict=True
+        ):
+            if where.any():
+                labels = [column.labels[c] for c in np.unique(column.codes[where])]
+                found.append(f"{listing(labels)} of {name!r}")
         if found:
             warn(
                 f"A count of {counts[unknown.any(axis=0)].sum():.10g} is left out of "

@@ -1,14 +1,16 @@
-"""The estimator that holds a fit, and how that is pickled."""
+"""The estimator that holds a fit, and how that is stored."""
 
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from skthreeway._common import Array
 from skthreeway._summary import Summary
 from skthreeway.base._record import StoredFit, read_record, write_record
 from skthreeway.table.interface import (
@@ -39,6 +41,7 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
     """
 
     _held_fit: Held
+    #: Which columns of the training data were the variables and the counts.
     _layout: dict[str, Any]
 
     @abstractmethod
@@ -55,12 +58,15 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         """Take a finished fit, in place of any earlier one."""
         self._held_fit = fit
         self._layout = layout_of(rows)
-        features = rows.features if rows is not None else None
-        self.n_features_in_ = len(fit.table.axes) if features is None else len(features)
         if hasattr(self, "feature_names_in_"):
-            delattr(self, "feature_names_in_")
-        if features is not None and all(isinstance(name, str) for name in features):
-            self.feature_names_in_ = np.array(features, dtype=object)
+            del self.feature_names_in_
+        features = self._layout["features"]
+        if features is None:
+            self.n_features_in_ = len(fit.table.axes)
+            return
+        self.n_features_in_ = len(features)
+        if all(isinstance(name, str) for name in features):
+            self.feature_names_in_: Array = np.array(features, dtype=object)
 
     @property
     def _fit(self) -> Held:
@@ -76,26 +82,27 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
 
     def _variable_names(self, input_features: Any, count: int) -> list[str]:
         """Name the first variables, by ``input_features`` if the fit had no names."""
-        variables = list(self._table.variables[:count])
-        if input_features is not None:
-            given, known = (
-                list(input_features),
-                getattr(self, "feature_names_in_", None),
+        axes = self._table.axes[:count]
+        if input_features is None:
+            return [axis.name for axis in axes]
+        given = list(input_features)
+        self._check_input_features(given)
+        positions = self._layout["positions"]
+        if hasattr(self, "feature_names_in_") or positions is None:
+            return [axis.name for axis in axes]
+        columns = iter([given[position] for position in positions])
+        # A combined variable takes as many of the columns as it has parts.
+        return [JOINT.join(islice(columns, len(axis.columns))) for axis in axes]
+
+    def _check_input_features(self, given: list[Any]) -> None:
+        """Raise in the words that scikit-learn's checks expect."""
+        if hasattr(self, "feature_names_in_") and given != list(self.feature_names_in_):
+            raise ValueError("input_features is not equal to feature_names_in_")
+        if len(given) != self.n_features_in_:
+            raise ValueError(
+                "input_features should have length equal to number of features "
+                f"({self.n_features_in_}), got {len(given)}"
             )
-            if known is not None and given != list(known):
-                raise ValueError("input_features is not equal to feature_names_in_")
-            if len(given) != self.n_features_in_:
-                raise ValueError(
-                    "input_features should have length equal to number of features "
-                    f"({self.n_features_in_}), got {len(given)}"
-                )
-            if known is None and self._layout["positions"] is not None:
-                columns = (given[i] for i in self._layout["positions"])
-                variables = [
-                    JOINT.join(next(columns) for _ in axis.columns)
-                    for axis in self._table.axes[:count]
-                ]
-        return variables
 
     def _reading_html(self) -> str:
         if not self.__sklearn_is_fitted__():
@@ -136,9 +143,8 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
                 layout=attributes.pop("_layout"),
                 results=self._write_fit(kept),
             )
-        return write_record(
-            attributes, list(inspect.signature(type(self)).parameters), fit
-        )
+        parameters = inspect.signature(type(self)).parameters
+        return write_record(attributes, parameters, fit)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version, attributes, fit = read_record(state)

@@ -1,5 +1,7 @@
 """The facts and notes that the estimators' summaries share."""
 
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -23,18 +25,7 @@ def count_notes(table: CodedTable) -> list[str]:
 def _weight_notes(table: CodedTable) -> list[str]:
     """Say what the tests take the counts for, if they are weighted."""
     if table.sample is not None:
-        most = max(table.sample.df // 6, 1)
-        cautious = (
-            f" With {table.sample.df} design df, a test of more than about {most} df "
-            "rejects too seldom."
-        )
-        return [
-            "Each p-value is Rao and Scott's second-order F test, and errors and "
-            "intervals follow the design. The statistics and df are those of the "
-            "weighted table of N respondents."
-            + cautious
-            * (additive_df(table.shape)[-1] > most)
-        ]
+        return [_design_note(table, table.sample.df)]
     remedy = "For a survey, give design=SurveyDesign(weights=, strata=, clusters=)."
     if table.scale is not None:
         return [
@@ -53,10 +44,26 @@ def _weight_notes(table: CodedTable) -> list[str]:
     ]
 
 
+def _design_note(table: CodedTable, design_df: int) -> str:
+    note = (
+        "Each p-value is Rao and Scott's second-order F test, and errors and "
+        "intervals follow the design. The statistics and df are those of the "
+        "weighted table of N respondents."
+    )
+    most_df = max(design_df // 6, 1)
+    if additive_df(table.shape)[-1] > most_df:
+        note += (
+            f" With {design_df} design df, a test of more than about {most_df} df "
+            "rejects too seldom."
+        )
+    return note
+
+
 def _are_weighted_people(table: CodedTable) -> bool:
+    """Tell whether the rows outnumber the cells, and their weights do not average 1."""
     assert table.squares is not None
-    rows = table.squares[0].sum()
-    return bool(table.reading["cells"] < rows != table.total)
+    n_rows = table.squares[0].sum()
+    return bool(n_rows > table.reading["cells"] and n_rows != table.total)
 
 
 def sparseness_notes(small: int, smallest: float, cells: int, remedy: str) -> list[str]:
@@ -71,14 +78,21 @@ def sparseness_notes(small: int, smallest: float, cells: int, remedy: str) -> li
 
 def independence_notes(table: CodedTable) -> list[str]:
     """Apply Cochran's rule to the counts expected under independence."""
-    a, b, c = sorted((table.margin(mode) for mode in range(3)), key=len)
-    longest = np.sort(c) * table.total
-    small = sum(int(np.searchsorted(longest, (5 - 1e-9) / (x * b)).sum()) for x in a)
-    smallest = float(a.min() * b.min() * longest[0]) * (1 + 1e-12)
+    margins = [table.margin(mode) for mode in range(len(table.axes))]
+    *shorter, second, longest = sorted(margins, key=len)
+    # A cell expects N times the product of its margins. The table may be too large to
+    # form, so each fibre along the longest variable is counted by bisection.
+    totals = np.sort(longest) * table.total
+    small = 0
+    for shares in itertools.product(*shorter):
+        fibres = math.prod(shares) * second
+        small += int(np.searchsorted(totals, (5 - 1e-9) / fibres).sum())
+    smallest = math.prod(margin.min() for margin in (*shorter, second)) * totals[0]
+    smallest = float(smallest) * (1 + 1e-12)  # an exact 1 must not round to less
     remedy = "Set n_resamples= and read resampled_pvalue, or pool with min_frequency="
     if table.sample is not None:
         remedy = "Pool with min_frequency="
-    return sparseness_notes(small, smallest, len(a) * len(b) * len(c), remedy)
+    return sparseness_notes(small, smallest, math.prod(table.shape), remedy)
 
 
 def distrust(

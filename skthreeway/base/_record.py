@@ -6,7 +6,8 @@ is, so the classes can change without breaking a stored estimator::
     _format      3
     fit          None, or:
         table    the ContingencyTable, which has a record of its own
-        input    how the training data was laid out
+        input    how the training data was laid out: n_columns, features,
+                 positions, count_name and bare_shape
         results  the record that the method writes of its fit
     parameters   the constructor's arguments
     attributes   the rest that is set on the estimator, as by scikit-learn
@@ -84,7 +85,7 @@ def _read_format_1(record: Record) -> tuple[dict[str, Any], StoredFit | None]:
         return attributes, None
     fit = StoredFit(
         table=attributes.pop("_table"),
-        layout=attributes.pop("_layout"),
+        layout={"features": None} | attributes.pop("_layout"),
         results=attributes.pop("_state"),
     )
     return attributes, fit

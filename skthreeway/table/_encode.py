@@ -77,7 +77,7 @@ def _count_like(frame: Frame, count: Any, layout: dict[str, Any]) -> Any:
         return count
     if layout["count_name"] is not None and layout["count_name"] in frame.names:
         return layout["count_name"]
-    return None if frame.names == layout.get("features") else count
+    return None if frame.names == layout["features"] else count
 
 
 def combine_like(rows: Rows, table: CodedTable) -> Rows:
@@ -98,7 +98,7 @@ def choose_like(
     found = [find_name(names, variable) for variable in fitted]
     if None not in found:
         return [names[i] for i in found if i is not None]
-    if not isinstance(frame.data, np.ndarray) and layout.get("features"):
+    if not isinstance(frame.data, np.ndarray) and layout["features"]:
         own = [layout["features"][i] for i in layout["positions"]]  # numbers, or blank
         if set(own) <= set(names):
             return own
