@@ -9,7 +9,7 @@ from scipy import sparse
 from skthreeway._common import Array, divide
 from skthreeway.survey._clusters import Clusters
 from skthreeway.survey._design import SurveyDesign
-from skthreeway.survey._replicates import Replicates
+from skthreeway.survey._replicates import Replicates, replicate_deviations
 from skthreeway.survey._variance import Totals
 
 
@@ -68,12 +68,8 @@ class Sample:
 
     def with_replicates(self, found: Replicates, cell: Array, number: Any) -> "Sample":
         """Take the variance from replicates. ``cell`` is -1 for a row left out."""
-        kept = np.flatnonzero(cell >= 0)
-        adder = sparse.csr_array(
-            (number[kept], (cell[kept], kept)), (cell.max() + 1, len(cell))
-        )
         used = found.scales > 0
-        totals = (adder @ found.weights).T[used]
+        totals = found.cell_totals(cell, number, cell.max() + 1)[used]
         if not totals.sum(axis=1).all():
             raise ValueError(
                 "A replicate gives every analysed row the weight 0: they lie in too "
@@ -81,7 +77,7 @@ class Sample:
             )
         return replace(
             self,
-            df=found.df(kept),
+            df=found.df(np.flatnonzero(cell >= 0)),
             replicates=sparse.csr_array(totals / totals.sum(axis=1, keepdims=True)),
             scales=found.scales[used],
         )
@@ -119,9 +115,8 @@ class Sample:
         self, values: Array, estimate: Array, good: Array
     ) -> Array:
         """Scale the ``good`` replicates' results into a root of their covariance."""
-        centre = estimate if self.design.mse else values.mean(axis=0)
-        scales = self.scales[good] * self.scales.sum() / self.scales[good].sum()
-        return np.asarray((values - centre) * np.sqrt(scales)[:, None])
+        mse = self.design.mse
+        return replicate_deviations(values, estimate, self.scales, good, mse=mse)
 
     def describe(self) -> str:
         """Say in a line where the variance comes from."""
