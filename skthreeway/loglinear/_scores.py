@@ -62,7 +62,7 @@ def make_scores(spec: Specification, uses: Sequence[Use]) -> tuple[Scores, list[
     if traits.covariates is not None:
         covariates = _covariates(traits.covariates, uses, rows, len(weights))
         held.append(outside_span(covariates, weights > 0))
-    centrings = {}
+    centrings: dict[tuple[str, int], Array] = {}
     for number, means in _means(spec, first, grids[0], weights).items():
         key = first.family, number
         asked_for = traits.centered and number != _OVERALL
