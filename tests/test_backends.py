@@ -89,10 +89,10 @@ def test_threads_keep_their_own_backends():
 
 
 class Checked(CA):
-    def _fit_table(self, table, start=None):
-        state = super()._fit_table(table, start)
+    def _fit_table(self, table):
+        fit = super()._fit_table(table)
         assert "tensorly.backend.pytorch_backend" in sys.modules
-        return state
+        return fit
 
 
 def test_worker_processes_use_the_backend():

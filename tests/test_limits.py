@@ -13,6 +13,7 @@ from skthreeway import LogTrilinearAssociation as LT
 from skthreeway import OrderedChiSquarePartition as Partition
 from skthreeway import ThreeWayCorrespondenceAnalysis as CA
 from skthreeway import as_table, limits, simple_effects
+from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.datasets import load_education
 from skthreeway.inference import bootstrap, jackknife
 from skthreeway.model_selection import rank_grid, select_ranks
@@ -131,13 +132,13 @@ def test_a_parameter_of_the_wrong_type_is_named(call, named):
 
 
 def test_a_search_never_touches_the_warning_filters(monkeypatch):
-    seen, fit = [], CA._fit_table
+    seen, fit = [], WeightedTable.decompose
 
     def watched(*arguments, **options):
         seen.append([entry[:3] for entry in warnings.filters])
         return fit(*arguments, **options)
 
-    monkeypatch.setattr(CA, "_fit_table", watched)
+    monkeypatch.setattr(WeightedTable, "decompose", watched)
     select_ranks(CA(), X, {"P": [1, 2]}, n_splits=2)
     assert len(seen) == 5
     assert not any(("ignore", None, UserWarning) in filters for filters in seen)

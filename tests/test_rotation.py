@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skthreeway import ThreeWayCorrespondenceAnalysis as Analysis
+from skthreeway.base.interface import fit_of
 from skthreeway.datasets import load_education, load_mobility
 from skthreeway.inference import jackknife
 from tests.helpers import random_counts
@@ -43,7 +44,7 @@ def test_no_small_turn_gains():
     units = np.sign(model.factors_["origin"]) * model.contributions_["origin"] ** 0.5
     core, weight = (
         model.core_ / np.linalg.norm(model.core_),
-        model._state["core_weight"],
+        fit_of(model).core_weight,
     )
 
     def criterion(turn):

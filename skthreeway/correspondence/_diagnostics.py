@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from skthreeway._common import PAIRS, TRIPLE, Array, listing, others
+from skthreeway.correspondence._models import CorrespondenceModel
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._terms import core_inertias
 from skthreeway.stats import Cells
-from skthreeway.tensor import is_degenerate, unfold, worst_congruence
+from skthreeway.tensor import Decomposition, is_degenerate, unfold, worst_congruence
 
 # Rare is at most this count, pseudo-counts included, and at most these shares of N.
 _RARE_COUNT, _RARE_CATEGORY, _RARE_CELL = 20, 0.01, 0.005
@@ -45,8 +46,9 @@ def _rare_cells(
     table, shares = problem.table, problem.shares
     # Such a cell holds at most p^2 / w or q^2 / w, which rules most tables out at once.
     bound = min(most_share, shares.max()) ** 2
-    possible = bound > least_inertia * math.prod(w.min() for w in problem.weights)
-    rare = np.flatnonzero(possible and shares <= most_share)
+    if bound <= least_inertia * math.prod(w.min() for w in problem.weights):
+        return np.empty(0, dtype=np.intp), np.empty(0)
+    rare = np.flatnonzero(shares <= most_share)
     codes = table.codes[:, rare]
     expected = _at_cells(problem.margins, codes)
     inertias = (shares[rare] - expected) ** 2 / _at_cells(problem.weights, codes)
@@ -58,11 +60,12 @@ def _rare_cells(
 def _dominant_cell(problem: WeightedTable) -> list[str]:
     table, inertia = problem.table, problem.residuals.inertia
     cells, inertias = _rare_cells(problem, _RARE_CELL, 0.25 * inertia)
+    if len(cells) == 0:
+        return []
     return [
-        f"The rare cell {table.cell_name(table.codes[:, cell])}, with a count of "
-        f"{table.counts[cell]:g}, holds {held / inertia:.0%} of the inertia, and the "
-        "analysis will mostly show it."
-        for cell, held in zip(cells[:1], inertias, strict=False)
+        f"The rare cell {table.cell_name(table.codes[:, cells[0]])}, with a count of "
+        f"{table.counts[cells[0]]:g}, holds {inertias[0] / inertia:.0%} of the "
+        "inertia, and the analysis will mostly show it."
     ]
 
 
@@ -70,7 +73,9 @@ def _holders(parts: Array) -> Array:
     """Return the fewest of a dimension's parts that pass a half, if a few do."""
     largest = np.argsort(-parts, kind="stable")[:_FEW]
     enough = np.flatnonzero(np.cumsum(parts[largest]) > 0.5)
-    return largest[: enough[0] + 1 if len(enough) else 0]
+    if len(enough) == 0:
+        return enough
+    return largest[: enough[0] + 1]
 
 
 def _held_dimensions(
@@ -97,7 +102,8 @@ def _held_dimensions(
         rare = counts + problem.alpha <= rare_share * table.total
         if mode in problem.model.ordered or not (rare.any() or len(cells)):
             continue
-        of_category = (rare * problem.weights[mode])[:, None] * components[mode] ** 2
+        rare_weights = np.where(rare, problem.weights[mode], 0.0)
+        of_category = rare_weights[:, None] * components[mode] ** 2
         first, second = (rows[m] for m in others(mode))
         pairs = (first[:, :, None] * second[:, None]).reshape(
             -1, core.size // len(sizes)
@@ -122,9 +128,11 @@ def _held_dimensions(
     if held_cells and not found:
         named = [cell for cell in cells if cell in held_cells]
         names = "; ".join(table.cell_name(table.codes[:, c]) for c in named[:_FEW])
+        if len(named) > _FEW:
+            names += " and others"
         found.append(
             f"Rare cells, with a count of {table.counts[named].sum():.6g} in all, "
-            f"hold most of a dimension: {names}{' and others' * (len(named) > _FEW)}."
+            f"hold most of a dimension: {names}."
         )
     return found
 
@@ -160,7 +168,20 @@ def empty_pairs(problem: WeightedTable) -> list[str]:
     return notes
 
 
-def degeneracy(factors: Sequence[Array], core: Array, converged: bool) -> list[str]:
+def convergence_notes(model: CorrespondenceModel, found: Decomposition) -> list[str]:
+    """Say so if the solution is degenerate or, failing that, has not converged."""
+    notes = []
+    if model.name == "parafac":
+        notes = _degeneracy(found.factors, found.core, found.converged)
+    if not notes and not found.converged:
+        notes = [
+            f"The fit did not converge in {found.n_iter} sweeps. Raise max_iter, "
+            "or lower the ranks."
+        ]
+    return notes
+
+
+def _degeneracy(factors: Sequence[Array], core: Array, converged: bool) -> list[str]:
     """Say so if two PARAFAC components cancel each other."""
     cosine, pair = worst_congruence(factors, np.einsum("sss->s", core))
     if not is_degenerate(cosine, converged):

@@ -1,51 +1,52 @@
 """The correspondence analysis estimator."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+import pandas as pd
+from sklearn.utils import Bunch
 
-from skthreeway._common import (
-    Array,
-    check_choice,
-    check_integer,
-    check_non_negative,
-    check_verbose,
-    is_word,
-    make_generator,
-    warn,
+from skthreeway._common import Array, others
+from skthreeway._portable import Record
+from skthreeway.base.interface import Summary, ThreeWayEstimator, with_shared_docs
+from skthreeway.correspondence._dependence import dependence
+from skthreeway.correspondence._dimensions import (
+    component_inertia,
+    contributions,
+    core_contributions,
+    labelled_factors,
+    to_tensorly,
 )
-from skthreeway.base.interface import with_shared_docs
-from skthreeway.correspondence._diagnostics import (
-    degeneracy,
-    empty_pairs,
-    rare_influence,
+from skthreeway.correspondence._fit import CorrespondenceFit, fit_with
+from skthreeway.correspondence._markers import (
+    interactive_coordinates,
+    joint_coordinates,
 )
-from skthreeway.correspondence._models import MODELS, WITH_ONE_RANK, CorrespondenceModel
-from skthreeway.correspondence._problem import WeightedTable
+from skthreeway.correspondence._options import PARAMETERS, read_solver
+from skthreeway.correspondence._partitions import (
+    fit_partition,
+    partition,
+    polynomial_partition,
+)
+from skthreeway.correspondence._profiles import (
+    projected_mode,
+    squared_cosines,
+    supplementary_coordinates,
+)
 from skthreeway.correspondence._rank_path import CorrespondencePath
-from skthreeway.correspondence._rotation import rotated
-from skthreeway.correspondence._terms import core_inertias, dependence_at, split_fit
-from skthreeway.correspondence._views import CorrespondenceViews
-from skthreeway.stats import RESAMPLING_LIMIT, additive_resampled_pvalues
-from skthreeway.table.interface import CodedTable
-from skthreeway.tensor import (
-    Decomposition,
-    Settings,
-    core_consistency,
-    expand,
-    match_axes,
-    match_order,
-    match_signs,
-    unfold,
-    use_backend,
+from skthreeway.correspondence._record import read_fit, write_fit
+from skthreeway.correspondence._report import summarise
+from skthreeway.table.interface import (
+    CodedTable,
+    ContingencyTable,
+    add_up,
+    encode_column,
+    unwrap,
 )
 
 
 @with_shared_docs()
-class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
+class ThreeWayCorrespondenceAnalysis(ThreeWayEstimator[CorrespondenceFit]):
     """Three-way correspondence analysis, to show what the interactions look like.
 
     With p the proportions and a, b, c their margins, a low-rank model is fitted to
@@ -220,228 +221,238 @@ class ThreeWayCorrespondenceAnalysis(CorrespondenceViews):
         self.as_given = as_given
         self.design = design
 
-    def _model(self, table: CodedTable) -> CorrespondenceModel:
-        check_choice("model", self.model, MODELS)
-        check_choice("scaling", self.scaling, ("principal", "standard"))
-        check_choice("rotation", self.rotation, (None, "varimax"))
-        if self.rotation and self.model in WITH_ONE_RANK:
-            raise ValueError(
-                f"model={self.model!r} cannot be rotated: any other axes fit worse. "
-                "Leave rotation out, or use model='tucker'."
-            )
-        for name in ("P", "Q", "R", "S", "max_iter"):
-            check_integer(name, getattr(self, name), 1)
-        check_integer("n_init", self.n_init, 1, "auto")
-        check_integer("n_resamples", self.n_resamples, 0)
-        check_verbose(self.verbose)
-        check_non_negative("tol", self.tol)
-        check_non_negative("alpha", self.alpha)
-        orthogonal = table.modes(self.orthogonal, "orthogonal")
-        return CorrespondenceModel(
-            self.model, orthogonal, table.modes(self.ordered, "ordered")
-        )
+    def _method_params(self) -> dict[str, Any]:
+        """Return the method's parameters, which a subclass may hide from get_params."""
+        return {name: getattr(self, name) for name in PARAMETERS}
 
-    def _ranks(self, model: CorrespondenceModel, table: CodedTable) -> tuple[int, ...]:
-        names, unused = ("SSS", "PQR") if model.name in WITH_ONE_RANK else ("PQR", "S")
-        asked = [int(getattr(self, name)) for name in names]
-        if ignored := [name for name in unused if getattr(self, name) != 2]:
-            warn(
-                f"model={model.name!r} ignores {', '.join(ignored)}. Set its ranks "
-                f"with {', '.join(dict.fromkeys(names))}."
-            )
-        ranks = list(map(min, asked, model.limits(table.shape)))
-        cut = {
-            f"{name}={wanted} to {rank}": None
-            for name, wanted, rank in zip(names, asked, ranks, strict=True)
-            if rank < wanted
-        }
-        if cut:
-            warn(
-                f"Reduced {', '.join(cut)}: the most that model={model.name!r} allows "
-                f"for a {' x '.join(map(str, table.shape))} table. See ranks_."
-            )
-        return model.simplify(ranks)
-
-    def _problem(self, table: CodedTable) -> WeightedTable:
-        response = (
-            None if self.response is None else table.mode(self.response, "response")
-        )
-        return WeightedTable(table, self._model(table), response, float(self.alpha))
-
-    def _settings(self, rng: np.random.Generator) -> Settings:
-        n_init = None if is_word(self.n_init, "auto") else self.n_init
-        return Settings(rng, n_init, self.max_iter, self.tol, self.verbose)
-
-    def _fit_state(
-        self,
-        table: CodedTable,
-        start: dict[str, Any] | None = None,
-        guesses: Sequence[Sequence[Array]] = (),
-        alpha_is_chosen: bool = False,
-    ) -> dict[str, Any]:
-        """Fit a table; the components in ``guesses`` replace most random starts.
-
-        Where cross-validation has chosen ``alpha``, what rare categories still hold
-        predicts new data. It is then noted in the summary, and no warning.
-        """
-        problem = self._problem(table)
-        ranks = self._ranks(problem.model, table)
-        rng, dense = make_generator(self.random_state), None
-        if self.n_resamples and not start:
-            dense = table.dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
-        settings = self._settings(rng)
-        if start:
-            settings = replace(settings, n_init=1, verbose=0)
-            guesses = [start["factors"]]
-        elif guesses:
-            settings = replace(settings, n_init=len(guesses) + (settings.n_init or 1))
-        with use_backend(self.backend):
-            found = problem.decompose(ranks, settings, [*map(problem.to_unit, guesses)])
-            state = self._describe(problem, ranks, found, alpha_is_chosen)
-        if self.rotation:
-            state |= rotated(state, problem.weights, start)
-        if dense is not None:
-            state["resampled"] = additive_resampled_pvalues(
-                dense, problem.response, self.n_resamples, rng
-            )
-        return state
-
-    def _describe(
-        self,
-        problem: WeightedTable,
-        ranks: tuple[int, ...],
-        found: Decomposition,
-        alpha_is_chosen: bool,
-    ) -> dict[str, Any]:
-        """Turn a decomposition into the fitted state, and warn of what is amiss."""
-        model, residuals = problem.model, problem.residuals
-        factors = problem.from_unit(found.factors)
-        plain = problem.plain_residuals
-        fitted, shared = split_fit(plain, factors, found.core, problem.plain_weights)
-        explained = fitted.sum()
-        if problem.alpha:
-            explained = core_inertias(factors, found.core, problem.weights).sum()
-        consistency, trouble = None, []
-        if model.name == "parafac":
-            consistency = core_consistency(residuals, found.factors, found.core)
-            trouble = degeneracy(found.factors, found.core, found.converged)
-        if not found.converged and not trouble:
-            trouble = [
-                f"The fit did not converge in {found.n_iter} sweeps. Raise max_iter, "
-                "or lower the ranks."
-            ]
-        rare, empty = rare_influence(problem, factors, found.core), empty_pairs(problem)
-        for note in empty if alpha_is_chosen else rare + empty:
-            warn(note)
-        for note in trouble:
-            warn(note, ConvergenceWarning)
-        return {
-            "model": model.name,
-            "orthogonal": model.orthogonal,
-            "ordered": model.ordered,
-            "response": problem.response,
-            "alpha": problem.alpha,
-            "scaling": self.scaling,
-            "ranks": ranks,
-            "margins": problem.margins,
-            "factors": factors,
-            "core": found.core,
-            "inertia": residuals.inertia,
-            "explained": explained,
-            "plain_inertia": plain.inertia,
-            "fitted": fitted,
-            "shared": shared,
-            "consistency": consistency,
-            "resampled": None,
-            "n_iter": found.n_iter,
-            "converged": found.converged,
-            "notes": [
-                *trouble,
-                *rare,
-                *empty,
-                *self._rank_notes(model, problem.table, ranks),
-            ],
-        }
-
-    def _rank_notes(
-        self, model: CorrespondenceModel, table: CodedTable, ranks: Sequence[int]
-    ) -> list[str]:
-        if model.name in WITH_ONE_RANK:
-            return []
-        allowed = list(map(min, (self.P, self.Q, self.R), model.limits(table.shape)))
-        return [
-            f"{name}={getattr(self, name)} gives {rank} dimensions: a rank above the "
-            "product of the other two adds nothing to a Tucker3 model. Raise those "
-            "for more."
-            for name, most, rank in zip("PQR", allowed, ranks, strict=True)
-            if rank < most
-        ]
-
-    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
-        if version > 1:
-            return results
-        explained, inertia = results["fitted"].sum(), results["inertia"]
-        return {
-            "alpha": 0.0,
-            "explained": explained,
-            "plain_inertia": inertia,
-        } | results
-
-    def _rank_choices(
-        self, table: CodedTable, most: int | None
-    ) -> dict[str, list[Any]]:
-        limits = self._model(table).limits(table.shape)
-        return {
-            name: list(range(1, min(limit, most or 4) + 1))
-            for name, limit in zip(self._default_vary(), limits, strict=False)
-        }
+    def _fit_table(self, table: CodedTable) -> CorrespondenceFit:
+        return fit_with(self._method_params(), table)
 
     def _rank_path(self, table: CodedTable) -> CorrespondencePath:
-        return CorrespondencePath(self, table)
+        return CorrespondencePath(self._method_params(), table)
 
-    def _default_vary(self) -> Sequence[str]:
-        return "S" if self.model in WITH_ONE_RANK else "PQR"
+    def _write_fit(self, fit: CorrespondenceFit) -> Record:
+        return write_fit(fit)
 
-    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
-        model = self._model(table)
-        ranks = self._ranks(model, table)
-        return ranks, model.size(ranks, table.shape)
+    def _read_fit(
+        self, record: Record, table: CodedTable, version: int
+    ) -> CorrespondenceFit:
+        return read_fit(record, table, version, read_solver(vars(self)))
 
-    def _score_cells(self, codes: Array) -> Array:
-        factors, core = self._state["factors"], self._state["core"]
-        means = [(m @ f)[None] for m, f in zip(self._margins, factors, strict=True)]
-        level = 2 * expand(core, means).item() + self._state["fitted"].sum()
-        return np.asarray(2 * dependence_at(factors, core, codes) - level)
+    @property
+    def ranks_(self) -> tuple[int, ...]:
+        """The rank used for each variable."""
+        return self._fit.options.ranks
 
-    def _loss(self) -> float | None:
-        return self.total_inertia_ - self.explained_inertia_
+    @property
+    def n_iter_(self) -> int:
+        """The number of sweeps of the best start."""
+        return self._fit.n_iter
 
-    def _null_score(self) -> float:
-        return 0.0
+    @property
+    def converged_(self) -> bool:
+        """Whether the best start met ``tol``."""
+        return self._fit.converged
 
-    def _aligned(self, like: dict[str, Any], gap: float) -> dict[str, Any]:
-        state, skip = self._fitted, self._constant
-        agreements = [
-            ((own.T * weight) @ target)[skip:, skip:]
-            for own, target, weight in zip(
-                state["factors"], like["factors"], self._weights, strict=True
+    @property
+    def factors_(self) -> dict[str, pd.DataFrame]:
+        """Each variable's components, of unit weighted norm."""
+        return labelled_factors(self._fit)
+
+    @property
+    def core_(self) -> Array:
+        """The three-way core; superdiagonal for PARAFAC."""
+        return np.array(self._fit.core)
+
+    @property
+    def total_inertia_(self) -> float:
+        """The weighted sum of squares of the dependence."""
+        return self._fit.total_inertia
+
+    @property
+    def explained_inertia_(self) -> float:
+        """The weighted sum of squares of the fitted dependence."""
+        return self._fit.explained_inertia
+
+    @property
+    def explained_inertia_ratio_(self) -> float:
+        """The explained share of the inertia; 0 if there is no inertia."""
+        return self._fit.explained_ratio
+
+    @property
+    def component_inertia_(self) -> dict[str, pd.Series]:
+        """Each variable's share of the total inertia, per dimension."""
+        return component_inertia(self._fit)
+
+    @property
+    def core_contributions_(self) -> pd.DataFrame:
+        """The core's elements and their shares of the total inertia (Table 2)."""
+        return core_contributions(self._fit)
+
+    @property
+    def core_consistency_(self) -> float:
+        """How well PARAFAC suits the table, in percent; 100 is ideal."""
+        consistency = self._fit.core_consistency
+        if consistency is None:
+            raise AttributeError("core_consistency_ exists only for model='parafac'.")
+        return float(consistency)
+
+    @property
+    def contributions_(self) -> dict[str, pd.DataFrame]:
+        """Each category's share of each dimension; the columns add to 1."""
+        return contributions(self._fit)
+
+    @property
+    def cos2_(self) -> dict[str, pd.DataFrame]:
+        """The squared cosine between each category's profile and each dimension."""
+        return squared_cosines(self._fit)
+
+    @property
+    def partition_(self) -> pd.DataFrame:
+        """Each term's statistic, and what the model leaves of it (Tables 1 and 3)."""
+        return partition(self._fit)
+
+    @property
+    def fit_partition_(self) -> pd.DataFrame:
+        """The data, the fit and the error, each in the eight terms of eq. 18."""
+        return fit_partition(self._fit)
+
+    @property
+    def polynomial_partition_(self) -> pd.DataFrame:
+        """Each term with an ordered variable, split by that variable's degrees."""
+        return polynomial_partition(self._fit)
+
+    def dependence(self, terms: Any = None) -> pd.Series:
+        """Return the fitted dependence of every cell.
+
+        That is the model's ``p / (a b c) - 1``, or ``p / (b c) - a`` with a response.
+        With ``alpha`` it is shrunk towards 0.
+
+        Parameters
+        ----------
+        terms : str or list of str, default=None
+            Sum these parts of the fit only (eq. 19), named as the rows of
+            ``fit_partition_``. All four interactions give the improved fit.
+
+        Returns
+        -------
+        Series
+            Indexed by the three variables.
+        """
+        return dependence(self._fit, terms)
+
+    def joint_coordinates(
+        self,
+        reference: Any,
+        *,
+        component: Any = 0,
+        isometric: Any = None,
+        remove: Any = (),
+    ) -> Bunch:
+        """Return the joint biplot of two variables for one component of the third.
+
+        The fitted dependence of cell (i, j, k) is the sum over the components of
+        ``reference[k] * (rows[i] @ columns[j])`` (eq. 24).
+
+        Parameters
+        ----------
+        reference : str or int
+            The variable that is not drawn.
+        component : int or "constant", default=0
+            Its component: a column of ``factors_[reference]``.
+        isometric : str or int, default=None
+            The variable whose distances are kept, or ``"rows"`` or ``"columns"``.
+            None scales both alike.
+        remove : str or list of str, default=()
+            Two-way terms to centre out (eqs. 20 and 21).
+
+        Returns
+        -------
+        Bunch
+            ``rows`` and ``columns``, the markers of the earlier and the later
+            variable; ``row_centroid`` and ``column_centroid``; ``reference``, the
+            component; and each axis's ``inertia`` and ``inertia_ratio``. A slice
+            of a PARAFAC model has one axis.
+        """
+        return joint_coordinates(self._fit, reference, component, isometric, remove)
+
+    def interactive_coordinates(
+        self, reference: Any, *, isometric: Any = None, remove: Any = ()
+    ) -> Bunch:
+        """Return the biplot of all pairs of two variables against the third.
+
+        The fitted dependence of cell (i, j, k) is ``rows[i, j] @ columns[k]``
+        (eq. 25).
+
+        Parameters
+        ----------
+        reference : str or int
+            The variable that keeps a marker per category.
+        isometric : str or int, default=None
+            ``"rows"`` or one of the paired variables keeps the distances between
+            pairs; ``"columns"`` or the reference those between its categories.
+            None scales both alike.
+        remove : str or list of str, default=()
+            Two-way terms to centre out (eqs. 20 and 21).
+
+        Returns
+        -------
+        Bunch
+            ``rows``, a marker per pair; ``columns``, one per reference category;
+            ``row_centroid`` and ``column_centroid``; and each axis's ``inertia``
+            and ``inertia_ratio``.
+        """
+        return interactive_coordinates(self._fit, reference, isometric, remove)
+
+    def project(self, X: Any, variable: Any, sample_weight: Any = None) -> pd.DataFrame:
+        """Place new (supplementary) categories of one variable, without refitting.
+
+        Parameters
+        ----------
+        X : frame, array, Series, dict or ContingencyTable
+            Counts or observations of the new categories, against the fitted
+            categories of the other two variables.
+        variable : str or int
+            The variable whose categories are new. It cannot be ``ordered``.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Multiplies each row's count.
+
+        Returns
+        -------
+        DataFrame
+            Their coordinates, scaled as ``coordinates_``. A fitted category's own
+            counts give back its coordinates.
+        """
+        fit = self._fit
+        mode = projected_mode(fit, variable)
+        rows = add_up(self._read(X, self.count, free=mode, sample_weight=sample_weight))
+        codes = np.zeros((len(rows.columns), len(rows)), dtype=np.intp)
+        for other in others(mode):
+            codes[other] = encode_column(
+                rows, fit.table, other, self.handle_unknown, self.handle_missing
             )
-        ]
-        turns = [np.eye(factor.shape[1]) for factor in state["factors"]]
-        for mode, agreement in enumerate(agreements):
-            if state["model"] in WITH_ONE_RANK:
-                order = match_order(np.prod(agreements, axis=0))
-                turn = np.eye(len(order))[:, order] * match_signs(agreement[order])
-                turns[mode][skip:, skip:] = turn
-            elif "rotation" in state and gap < np.inf:
-                continue  # it has started from the other's axes, and kept their order
-            elif mode not in state["ordered"]:
-                values = np.linalg.norm(unfold(like["core"], mode), axis=1)[skip:]
-                turns[mode][skip:, skip:] = match_axes(agreement, values, gap)
-        return {
-            **state,
-            "factors": [
-                f @ turn for f, turn in zip(state["factors"], turns, strict=True)
-            ],
-            "core": expand(state["core"], [turn.T for turn in turns]),
-        }
+        self._warn_of_unknown(rows, codes, "the projection")
+        is_rescaled = isinstance(X, ContingencyTable) and unwrap(X).scale is not None
+        return supplementary_coordinates(
+            fit, mode, rows, codes, is_rescaled=is_rescaled
+        )
+
+    def to_tensorly(self) -> Any:
+        """Return the fitted dependence as a tensorly decomposition.
+
+        Returns
+        -------
+        TuckerTensor or CPTensor
+            ``core_`` and ``factors_``, in tensorly's current backend.
+        """
+        return to_tensorly(self._fit)
+
+    def summary(self) -> Summary:
+        """Report the fit, the partition and each dimension's share.
+
+        Returns
+        -------
+        Summary
+            A report for a terminal or a notebook.
+        """
+        return summarise(self._fit, self._layout)

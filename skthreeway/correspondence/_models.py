@@ -44,13 +44,22 @@ class CorrespondenceModel:
         """The number of constant columns in each factor."""
         return int(self.name in WITH_CONSTANT)
 
+    @property
+    def rank_names(self) -> tuple[str, ...]:
+        """For each variable, the parameter that gives its rank."""
+        if self.name in WITH_ONE_RANK:
+            return ("S", "S", "S")
+        return ("P", "Q", "R")
+
     def limits(self, shape: Sequence[int]) -> list[int]:
         """Return the highest ranks that a table allows."""
         sizes = [size - self.constant for size in shape]
         if self.name == "parafac":
             smallest, middle, _ = sorted(sizes)
             return [min([smallest * middle, *(sizes[m] for m in self.orthogonal)])] * 3
-        return [min(sizes)] * 3 if self.name == "choulakian" else sizes
+        if self.name == "choulakian":
+            return [min(sizes)] * 3
+        return sizes
 
     def simplify(self, ranks: Sequence[int]) -> tuple[int, ...]:
         """Lower a Tucker3 rank to the product of the others: it is the same model."""

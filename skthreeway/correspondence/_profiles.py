@@ -1,71 +1,142 @@
 """Categories' profiles against the model: supplementary points and squared cosines."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from skthreeway._common import Array, others
+from skthreeway._common import Array, divide, listing, others
+from skthreeway.correspondence._fit import CorrespondenceFit
+from skthreeway.table.interface import Rows, make_axis
 from skthreeway.tensor import unfold
 
 
-def profile_products(
-    codes: Array,
-    shares: Array,
-    mode: int,
-    factors: Sequence[Array],
-    core: Array,
-    margins: Sequence[Array],
-    is_response: bool,
-    smoothing: float,
+def squared_cosines(fit: CorrespondenceFit) -> dict[str, pd.DataFrame]:
+    """Return the squared cosine between each category's profile and each dimension."""
+    table = fit.table
+    shares = table.counts / table.total
+    result = {}
+    for mode, axis in enumerate(table.axes):
+        distances, norms = _squared_distances(fit, mode), fit.slice_norms(mode)
+        # A profile or a dimension that is only rounding error has no direction.
+        lengths = np.outer(
+            np.where(distances > 1e-24, distances, 0.0),
+            np.where(norms > 1e-12, norms**2, 0.0),
+        )
+        products = _profile_products(fit, table.codes, shares, mode)
+        result[axis.name] = axis.frame(np.minimum(divide(products**2, lengths), 1))
+    return result
+
+
+def projected_mode(fit: CorrespondenceFit, variable: object) -> int:
+    """Find the variable whose categories are new, and refuse an ordered one."""
+    mode = fit.table.mode(variable, "variable")
+    if mode in fit.model.ordered:
+        raise ValueError(
+            f"{fit.table.variables[mode]!r} is ordered: its coordinates come from its "
+            "order and not from the counts, so nothing can be projected. Fit it "
+            "without ordered=."
+        )
+    return mode
+
+
+def supplementary_coordinates(
+    fit: CorrespondenceFit, mode: int, rows: Rows, codes: Array, *, is_rescaled: bool
+) -> pd.DataFrame:
+    """Place new categories of one variable by their counts.
+
+    Parameters
+    ----------
+    fit : CorrespondenceFit
+    mode : int
+        The variable whose categories are new.
+    rows : Rows
+        Their cells and counts.
+    codes : ndarray of shape (n_variables, n_rows)
+        The fit's codes of the other variables, negative where it has none. Those of
+        ``mode`` are 0.
+    is_rescaled : bool
+        Whether ``sample_size`` has rescaled the counts. If not, they are rescaled as
+        the fit's own were.
+    """
+    table, column = fit.table, rows.columns[mode]
+    keep = (codes >= 0).all(axis=0) & (column.codes >= 0) & (rows.mass() > 0)
+    if not keep.any():
+        raise ValueError(
+            "X has no counts in the fitted categories of "
+            f"{listing(table.variables[m] for m in others(mode))}."
+        )
+    column, counts = replace(column, codes=column.codes[keep]), rows.mass()[keep]
+    axis = make_axis(table.variables[mode], column, counts, rows.kind)
+    codes = codes[:, keep]
+    codes[mode] = axis.encode(column.keys)[column.codes]
+    if table.scale is not None and not is_rescaled:
+        counts = counts * table.scale
+    products = _profile_products(fit, codes, counts / table.total, mode)
+    return axis.frame(fit.scaled(_transition(fit, products, mode), mode))
+
+
+def _profile_products(
+    fit: CorrespondenceFit, codes: Array, shares: Array, mode: int
 ) -> Array:
     """Return each category's weighted inner product with each slice of the model.
 
-    The categories of ``mode`` may be new; those of the other two are the fitted.
+    Parameters
+    ----------
+    fit : CorrespondenceFit
+    codes : ndarray of shape (n_variables, n_cells)
+        The categories of ``mode`` may be new; those of the other two are the fit's.
+    shares : ndarray of shape (n_cells,)
+        The cells' counts, over the fit's total.
+    mode : int
+
+    Returns
+    -------
+    ndarray of shape (n_categories, rank)
     """
+    factors, margins = fit.factors, fit.margins
     first, second = others(mode)
     mass = np.bincount(codes[mode], shares)
-    size = (len(mass), len(factors[first]))
-    sums = np.stack(
-        [
-            sparse.coo_array(
-                (shares * c[codes[second]], (codes[mode], codes[first])), size
-            )
-            @ factors[first]
-            for c in factors[second].T
-        ],
-        axis=-1,
-    ).reshape(len(mass), -1)
+    # Each category's shares, summed against each pair of the others' components.
+    blocks = []
+    for component in factors[second].T:
+        matrix = sparse.coo_array(
+            (shares * component[codes[second]], (codes[mode], codes[first])),
+            shape=(len(mass), len(factors[first])),
+        )
+        blocks.append(matrix @ factors[first])
+    sums = np.stack(blocks, axis=-1).reshape(len(mass), -1)
+    # What independence would give is taken off, and the core combines the pairs.
     centre = np.kron(margins[first] @ factors[first], margins[second] @ factors[second])
-    products = (sums - np.outer(mass, centre)) @ unfold(core, mode).T
-    return np.asarray(
-        products if is_response else products / (mass + smoothing)[:, None]
-    )
+    products = (sums - np.outer(mass, centre)) @ unfold(fit.core, mode).T
+    if mode != fit.response:  # a response's categories weigh 1
+        products = products / (mass + fit.smoothing)[:, None]
+    return np.asarray(products[:, fit.model.constant :])
 
 
-def transition(
-    new: Array, fitted: Array, factor: Array, weights: Array, centred: bool
-) -> Array:
+def _transition(fit: CorrespondenceFit, products: Array, mode: int) -> Array:
     """Turn profile products into components, as the fit does for its own categories.
 
     At the optimum of every model a free factor is its products times one matrix,
-    after centring where the model has a constant.
+    after centring where the model has a constant. ``products`` and the result have
+    the shape (n_categories, rank).
     """
-    if centred:
-        centre = weights @ fitted / weights.sum()
-        new, fitted = new - centre, fitted - centre
-    dual = factor.T * weights
-    return np.asarray(new @ np.linalg.pinv(dual @ fitted, rcond=1e-13) @ dual @ factor)
+    table, components, weights = fit.table, fit.components(mode), fit.weights[mode]
+    own = _profile_products(fit, table.codes, table.counts / table.total, mode)
+    if fit.model.constant:
+        centre = weights @ own / weights.sum()
+        products, own = products - centre, own - centre
+    dual = components.T * weights
+    inverse = np.linalg.pinv(dual @ own, rcond=1e-13)
+    return np.asarray(products @ inverse @ dual @ components)
 
 
-def squared_distances(
-    codes: Array,
-    shares: Array,
-    mode: int,
-    margins: Sequence[Array],
-    weights: Sequence[Array],
-) -> Array:
+def _squared_distances(fit: CorrespondenceFit, mode: int) -> Array:
     """Return each category's squared distance from independence."""
+    margins, weights = fit.margins, fit.weights
+    codes, shares = fit.table.codes, fit.table.counts / fit.table.total
+    # For each non-empty cell, the product of the other two margins, and of weights.
     mass, weight = (
         np.prod([vectors[m][codes[m]] for m in others(mode)], axis=0)
         for vectors in (margins, weights)
@@ -74,6 +145,7 @@ def squared_distances(
     filled = np.bincount(
         codes[mode], (shares - own[codes[mode]] * mass) ** 2 / weight, size
     )
+    # An empty cell adds its expected share, squared, over its weight.
     everywhere = np.prod([np.sum(margins[m] ** 2 / weights[m]) for m in others(mode)])
     empty = everywhere - np.bincount(codes[mode], mass**2 / weight, size)
     return np.asarray((filled + own**2 * np.maximum(empty, 0)) / weights[mode] ** 2)

@@ -1,6 +1,6 @@
 """Held-out scores of many ranks, from few fits."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import TRIPLE, Array, make_generator
-from skthreeway.base.interface import Fold, StatePath
+from skthreeway.base.interface import Fold, RankPath
+from skthreeway.correspondence._fit import CorrespondenceFit, fit_with
 from skthreeway.correspondence._models import WITH_ONE_RANK
+from skthreeway.correspondence._options import read_model, read_options, read_ranks
 from skthreeway.correspondence._problem import WeightedTable
 from skthreeway.correspondence._terms import core_inertias
 from skthreeway.table.interface import CodedTable
@@ -65,42 +67,62 @@ def truncated_scores(
     return np.asarray(gains.cumsum(0).cumsum(1).cumsum(2))
 
 
-class CorrespondencePath(StatePath):
+class CorrespondencePath(RankPath):
     """Tucker3 and Dequier's model are screened; the others climb a ladder of S.
 
-    A start is a list of three matrices of components.
+    A start is a list of three matrices of components, like a fit's ``factors``.
     """
 
-    estimator: Any
-
-    def __init__(self, estimator: Any, table: CodedTable) -> None:
-        super().__init__(estimator, table)
-        self.model = estimator._model(table)
-        limits = self.model.limits(table.shape)
+    def __init__(self, params: Mapping[str, Any], table: CodedTable) -> None:
+        super().__init__(params, table)
+        self.model = read_model(self.params, table)
+        #: The highest value that the table allows each of the model's ranks.
+        self.limits = dict(
+            zip(self.model.rank_names, self.model.limits(table.shape), strict=True)
+        )
         if self.model.name in WITH_ONE_RANK:
-            self.ladder_limit = limits[0]
-            tucker = self.model_at({"model": "tucker", "orthogonal": ()})
+            self.ladder_limit = self.limits["S"]
+            tucker = self.params | {"model": "tucker", "orthogonal": ()}
             self.alpha_pilot = CorrespondencePath(tucker, table)
         else:
-            self.screen_limits = dict(zip("PQR", limits, strict=True))
+            self.screen_limits = self.limits
             self.alpha_pilot = self
 
+    def fit_table(self, params: dict[str, Any], table: CodedTable) -> CorrespondenceFit:
+        return fit_with(params, table)
+
+    def choices(self, most: int | None) -> dict[str, list[Any]]:
+        return {
+            name: list(range(1, min(limit, most or 4) + 1))
+            for name, limit in self.limits.items()
+        }
+
+    def default_vary(self) -> Sequence[str]:
+        return list(self.limits)
+
+    def identify(self, changes: dict[str, Any]) -> tuple[Hashable, int]:
+        params = self.params | changes
+        model = read_model(params, self.table)
+        ranks = read_ranks(params, model, self.table)
+        return ranks, int(model.size(ranks, self.table.shape))
+
     def screen(
-        self, params: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
+        self, changes: dict[str, Any], fold: Fold, ranges: Sequence[int], start: Any
     ) -> tuple[Array, Any]:
-        estimator, skip = self.model_at(params), self.model.constant
-        problem = estimator._problem(fold.train)
+        options = read_options(self.candidate(changes), fold.train)
+        problem, constant = options.problem(fold.train), self.model.constant
         widths = [
-            min(rank + skip, size)
+            min(rank + constant, size)
             for rank, size in zip(ranges, fold.train.shape, strict=True)
         ]
-        with use_backend(estimator.backend):
+        # One large fit, whose leading components stand for those of each smaller one.
+        with use_backend(options.solver.backend):
             factors, core = ordered_components(
                 problem.residuals,
                 widths,
                 self.model.fixed_columns(widths, problem.weights, problem.scales),
-                make_generator(estimator.random_state),
-                start and problem.to_unit(start),
+                make_generator(options.solver.random_state),
+                None if start is None else problem.to_unit(start),
             )
             held_out = held_out_core(problem, fold, factors)
         components, grams = problem.from_unit(factors), None
@@ -109,42 +131,38 @@ class CorrespondencePath(StatePath):
             grams = [(x.T * weights) @ x for x, weights in pairs]
         scores = truncated_scores(core, held_out, grams)
         # A fold that lacks a category reduces the ranks, as a fit would.
-        lacking = [(0, ranges[m] + skip - widths[m]) for m in TRIPLE]
-        return np.pad(scores, lacking, "edge")[skip:, skip:, skip:], components
+        lacking = [(0, ranges[m] + constant - widths[m]) for m in TRIPLE]
+        scores = np.pad(scores, lacking, "edge")
+        return scores[constant:, constant:, constant:], components
 
     def screened_sizes(self, ranges: Sequence[int]) -> Array:
         P, Q, R = ranks = np.ix_(*(np.arange(1, rank + 1) for rank in ranges))
-        sizes = self.model.size(ranks, self.table.shape) * 1.0
+        sizes = np.array(self.model.size(ranks, self.table.shape), dtype=float)
         if self.model.name == "tucker" and not self.model.ordered:
             sizes[(P > Q * R) | (Q > P * R) | (R > P * Q)] = np.inf
-        return np.asarray(sizes)
+        return sizes
 
     def score(
-        self, params: dict[str, Any], fold: Fold, start: Any
+        self, changes: dict[str, Any], fold: Fold, start: Any
     ) -> tuple[float, Any]:
-        estimator = self.model_at(params)
-        problem = estimator._problem(fold.train)
-        ranks = estimator._ranks(self.model, fold.train)
-        rng = make_generator(estimator.random_state)
-        settings = estimator._settings(rng)
-        tol = _FOLD_TOL if max(ranks) <= HIGH_RANK else _FOLD_TOL_AT_HIGH_RANKS
-        settings = replace(settings, tol=max(settings.tol, tol), verbose=0)
+        options = read_options(self.candidate(changes), fold.train)
+        problem, ranks = options.problem(fold.train), options.ranks
+        rng = make_generator(options.solver.random_state)
+        settings = options.solver.settings(rng)
+        is_high = max(ranks) > HIGH_RANK
+        tol = _FOLD_TOL_AT_HIGH_RANKS if is_high else _FOLD_TOL
+        settings = replace(settings, tol=max(settings.tol, tol))
+        if self.ladder_limit is not None:
+            settings = replace(settings, max_iter=min(settings.max_iter, _FOLD_SWEEPS))
         guesses = []
         if start is not None:
             widths = [rank + self.model.constant for rank in ranks]
-            guess = [
-                np.hstack([x, rng.normal(size=(len(x), max(0, width - x.shape[1])))])
-                for x, width in zip(start, widths, strict=True)
-            ]
-            cut = [x[:, :width] for x, width in zip(guess, widths, strict=True)]
-            guesses = [problem.to_unit(cut)]
+            guesses.append(problem.to_unit(_resized(start, widths, rng)))
             # Few dimensions compete, and a second start may find those that the
             # final fit will find.
-            alone = self.screen_limits and max(ranks) > HIGH_RANK
-            settings = replace(settings, n_init=1 if alone else 2)
-        if self.ladder_limit:
-            settings = replace(settings, max_iter=min(settings.max_iter, _FOLD_SWEEPS))
-        with use_backend(estimator.backend):
+            one_is_enough = self.screen_limits is not None and is_high
+            settings = replace(settings, n_init=1 if one_is_enough else 2)
+        with use_backend(options.solver.backend):
             found = problem.decompose(ranks, settings, guesses)
             held_out = held_out_core(problem, fold, found.factors)
         components = problem.from_unit(found.factors)
@@ -152,27 +170,49 @@ class CorrespondencePath(StatePath):
         return float(2 * np.vdot(found.core, held_out) - squares), components
 
     def final_fit(
-        self,
-        params: dict[str, Any],
-        starts: Sequence[tuple[Fold, Any]],
-    ) -> Any:
+        self, changes: dict[str, Any], starts: Sequence[tuple[Fold, Any]]
+    ) -> CorrespondenceFit:
+        params = self.candidate(changes)
+        if not starts:
+            return fit_with(params, self.table)
+        # Where the folds have chosen alpha, what rare categories still hold predicts
+        # new data, and deserves no warning.
+        return fit_with(
+            params,
+            self.table,
+            self._guesses(params, starts),
+            warn_of_rare="alpha" not in changes,
+        )
+
+    def _guesses(
+        self, params: dict[str, Any], starts: Sequence[tuple[Fold, Any]]
+    ) -> list[list[Array]]:
         """Start a large Tucker3 model from the folds' fits, and not at random.
 
         These find as good an optimum in a tenth of the time. PARAFAC's do not.
         """
-        if not starts:
-            return super().final_fit(params, starts)
-        estimator, guesses = self.model_at(params), []
-        for fold, components in starts if self.screen_limits else ():
-            ranks = [params[name] for name in "PQR"]
-            widths = [rank + self.model.constant for rank in ranks]
-            if max(ranks) > HIGH_RANK and [x.shape[1] for x in components] == widths:
-                guess = [np.zeros((self.table.shape[m], widths[m])) for m in TRIPLE]
-                for mode in TRIPLE:
-                    guess[mode][fold.categories[mode]] = components[mode]
-                guesses.append(guess)
-        return estimator._fit_table(
-            self.table,
-            guesses=guesses,
-            alpha_is_chosen="alpha" in params,
-        )
+        ranks = [params[name] for name in self.model.rank_names]
+        if self.screen_limits is None or max(ranks) <= HIGH_RANK:
+            return []
+        widths = [rank + self.model.constant for rank in ranks]
+        guesses = []
+        for fold, components in starts:
+            if [x.shape[1] for x in components] != widths:
+                continue
+            # A category that the fold lacks starts at the origin.
+            guess = [np.zeros((self.table.shape[m], widths[m])) for m in TRIPLE]
+            for mode in TRIPLE:
+                guess[mode][fold.categories[mode]] = components[mode]
+            guesses.append(guess)
+        return guesses
+
+
+def _resized(
+    factors: Sequence[Array], widths: Sequence[int], rng: np.random.Generator
+) -> list[Array]:
+    """Cut each factor to its width, or fill it up with random columns."""
+    resized = []
+    for factor, width in zip(factors, widths, strict=True):
+        extra = rng.normal(size=(len(factor), max(0, width - factor.shape[1])))
+        resized.append(np.hstack([factor, extra])[:, :width])
+    return resized

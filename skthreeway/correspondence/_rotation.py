@@ -10,13 +10,11 @@ components and the core together is due to Kiers (1998).
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from skthreeway._common import TRIPLE, Array
-from skthreeway.correspondence._models import WITH_CONSTANT
+from skthreeway._common import Array
 from skthreeway.tensor import column_signs, expand, unfold
 
 #: The core's weight: the first under which no variable's components get less simple.
@@ -38,11 +36,9 @@ class Varimax:
         self.units = [
             f * np.sqrt(w)[:, None] for f, w in zip(factors, weights, strict=True)
         ]
-        self.core, self.modes, self.free = (
-            core / (np.linalg.norm(core) or 1),
-            modes,
-            slice(skip, None),
-        )
+        self.core = core / (np.linalg.norm(core) or 1)
+        self.modes = modes
+        self.free = slice(skip, None)
 
     def _simplicity(self, turns: Sequence[Array]) -> Array:
         """Return the criterion of each variable's components, and of the core."""
@@ -71,27 +67,36 @@ class Varimax:
         return turns
 
     def _start(self, blocks: dict[int, Array]) -> list[Array]:
+        """Return the rotations nearest to some modes' blocks; the rest stay still."""
         turns = [np.eye(size) for size in self.core.shape]
         for mode, block in blocks.items():
             turns[mode][self.free, self.free] = linalg.polar(block)[0]
         return turns
 
+    def _best_of_starts(self, weight: float) -> list[Array]:
+        """Maximise from no rotation and from random ones. A tie goes to the earlier."""
+        rng = np.random.default_rng(0)
+        found = [self._maximise(self._start({}), weight)]
+        for _ in range(_STARTS - 1):
+            blocks = {}
+            for mode in self.modes:
+                rank = self.units[mode][:, self.free].shape[1]
+                blocks[mode] = rng.normal(size=(rank, rank))
+            found.append(self._maximise(self._start(blocks), weight))
+
+        def criterion(turns: list[Array]) -> float:
+            parts = self._simplicity(turns)
+            return round(float(parts[:-1].sum() + weight * parts[-1]), 9)
+
+        return max(found, key=criterion)
+
     def best(self) -> tuple[list[Array], float]:
         """Return the rotations from several starts, and the weight of the core."""
         before = self._simplicity(self._start({}))
         for weight in _CORE_WEIGHTS:
-            rng, found = np.random.default_rng(0), []
-            for start in range(_STARTS):
-                sizes = {
-                    m: len(range(self.core.shape[m])[self.free]) for m in self.modes
-                }
-                blocks = {m: rng.normal(size=(n, n)) for m, n in sizes.items() if start}
-                found.append(self._maximise(self._start(blocks), weight))
-            turns = max(
-                found,
-                key=lambda t: round(float(self._simplicity(t) @ [1, 1, 1, weight]), 9),
-            )
-            if (self._simplicity(turns) >= before - 1e-9)[:3].all():
+            turns = self._best_of_starts(weight)
+            no_worse = self._simplicity(turns) >= before - 1e-9
+            if no_worse[:-1].all():  # the core itself may get less simple
                 break
         return self._ordered(turns), weight
 
@@ -117,23 +122,3 @@ class Varimax:
             ]
             turns[m][:, self.free] = turn * column_signs(self.units[m] @ turn)
         return turns
-
-
-def rotated(
-    state: dict[str, Any], weights: Sequence[Array], start: dict[str, Any] | None
-) -> dict[str, Any]:
-    """Return the rotated parts of a fit; near those of the fit ``start``, if given."""
-    modes = [mode for mode in TRIPLE if mode not in state["ordered"]]
-    skip = int(state["model"] in WITH_CONSTANT)
-    varimax = Varimax(state["factors"], state["core"], weights, modes, skip)
-    if start and "rotation" in start:
-        weight = start["core_weight"]
-        turns = varimax.near(start["factors"], weights, weight)
-    else:
-        turns, weight = varimax.best()
-    return {
-        "rotation": "varimax",
-        "core_weight": weight,
-        "factors": [f @ turn for f, turn in zip(state["factors"], turns, strict=True)],
-        "core": expand(state["core"], [turn.T for turn in turns]),
-    }

@@ -52,24 +52,33 @@ def split_fit(
     core: Array,
     weights: Sequence[Array],
 ) -> tuple[Array, Array]:
-    """Return each of the eight terms' fitted inertia, and its product with the data."""
-    both = []  # per mode: the averaged components, then the centred ones
-    for mode, weight in enumerate(weights):
-        parts = [term_factors(factors, weights, term)[mode] for term in ((), TRIPLE)]
-        both.append([part * np.sqrt(weight)[:, None] for part in parts])
+    """Return each of the eight terms' fitted inertia, and its product with the data.
+
+    ``residuals`` are the data, standardised by ``weights``. Both results have the
+    shape (8,), in the order of ``ALL_TERMS``.
+    """
+    roots = [np.sqrt(weight)[:, None] for weight in weights]
+    averaged, centred = (
+        [x * root for x, root in zip(parts, roots, strict=True)]
+        for parts in (term_factors(factors, weights, term) for term in ((), TRIPLE))
+    )
     # An averaged factor has rank one, so one product with the data serves all terms.
+    # On each axis of that product the constant comes first, then the centred columns.
     units = [np.sqrt(w / w.sum())[:, None] for w in weights]
-    data = residuals.core([np.hstack([units[m], both[m][1]]) for m in TRIPLE])
+    data = residuals.core([np.hstack([units[m], centred[m]]) for m in TRIPLE])
     fitted, shared = [], []
     for term in ALL_TERMS:
-        parts = [both[m][m in term] for m in TRIPLE]
-        fitted.append(np.vdot(core, expand(core, [part.T @ part for part in parts])))
-        maps = [
-            np.eye(core.shape[m] + 1)[:, 1:]
-            if m in term
-            else np.eye(core.shape[m] + 1)[:, :1] @ (units[m].T @ parts[m])
-            for m in TRIPLE
-        ]
+        grams, maps = [], []
+        for mode in TRIPLE:
+            identity = np.eye(core.shape[mode] + 1)
+            if mode in term:
+                part = centred[mode]
+                maps.append(identity[:, 1:])
+            else:
+                part = averaged[mode]
+                maps.append(identity[:, :1] @ (units[mode].T @ part))
+            grams.append(part.T @ part)
+        fitted.append(np.vdot(core, expand(core, grams)))
         shared.append(np.vdot(data, expand(core, maps)))
     return np.maximum(fitted, 0), np.array(shared)
 

@@ -8,7 +8,6 @@ from skthreeway._common import Array, as_list, is_integer, is_number
 from skthreeway.association import LogMultiplicativeModel, LogTrilinearAssociation
 from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
-from skthreeway.correspondence.interface import geometry
 from skthreeway.inference import ResamplingResult
 from skthreeway.partition import OrderedChiSquarePartition
 
@@ -80,7 +79,7 @@ def category_weights(estimator: Any) -> list[Array]:
     """Return each variable's weights, in the order of ``categories_``."""
     table = fit_of(estimator).table
     if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
-        weights = geometry(estimator).weights
+        weights = fit_of(estimator).weights
     else:
         weights = [table.margin(mode) for mode in range(3)]
     return [w[axis.order] for w, axis in zip(weights, table.axes, strict=True)]

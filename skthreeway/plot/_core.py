@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from skthreeway._common import check_choice, others
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
-from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._checks import check_estimator, reference_mode
 from skthreeway.plot._display import Style
 from skthreeway.plot._heatmaps import Heatmaps
@@ -88,7 +88,7 @@ class CoreDisplay(Heatmaps):
         mode = reference_mode(estimator, reference)
         order = [mode, *others(mode)]
         every = pd.MultiIndex.from_product(
-            [geometry(estimator).dimensions[m] for m in order],
+            [fit_of(estimator).dimensions(m) for m in order],
             names=[estimator.variables_[m] for m in order],
         )
         core = estimator.core_contributions_.reorder_levels(order).reindex(every)

@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection
 from skthreeway._common import Array, is_integer, listing, others
 from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
-from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._axes import (
     finish,
 )
@@ -151,7 +150,7 @@ class InteractiveBiplotDisplay(Biplot):
         if reference is None:
             reference = max(
                 (mode for mode in range(3) if table.variables[mode] != along),
-                key=lambda m: (m == geometry(estimator).response, table.shape[m]),
+                key=lambda m: (m == fit_of(estimator).response, table.shape[m]),
             )
         mode = table.mode(reference, "reference")
         found = estimator.interactive_coordinates(

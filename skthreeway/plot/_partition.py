@@ -8,7 +8,6 @@ from matplotlib.patches import Rectangle
 
 from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
-from skthreeway.correspondence.interface import geometry
 from skthreeway.partition import OrderedChiSquarePartition, all_partitions
 from skthreeway.partition.interface import has_other_orders
 from skthreeway.plot._axes import (
@@ -222,6 +221,6 @@ class PartitionDisplay(Display):
 
 def additive_statistic_name(estimator: ThreeWayCorrespondenceAnalysis) -> str:
     """Name the statistic that a correspondence analysis splits."""
-    if geometry(estimator).response is None:
+    if fit_of(estimator).response is None:
         return _STATISTICS["pearson"]
     return "Marcotorchino's statistic"
