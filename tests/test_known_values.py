@@ -1,12 +1,11 @@
 """Known values and covariates give the same model in any unit and from any origin."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy import linalg
 
 from skthreeway import LogMultiplicativeModel
+from skthreeway.base.interface import fit_of
 from skthreeway.terms import Diagonal, Effect, Known, Product, Symmetric, Tucker
 
 SHAPE = (4, 4, 3)
@@ -100,7 +99,7 @@ def test_a_log_trend_has_the_same_slope(origin, unit):
 def test_the_reported_terms_are_those_of_the_stated_values(name):
     # The interactions and the main effects must add up to the log of the fit.
     model = fit(name, 30, 20, weighting="uniform")
-    held = SimpleNamespace(spec=model._spec, values=model._values)
+    held = fit_of(model).loglinear
     logs = sum(part.at(held.values) for part in held.spec.parts)
     np.testing.assert_allclose(logs.ravel(), np.log(model.expected_), atol=1e-7)
     for factor in held.spec.factors:

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway import LogMultiplicativeModel, LogTrilinearAssociation, as_table
 from skthreeway._common import TERMS
+from skthreeway.base.interface import fit_of
 from skthreeway.inference import bootstrap
 from skthreeway.loglinear import _dispatch, _newton
 from skthreeway.loglinear.matrix_free import _blocks
@@ -106,7 +107,7 @@ def test_it_reaches_newtons_maximum(options, large):
     newton = LogTrilinearAssociation(**options).fit(COUNTS)
     large()
     free = LogTrilinearAssociation(**options, n_init=4).fit(COUNTS)
-    assert "factors" in free._state
+    assert not fit_of(free).loglinear.has_information
     assert free.df_resid_ == newton.df_resid_
     for name in ("deviance_", "pearson_chi2_", "loglik_", "dissimilarity_", "bic_"):
         assert getattr(free, name) == pytest.approx(getattr(newton, name), rel=1e-4)

@@ -1,6 +1,5 @@
 """The log-trilinear model of a class, given two categorical columns."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,25 +11,19 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, warn
-from skthreeway.association._fitting import UNHEEDED
+from skthreeway.association._class_scores import class_coordinates
+from skthreeway.association._fit import warn_of_ignored_design
 from skthreeway.association._learned import rank_caps
-from skthreeway.base.interface import StateFit, StateHolder
-from skthreeway.loglinear import (
-    LEARNED,
-    SolverOptions,
-    fit_conditional,
-    log_along,
-    notes_on,
-    ranks_of,
-)
-from skthreeway.table.interface import count_classes, encode_predictors
-from skthreeway.tensor import column_signs, use_backend
+from skthreeway.association._record import read_class_fit, write_class_fit
+from skthreeway.base.interface import FitHolder
+from skthreeway.loglinear import LEARNED, ClassFit, FitSettings, fit_classes
+from skthreeway.table.interface import CodedTable, count_classes, encode_predictors
 
 # What S="auto" stands for where alpha is a number, and nothing is learned.
 _PLAIN_S = 8
 
 
-class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
+class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassFit]):
     """Predicts a class from two categorical columns that may have many categories.
 
     The log odds of the classes are a low-rank term for each column, plus a PARAFAC
@@ -153,28 +146,30 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
         """
         params = self.get_params(deep=False)
         check_non_negative("alpha", self.alpha, LEARNED)
-        options, learned = SolverOptions.of(params), is_word(self.alpha, LEARNED)
+        learned = is_word(self.alpha, LEARNED)
         classes, codes = _read_classes(y)
         table, rows = count_classes(
             X, self.variables, codes, sample_weight, self.as_given, self.design
         )
         if learned and self.design is not None:
-            warn(UNHEEDED)
+            warn_of_ignored_design()
         ranks = rank_caps(params, table.shape)
         if not learned and is_word(self.S, "auto"):
             ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)
-        with use_backend(self.backend):
-            run = fit_conditional(table, ranks, self.alpha, options)
-        for note in notes_on(run, learned):
+        fit = fit_classes(table, ranks, self.alpha, FitSettings.of(params))
+        for note in fit.notes:
             warn(note, ConvergenceWarning)
-        state = {
-            "factors": run.factors,
-            "n_iter": run.rounds,
-            "converged": run.converged,
-        }
-        self._keep(StateFit(self, table, state), rows)
+        self._keep(fit, rows)
         self.classes_ = classes
         return self
+
+    def _write_fit(self, fit: ClassFit) -> dict[str, Any]:
+        return write_class_fit(fit)
+
+    def _read_fit(
+        self, record: dict[str, Any], table: CodedTable, version: int
+    ) -> ClassFit:
+        return read_class_fit(record, table, version)
 
     def _codes(self, X: Any) -> Array:
         return encode_predictors(X, self._table, self._layout, type(self).__name__)
@@ -192,10 +187,10 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
         ndarray of shape (n_samples, n_classes)
             In the order of ``classes_``.
         """
-        logits = log_along(self._fitted["factors"], self._codes(X), 2)
+        logits = self._fit.logits(self._codes(X))
         # A class whose rows all had the weight 0 is not in the table.
         logs = np.full((len(logits), len(self.classes_)), -np.inf)
-        logs[:, self._table.axes[2].labels] = log_softmax(logits, axis=1)
+        logs[:, self._table.axes[-1].labels] = log_softmax(logits, axis=1)
         return logs
 
     def predict_proba(self, X: Any) -> Array:
@@ -229,20 +224,6 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
         best = self.predict_log_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])
 
-    def _coordinates(self, mode: int) -> tuple[Array, list[str]]:
-        """Scale one column's scores by the weighted norms of their terms' others."""
-        table, blocks, names = self._table, [], []
-        for term in ((mode, 2), TRIPLE):
-            matrices = [np.asarray(x, float) for x in self._fitted["factors"][term]]
-            pairs = zip(term, matrices, strict=True)
-            norms = [np.sqrt(table.margin(m) @ x**2) for m, x in pairs]
-            place = term.index(mode)
-            scores = matrices[place] * math.prod(norms[:place] + norms[place + 1 :])
-            scores = scores[:, np.argsort(-np.prod(norms, axis=0), kind="stable")]
-            blocks.append(scores * column_signs(scores))
-            names += [f"{table.term_name(term)}_{d}" for d in range(scores.shape[1])]
-        return np.hstack(blocks), names
-
     def transform(self, X: Any) -> Array:
         """Give each row the coordinates of its two categories, side by side.
 
@@ -256,15 +237,13 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
         ndarray of shape (n_samples, n_coordinates)
             An unseen category sits at the origin.
         """
-        codes = self._codes(X)[:2]
-        return np.hstack(
-            [
-                np.where(
-                    own[:, None] < 0, 0, self._coordinates(mode)[0][own * (own >= 0)]
-                )
-                for mode, own in enumerate(codes)
-            ]
-        )
+        blocks = []
+        for mode, codes in enumerate(self._codes(X)[: self._fit.class_mode]):
+            values, _ = class_coordinates(self._fit, mode)
+            block = np.zeros((len(codes), values.shape[1]))
+            block[codes >= 0] = values[codes[codes >= 0]]
+            blocks.append(block)
+        return np.hstack(blocks)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the columns of ``transform``.
@@ -280,33 +259,36 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, StateHolder):
         ndarray of str
             Names of the form ``<variable>_<dimension>``.
         """
-        variables = self._variable_names(input_features, 2)
-        names = [
-            f"{v}_{x}" for m, v in enumerate(variables) for x in self._coordinates(m)[1]
-        ]
+        variables = self._variable_names(input_features, self._fit.class_mode)
+        names = []
+        for mode, variable in enumerate(variables):
+            _, dimensions = class_coordinates(self._fit, mode)
+            names += [f"{variable}_{dimension}" for dimension in dimensions]
         return np.array(names, dtype=object)
 
     @property
     def coordinates_(self) -> dict[str, pd.DataFrame]:
         """Each column's coordinates: categories by dimensions."""
-        axes = enumerate(self._table.axes[:2])
-        return {axis.name: axis.frame(*self._coordinates(mode)) for mode, axis in axes}
+        return {
+            axis.name: axis.frame(*class_coordinates(self._fit, mode))
+            for mode, axis in enumerate(self._table.axes[:-1])
+        }
 
     @property
     def ranks_(self) -> dict[str, int]:
         """Each term's rank."""
-        ranks = ranks_of(self._fitted["factors"])
+        ranks = self._fit.ranks
         return {self._table.term_name(term): rank for term, rank in ranks.items()}
 
     @property
     def n_iter_(self) -> int:
         """The number of rounds of the best start."""
-        return int(self._fitted["n_iter"])
+        return int(self._fit.n_iter)
 
     @property
     def converged_(self) -> bool:
         """Whether the best start settled."""
-        return bool(self._fitted["converged"])
+        return bool(self._fit.converged)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,42 +1,22 @@
 """The log-trilinear estimator: a preset that writes its options as terms."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import tensorly as tl
-from tensorly.cp_tensor import CPTensor
-from tensorly.tucker_tensor import TuckerTensor
 
-from skthreeway._common import PAIRS, TRIPLE, Array, is_word, warn
+from skthreeway.association._base import LogLinearEstimator
+from skthreeway.association._description import Description, describe_preset
 from skthreeway.association._docs import PARTS
-from skthreeway.association._fitting import LogLinearEstimator
-from skthreeway.association._format_1 import upgrade
-from skthreeway.association._learned import learned_terms
-from skthreeway.association._options import FULL, Options, resolve
-from skthreeway.association._preset import preset_terms
-from skthreeway.association._rank_path import AssociationPath
-from skthreeway.association._ranks import resolve_ranks, void_rank_notes, warn_of_unused
+from skthreeway.association._estimates import diagonal, three_way_decomposition
+from skthreeway.association._preset_fit import PresetFit, fit_preset, named_ranks
+from skthreeway.association._rank_path import PresetPath
+from skthreeway.association._record import read_preset_fit, write_preset_fit
 from skthreeway.base.interface import with_shared_docs
-from skthreeway.loglinear import (
-    LEARNED,
-    Linear,
-    Model,
-    Values,
-    entry_sums,
-    make_model,
-    model_margins,
-    model_size,
-    ranks_of,
-)
 from skthreeway.table.interface import CodedTable
 
 
 @with_shared_docs(**PARTS)
-class LogTrilinearAssociation(LogLinearEstimator):
+class LogTrilinearAssociation(LogLinearEstimator[PresetFit]):
     """Log-trilinear association models, to find which low-rank model explains a table.
 
     The logarithm of a cell's expected count is the sum of main effects, three
@@ -208,135 +188,34 @@ class LogTrilinearAssociation(LogLinearEstimator):
         self.as_given = as_given
         self.design = design
 
-    def _model(self, table: CodedTable) -> tuple[Model, Options, list[str]]:
-        """Write the model for a table, and list the ranks that had to be reduced."""
-        params = self.get_params(deep=False)
-        model = make_model([], params, table)
-        if model.alpha == LEARNED:
-            terms, cuts = learned_terms(params, table), []
-            options = resolve(params, table)
-        else:
-            options = resolve(params, table)
-            cuts = resolve_ranks(options, params, table)
-            margins = model_margins(table, model.excluded)
-            terms = preset_terms(options, table, margins, model.weighting)
-        return replace(model, terms=tuple(terms)), options, cuts
+    def _fit_table(self, table: CodedTable) -> PresetFit:
+        return fit_preset(self.get_params(deep=False), table)
 
-    def _fit_state(
-        self, table: CodedTable, start: dict[str, Any] | None = None
-    ) -> dict[str, Any]:
-        model, options, cuts = self._model(table)
-        if cuts:
-            warn(
-                f"Reduced {', '.join(cuts)}: the most that a "
-                f"{' x '.join(map(str, table.shape))} table allows. See ranks_."
-            )
-        state = self._fit_model(model, table, start)
-        if model.alpha == LEARNED:
-            kept = ranks_of(state["factors"])
-            options.ranks = {pair: kept[pair] for pair in PAIRS}
-            options.three_way, options.centered = (kept[TRIPLE],) * 3, False
-        warn_of_unused(self.get_params(deep=False), options, table)
-        state["notes"] += void_rank_notes(self.S, options, table)
-        return state | {"options": dict(vars(options)), "layer": options.layer}
+    def _rank_path(self, table: CodedTable) -> PresetPath:
+        return PresetPath(self.get_params(deep=False), table)
 
-    def _upgrade(self, results: dict[str, Any], version: int) -> dict[str, Any]:
-        return results if version > 1 else upgrade(results, self._table)
+    def _write_fit(self, fit: PresetFit) -> dict[str, Any]:
+        return write_preset_fit(fit)
 
-    def _rank_choices(
-        self, table: CodedTable, most: int | None
-    ) -> dict[str, list[Any]]:
-        if is_word(self.alpha, LEARNED):
-            raise ValueError(
-                'With alpha="auto" one fit learns the ranks, so there is nothing to '
-                'search. Set S="auto", call fit, and read ranks_.'
-            )
-        ranks: list[Any] = list(range((most or 3) + 1))
-        choices = {name: [*ranks, "full"] for name in "PQR"}
-        if self.model == "tucker":
-            ranks = [0, *product(ranks[1:], repeat=3)]
-        return {**choices, "S": ranks}
+    def _read_fit(
+        self, record: dict[str, Any], table: CodedTable, version: int
+    ) -> PresetFit:
+        return read_preset_fit(record, table, version, self.get_params(deep=False))
 
-    def _rank_path(self, table: CodedTable) -> AssociationPath:
-        return AssociationPath(self, table)
-
-    def _default_vary(self) -> Sequence[str]:
-        return "S"
-
-    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
-        model = self._model(table)[0]
-        return model.terms, model_size(model, table)
-
-    # The results that belong to the options.
-
-    @property
-    def _options(self) -> Options:
-        return Options(**self._fitted["options"])
+    def _describe(self) -> Description:
+        return describe_preset(self._fit)
 
     @property
     def ranks_(self) -> dict[str, Any]:
         """Each term's rank: 0, a number or ``"full"``; three numbers for Tucker."""
-        options = self._options
-        three_way = options.three_way
-        if options.model != "tucker" and three_way != FULL:
-            three_way = three_way[0]
-        ranks = {**options.ranks, TRIPLE: three_way}
-        return {self._table.term_name(term): rank for term, rank in ranks.items()}
-
-    def _strengths(self, values: Values, layer: int | None) -> Array | None:
-        options = self._options
-        layered = options.shared or options.model == "unidiff"
-        return super()._strengths(values, layer) if layered else None
-
-    def _label_diagonal(self, part: Linear, values: Array) -> pd.Series:
-        entries = part.entries
-        shown, modes = (
-            entries.shown_order(),
-            (entries.variables[0].mode, self._state["layer"]),
-        )
-        index = self._table.index(entries.codes[:, shown], modes[: len(entries.axes)])
-        index = index if index.nlevels > 1 else index.get_level_values(0)
-        return pd.Series(values[shown], index, name="diagonal")
+        return named_ranks(self._fit)
 
     @property
     def diagonal_(self) -> pd.Series:
         """The diagonal parameters; minus infinity for an empty diagonal cell."""
-        if not self._options.diagonal:
+        if not self._fit.options.diagonal:
             raise AttributeError("diagonal_ needs a fit with diagonal=.")
-        part = self._spec.linear[-1]
-        observed = entry_sums(part.entry, self._spec.observed, len(part.identified)) > 0
-        absent = np.where(observed, -np.inf, np.nan)
-        return self._label_diagonal(
-            part, np.where(part.identified, self._values[part.name], absent)
-        )
-
-    def _more_errors(self, errors: Values) -> dict[str, pd.Series]:
-        if not self._options.diagonal:
-            return {}
-        part = self._spec.linear[-1]
-        return {
-            "diagonal": self._label_diagonal(
-                part, np.where(part.identified, errors[part.name], np.nan)
-            )
-        }
-
-    def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
-        options, association = self._options, self.association_
-        facts = {"Model": options.model}
-        if options.shared:
-            facts["Shared scores"] = ", ".join(
-                self.variables_[m] for m in options.shared
-            )
-        terms = pd.DataFrame({"rank": pd.Series(self.ranks_, dtype=object)})
-        terms["lambdas"] = [
-            ", ".join([f"{x:.4f}" for x in association.get(name, [])][:6])
-            + ", ..." * (len(association.get(name, [])) > 6)
-            for name in terms.index
-        ]
-        tables = {"Terms": terms.rename_axis("term")}
-        if options.diagonal:
-            tables["Diagonal"] = self.diagonal_.to_frame()
-        return "Log-trilinear association model", facts, tables
+        return diagonal(self._fit)
 
     def to_tensorly(self) -> Any:
         """Return the three-way term as a tensorly decomposition.
@@ -347,14 +226,4 @@ class LogTrilinearAssociation(LogLinearEstimator):
             In tensorly's current backend. A term that has no scores for some
             variable (free, or UNIDIFF) is its own core, with identity factors.
         """
-        table, name = self._table, self._table.term_name(TRIPLE)
-        scores = self.scores_.get(name, {})
-        if len(scores) < 3:
-            core = self.interaction(name).to_numpy(copy=True).reshape(table.shape)
-            return TuckerTensor(
-                (tl.tensor(core), [tl.tensor(np.eye(n)) for n in table.shape])
-            )
-        factors = [tl.tensor(frame.to_numpy(copy=True)) for frame in scores.values()]
-        lambdas = self._values[self._spec.products[-1].name]
-        kind = CPTensor if lambdas.ndim == 1 else TuckerTensor
-        return kind((tl.tensor(lambdas.copy()), factors))
+        return three_way_decomposition(self._fit)

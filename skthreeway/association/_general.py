@@ -1,34 +1,19 @@
 """The estimator for any list of terms."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from skthreeway._common import TERMS, Array, warn
+from skthreeway.association._base import LogLinearEstimator
+from skthreeway.association._description import Description, describe_terms
 from skthreeway.association._docs import PARTS
-from skthreeway.association._fitting import LogLinearEstimator
+from skthreeway.association._rank_path import TermsPath
+from skthreeway.association._record import read_terms_fit, write_association
+from skthreeway.association._terms_fit import TermsFit, fit_terms
 from skthreeway.base.interface import with_shared_docs
-from skthreeway.loglinear import (
-    Coefficients,
-    Information,
-    Specification,
-    Values,
-    doubtful_diagonals,
-    find_layer,
-    idle_terms,
-    is_matrix_free,
-    layer_strengths,
-    make_model,
-    model_size,
-    ranks_of,
-)
 from skthreeway.table.interface import CodedTable
 
 
 @with_shared_docs(**PARTS)
-class LogMultiplicativeModel(LogLinearEstimator):
+class LogMultiplicativeModel(LogLinearEstimator[TermsFit]):
     """Any log-linear or log-multiplicative model, stated as a list of terms.
 
     The logarithm of a cell's expected count is the main effects plus the sum of the
@@ -144,89 +129,19 @@ class LogMultiplicativeModel(LogLinearEstimator):
         self.as_given = as_given
         self.design = design
 
-    def _fit_state(
-        self, table: CodedTable, start: dict[str, Any] | None = None
-    ) -> dict[str, Any]:
-        model = make_model(self.terms, self.get_params(deep=False), table)
-        state = self._fit_model(model, table, start)
-        if is_matrix_free(state):
-            return state | {"layer": None}
-        if start:
-            return state | {key: start[key] for key in ("layer", "unidentified")}
-        spec = state["compiled"]
-        doubts = doubtful_diagonals(spec) + [
-            f"The term {term!r} adds nothing: the main effects and the other terms "
-            "already fit all that it can. Leave it out."
-            for term in idle_terms(spec, state["n_parameters"])
-        ]
-        for doubt in doubts:
-            warn(doubt)
-        state["notes"] += doubts
-        state["layer"] = find_layer(spec)
-        return state | {"unidentified": _unidentified(spec, state)}
+    def _fit_table(self, table: CodedTable) -> TermsFit:
+        return fit_terms(self.get_params(deep=False), table)
 
-    def _rank_choices(self, table: CodedTable, most: int | None) -> NoReturn:
-        raise ValueError(
-            "A LogMultiplicativeModel has no ranks of its own to vary. Give a grid "
-            "over its terms, as in param_grid={'terms': [first, second]}."
-        )
+    def _rank_path(self, table: CodedTable) -> TermsPath:
+        return TermsPath(self.get_params(deep=False), table)
 
-    def _default_vary(self) -> Sequence[str]:
-        return []
+    def _write_fit(self, fit: TermsFit) -> dict[str, Any]:
+        return write_association(fit)
 
-    def _identify(self, table: CodedTable) -> tuple[Hashable, int]:
-        model = make_model(self.terms, self.get_params(deep=False), table)
-        return model.terms, model_size(model, table)
+    def _read_fit(
+        self, record: dict[str, Any], table: CodedTable, version: int
+    ) -> TermsFit:
+        return read_terms_fit(record, table, version, self.get_params(deep=False))
 
-    def _figures(self) -> dict[str, dict[Any, float]]:
-        if is_matrix_free(self._fitted):
-            return super()._figures()
-        report = Coefficients(self._spec)
-        estimates = self._marked("coefficients", report(self._values))
-        return super()._figures() | {
-            "coefficients": dict(zip(report.rows, estimates, strict=True))
-        }
-
-    def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
-        terms = [f"{term:short}" for term in self.terms_] or ["none"]
-        width = max(map(len, terms))
-        frame = pd.DataFrame(
-            {"term".ljust(width): [term.ljust(width) for term in terms]}
-        )
-        facts = {}
-        if self._learned:
-            kept = ranks_of(self._fitted["factors"]).items()
-            facts["Ranks kept"] = ", ".join(
-                f"{self._table.term_name(t)} {n}" for t, n in kept
-            )
-        return (
-            "Log-multiplicative model",
-            facts,
-            {"Terms beside the main effects": frame},
-        )
-
-
-def _unidentified(spec: Specification, state: dict[str, Any]) -> dict[str, Array]:
-    """Mark, by result, the numbers that depend on the start."""
-    coefficients, layer = Coefficients(spec), state["layer"]
-
-    def results(values: Values) -> Values:
-        found = values | {"coefficients": coefficients(values)}
-        found.update(
-            {f"interaction {t}": spec.interaction(values, t).ravel() for t in TERMS}
-        )
-        strengths = None if layer is None else layer_strengths(spec, values, layer)
-        return found if strengths is None else found | {"layer_effects": strengths}
-
-    shapes = {name: array.shape for name, array in results(state["values"]).items()}
-
-    def report(values: Values) -> Array:
-        found = results(values)
-        return np.concatenate([found[name].ravel() for name in shapes])
-
-    flat = ~Information(spec, state["parameters"], state["values"]).identified(report)
-    marks = np.split(
-        flat, np.cumsum([int(np.prod(shape)) for shape in shapes.values()])
-    )
-    pairs = zip(shapes.items(), marks, strict=False)
-    return {name: mark.reshape(shape) for (name, shape), mark in pairs if mark.any()}
+    def _describe(self) -> Description:
+        return describe_terms(self._fit)

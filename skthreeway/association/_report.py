@@ -1,195 +1,193 @@
 """The summary of a log-linear fit."""
 
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import TERMS, others
+from skthreeway._common import others
 from skthreeway._summary import in_words, percent
-from skthreeway.association._uncertainty import LogLinearUncertainty
-from skthreeway.base.interface import (
-    Summary,
-    count_notes,
-    distrust,
-    sparseness_notes,
-    table_facts,
+from skthreeway.association._description import Description
+from skthreeway.association._fit import AssociationFit
+from skthreeway.association._goodness import aic_of, design_test_of, pvalue_of
+from skthreeway.association._layers import layer_effects
+from skthreeway.association._statistics import (
+    bic,
+    deviance,
+    dissimilarity,
+    pearson_statistic,
 )
-from skthreeway.loglinear import ParameterLayout, is_matrix_free, log_expected
+from skthreeway.base.interface import Summary, count_notes, distrust, sparseness_notes
+from skthreeway.loglinear import LogLinearFit, interaction_sizes
+
+# With more parameters than this, the errors of the layers' strengths are too slow for
+# a summary.
+_QUICK_COVARIANCE = 1000
 
 
-class LogLinearReport(LogLinearUncertainty):
-    """``summary``, and the sentences that open it."""
+def summarise(
+    fit: AssociationFit, input_facts: dict[str, Any], description: Description
+) -> Summary:
+    """Report a fit, after the facts of its input and those that state its model."""
+    loglinear = fit.loglinear
+    facts = {
+        **input_facts,
+        **description.facts,
+        "Deviance": deviance(loglinear),
+        "Pearson": pearson_statistic(loglinear),
+        **_test_facts(fit),
+        "Dissimilarity": dissimilarity(loglinear),
+        "Converged": fit.converged,
+        "Starts at the best": f"{loglinear.n_best_starts} of {loglinear.n_starts}",
+    }
+    tables = dict(description.tables)
+    strengths = _layer_strengths(fit)
+    if strengths is not None:
+        tables["Layer strengths"] = strengths
 
-    @abstractmethod
-    def _describe(self) -> tuple[str, dict[str, Any], dict[str, pd.DataFrame]]:
-        """Return the summary's title, and the facts and tables that state the model."""
+    sparseness = _sparseness_notes(loglinear)
+    notes = [
+        *loglinear.notes,
+        *fit.remarks,
+        *count_notes(fit.table),
+        *_inference_notes(loglinear),
+        *sparseness,
+    ]
+    finding = _strongest_layer(fit, strengths) or _strongest_interaction(fit)
+    lead = [finding, _verdict(fit), _main_doubt(fit, bool(sparseness))]
+    return Summary(description.title, facts, tables, notes, lead)
 
-    def _tests(self) -> dict[str, Any]:
-        if self._fitted["n_parameters"] is None:
-            return {}
-        if self._table.sample is not None:
-            if is_matrix_free(self._state) or not self.df_resid_:
-                return {"df": self.df_resid_}
-            test = self.design_test_
-            return {
-                "df": self.df_resid_,
-                "Design effect": test["design_effect"],
-                "F": f"{test['F']:.4f} on {test['ndf']:.2f} and {test['ddf']:.1f} df",
-                "p-value": test["pvalue"],
-                "AIC": self.aic_,
-            }
+
+def _test_facts(fit: AssociationFit) -> dict[str, Any]:
+    """Return the df, the test and the criteria, as far as they hold."""
+    loglinear = fit.loglinear
+    if not loglinear.has_df:
+        return {}
+    df = loglinear.df
+    if fit.table.sample is None:
         return {
-            "df": self.df_resid_,
-            "p-value": self.pvalue_,
-            "AIC": self.aic_,
-            "BIC": self.bic_,
+            "df": df,
+            "p-value": pvalue_of(fit),
+            "AIC": aic_of(fit),
+            "BIC": bic(loglinear, df),
         }
+    if df == 0 or not loglinear.has_information:
+        return {"df": df}
+    test = design_test_of(fit)
+    return {
+        "df": df,
+        "Design effect": test.design_effect,
+        "F": f"{test.F:.4f} on {test.ndf:.2f} and {test.ddf:.1f} df",
+        "p-value": test.pvalue,
+        "AIC": aic_of(fit),
+    }
 
-    def _solver_note(self) -> str:
-        if self._learned:
-            return (
-                "The ranks and each dimension's shrinkage were learned, so no test or "
-                "standard error holds. Judge the model by its held-out score."
-            )
-        mean = self._total / self._fitted["n_cells"]
-        return (
+
+def _layer_strengths(fit: AssociationFit) -> pd.DataFrame | None:
+    """Return the layers' strengths, if there are some and their errors are quick."""
+    if not (fit.converged and fit.loglinear.has_information):
+        return None
+    if fit.strengths(fit.layer) is None:
+        return None
+    if fit.loglinear.information_size > _QUICK_COVARIANCE:
+        return None
+    return layer_effects(fit)
+
+
+def _inference_notes(fit: LogLinearFit) -> list[str]:
+    """Say what limits the tests and the standard errors."""
+    if fit.is_learned:
+        return [
+            "The ranks and each dimension's shrinkage were learned, so no test or "
+            "standard error holds. Judge the model by its held-out score."
+        ]
+    if not fit.has_information:
+        return [
             "The model is too large for an information matrix, so it has no standard "
-            f"errors. Its cells hold {mean:.2g} observations on average; below 5 a "
-            "chi-square p-value does not hold."
+            f"errors. Its cells hold {fit.total / fit.n_cells:.2g} observations on "
+            "average; below 5 a chi-square p-value does not hold."
+        ]
+    notes = []
+    if fit.n_forced_zeros:
+        notes.append(
+            f"{fit.n_forced_zeros:,} cells lie in empty margins. They are structural "
+            "zeros, and the df leaves them out."
         )
-
-    def summary(self) -> Summary:
-        """Report the fit, the terms and what to know before quoting them.
-
-        Returns
-        -------
-        Summary
-            A report for a terminal or a notebook.
-        """
-        state, table, spec = self._fitted, self._table, self._spec
-        title, model, tables = self._describe()
-        facts = {
-            **table_facts(table, self._layout),
-            **model,
-            "Deviance": self.deviance_,
-            "Pearson": self.pearson_chi2_,
-            **self._tests(),
-            "Dissimilarity": self.dissimilarity_,
-            "Converged": self.converged_,
-            "Starts at the best": f"{state['hits']} of {len(state['objectives'])}",
-        }
-        layered = self._strengths(self._values, state["layer"]) is not None
-        notes = [*state["notes"], *count_notes(table)]
-        if is_matrix_free(state):
-            return Summary(
-                title,
-                facts,
-                tables,
-                [*notes, self._solver_note()],
-                self._lead(tables, False),
-            )
-        if layered and self.converged_ and ParameterLayout(spec).size <= 1000:
-            tables["Layer strengths"] = self.layer_effects()
-        forced = int(spec.observed.sum() - spec.included.sum())
-        if forced:
-            notes.append(
-                f"{forced:,} cells lie in empty margins. They are structural zeros, "
-                "and the df leaves them out."
-            )
-        if spec.model.alpha:
-            notes.append(
-                f"The fit is penalised (alpha={spec.model.alpha:g}). The df counts the "
-                "parameters in full, so the p-value, AIC and BIC are approximate."
-            )
-        expected = state["expected"][spec.included]
-        remedy = "Compare models by held-out score, or pool with min_frequency="
-        small = int((expected < 5).sum())
-        sparse = sparseness_notes(small, expected.min(), len(expected), remedy)
-        sparse *= self.df_resid_ > 0
-        return Summary(
-            title, facts, tables, notes + sparse, self._lead(tables, bool(sparse))
+    if fit.model.alpha:
+        notes.append(
+            f"The fit is penalised (alpha={fit.model.alpha:g}). The df counts the "
+            "parameters in full, so the p-value, AIC and BIC are approximate."
         )
+    return notes
 
-    def _lead(self, tables: dict[str, pd.DataFrame], sparse: bool) -> list[str]:
-        state = self._fitted
-        doubt = distrust(
-            self._table,
-            sparse,
-            not self.converged_ and "the estimates, as the fit reached no maximum",
-            self.converged_
-            and bool(state["notes"])
-            and "the estimates, of which a check has warned",
-            is_matrix_free(state)
-            and "any test of this fit, and judge it by its held-out score",
-            last="the p-value, as the fit is penalised"
-            * (bool(state["model"]["alpha"]) and not is_matrix_free(state)),
-        )
-        return [self._finding(tables.get("Layer strengths")), self._verdict(), doubt]
 
-    def _finding(self, layers: pd.DataFrame | None) -> str:
-        """Say where a layered association is strongest, or else which term is."""
-        table = self._table
-        if layers is not None:
-            strengths = layers.loc[layers["dimension"] == 0, "strength"].dropna()
-            sizes, pair = (
-                strengths.abs(),
-                table.term_name(others(self._fitted["layer"])),
-            )
-            if len(sizes) > 1 and sizes.max() > 1.001 * sizes.min():
-                high, low = sizes.idxmax(), sizes.idxmin()
-                first = "first dimension of the " * bool(layers["dimension"].max())
-                return (
-                    f"The {first}association {pair} is strongest where "
-                    f"{layers.index.name} is {high} ({strengths.loc[high]:.3g}), and "
-                    f"weakest where it is {low} ({strengths.loc[low]:.3g})."
-                )
-        sizes = self._term_sizes()
-        if not any(sizes.values()):
-            return "The model has no interaction."
-        top = max(sizes, key=sizes.__getitem__)
-        return (
-            f"The strongest interaction is {top}, which moves the log counts by "
-            f"{sizes[top]:.2f} (their standard deviation)."
-        )
+def _sparseness_notes(fit: LogLinearFit) -> list[str]:
+    """Say so if a test is reported whose expected counts are too small for it."""
+    if not fit.has_information or fit.df <= 0:
+        return []
+    expected = fit.fitted.at(np.stack(np.nonzero(fit.spec.included)))
+    remedy = "Compare models by held-out score, or pool with min_frequency="
+    n_small = int((expected < 5).sum())
+    return sparseness_notes(n_small, expected.min(), len(expected), remedy)
 
-    def _term_sizes(self) -> dict[str, float]:
-        """Return each interaction's weighted standard deviation in the log counts."""
-        table, state = self._table, self._fitted
-        if is_matrix_free(state):
-            return {
-                name: float(np.linalg.norm(x)) for name, x in self.association_.items()
-            }
-        spec, sizes = self._spec, {}
-        # The few cells outside the model have the finite value that the terms give
-        # them.
-        logs = log_expected(spec, self._values)
-        if spec.model.offset is not None:
-            logs = logs - spec.model.offset
-        for term in TERMS:
-            part = logs
-            for mode, weights in enumerate(spec.weights):
-                mean = np.average(part, mode, weights, keepdims=True)
-                part = part - mean if mode in term else mean
-            size = float(np.sqrt(np.sum(spec.grid_weights(term) * part**2)))
-            sizes[table.term_name(term)] = size * (size > 1e-8)
-        return sizes
 
-    def _verdict(self) -> str:
-        """Say how well the model fits."""
-        wrong = (
-            f"puts {percent(self.dissimilarity_)} of the observations in the wrong cell"
-        )
-        if is_matrix_free(self._fitted):
-            return (
-                f"The model {wrong}, which says little if most cells are nearly empty."
-            )
-        if not self.df_resid_:
-            return "The model is saturated, so it fits exactly."
-        pvalue = self.pvalue_
-        test = (
-            f"deviance {self.deviance_:.1f} on {self.df_resid_} df, {in_words(pvalue)}"
-        )
-        verdict = "is rejected" if pvalue < 0.05 else "is not rejected"
-        return f"The model {verdict} ({test}), and {wrong}."
+def _strongest_layer(fit: AssociationFit, effects: pd.DataFrame | None) -> str | None:
+    """Say where a layered association is strongest, if the layers differ."""
+    if effects is None or fit.layer is None:
+        return None
+    strengths = effects.loc[effects["dimension"] == 0, "strength"].dropna()
+    sizes = strengths.abs().to_numpy()
+    if len(sizes) < 2 or sizes.max() <= 1.001 * sizes.min():
+        return None
+    high, low = sizes.argmax(), sizes.argmin()
+    subject = f"association {fit.table.term_name(others(fit.layer))}"
+    if effects["dimension"].max() > 0:
+        subject = f"first dimension of the {subject}"
+    return (
+        f"The {subject} is strongest where {effects.index.name} is "
+        f"{strengths.index[high]} ({strengths.iloc[high]:.3g}), and weakest where it "
+        f"is {strengths.index[low]} ({strengths.iloc[low]:.3g})."
+    )
+
+
+def _strongest_interaction(fit: AssociationFit) -> str:
+    """Say which interaction moves the log counts most."""
+    sizes = interaction_sizes(fit.loglinear)
+    if not any(sizes.values()):
+        return "The model has no interaction."
+    top = max(sizes, key=sizes.__getitem__)
+    return (
+        f"The strongest interaction is {fit.table.term_name(top)}, which moves the log "
+        f"counts by {sizes[top]:.2f} (their standard deviation)."
+    )
+
+
+def _verdict(fit: AssociationFit) -> str:
+    """Say how well the model fits."""
+    loglinear = fit.loglinear
+    share = percent(dissimilarity(loglinear))
+    wrong = f"puts {share} of the observations in the wrong cell"
+    if not loglinear.has_information:
+        return f"The model {wrong}, which says little if most cells are nearly empty."
+    if loglinear.df == 0:
+        return "The model is saturated, so it fits exactly."
+    pvalue = pvalue_of(fit)
+    statistic = f"deviance {deviance(loglinear):.1f} on {loglinear.df} df"
+    if np.isnan(pvalue):
+        return f"The model has no test ({statistic}), and {wrong}."
+    verdict = "is rejected" if pvalue < 0.05 else "is not rejected"
+    return f"The model {verdict} ({statistic}, {in_words(pvalue)}), and {wrong}."
+
+
+def _main_doubt(fit: AssociationFit, sparse: bool) -> str:
+    """Say what to distrust most."""
+    loglinear, gravest, least = fit.loglinear, [], ""
+    if not fit.converged:
+        gravest.append("the estimates, as the fit reached no maximum")
+    elif loglinear.notes or fit.remarks:
+        gravest.append("the estimates, of which a check has warned")
+    if not loglinear.has_information:
+        gravest.append("any test of this fit, and judge it by its held-out score")
+    elif loglinear.model.alpha:
+        least = "the p-value, as the fit is penalised"
+    return distrust(fit.table, sparse, *gravest, last=least)

@@ -1,23 +1,36 @@
-"""What inference and the plots use of a log-linear estimator. None is public."""
+"""What inference and the plots use of the log-linear fits. None is public."""
 
-from skthreeway.association._fitting import (
-    LogLinearEstimator,
+from skthreeway.association._base import LogLinearEstimator
+from skthreeway.association._cells import layer_block, residuals
+from skthreeway.association._comparison import (
     common_df,
-    design_test_of,
-    layer_counts,
-    layer_of,
-    layer_residuals,
-    nesting_of,
+    design_test_between,
     same_cells,
+)
+from skthreeway.association._fit import AssociationFit
+from skthreeway.association._goodness import aic_of, design_test_of, pvalue_of
+from skthreeway.association._statistics import (
+    aic,
+    bic,
+    deviance,
+    deviance_pvalue,
+    dissimilarity,
 )
 
 __all__ = [
+    "AssociationFit",
     "LogLinearEstimator",
+    "aic",
+    "aic_of",
+    "bic",
     "common_df",
+    "design_test_between",
     "design_test_of",
-    "layer_counts",
-    "layer_of",
-    "layer_residuals",
-    "nesting_of",
+    "deviance",
+    "deviance_pvalue",
+    "dissimilarity",
+    "layer_block",
+    "pvalue_of",
+    "residuals",
     "same_cells",
 ]

@@ -9,12 +9,22 @@ from scipy.special import chdtrc
 
 from skthreeway._common import warn
 from skthreeway.association.interface import (
+    AssociationFit,
     LogLinearEstimator,
+    aic,
+    aic_of,
+    bic,
     common_df,
+    design_test_between,
     design_test_of,
-    nesting_of,
+    deviance,
+    deviance_pvalue,
+    dissimilarity,
+    pvalue_of,
     same_cells,
 )
+from skthreeway.base.interface import fit_of
+from skthreeway.loglinear import nesting
 from skthreeway.stats import DesignTest
 
 
@@ -56,79 +66,86 @@ def compare_models(models: Any) -> pd.DataFrame:
     >>> table.loc["unidiff", "against"], float(table.loc["unidiff", "lr_df"])
     ('constant', 1.0)
     """
-    named = _named(models)
-    counts, total = common_df(list(named.values()))
-    df = dict(zip(named, counts, strict=True))
+    fits = _named_fits(models)
+    counted = common_df([fit.loglinear for fit in fits.values()])
+    df = dict(zip(fits, counted, strict=True))
     rows = [
-        _fit_row(model, df[name], total) | _test_row(name, named, df)
-        for name, model in named.items()
+        _fit_columns(fit, df[name]) | _test_columns(name, fits, df)
+        for name, fit in fits.items()
     ]
-    return pd.DataFrame(
-        rows, index=pd.Index(list(named), name="model", tupleize_cols=False)
-    )
+    index = pd.Index(list(fits), name="model", tupleize_cols=False)
+    return pd.DataFrame(rows, index=index)
 
 
-def _fit_row(model: LogLinearEstimator, df: int, total: float) -> dict[str, Any]:
-    deviance = model.deviance_
-    if model.table_.design is None:
-        tests = {
-            "pvalue": float(chdtrc(df, deviance)) if df > 0 else 1.0,
-            "aic": deviance - 2 * df,
-            "bic": deviance - df * float(np.log(total)),
-        }
-    else:
-        tests = {**model.design_test_, "pvalue": model.pvalue_, "aic": model.aic_}
-        tests["bic"] = np.nan
-    fit = {"dissimilarity": model.dissimilarity_, "converged": model.converged_}
-    return {"deviance": deviance, "df": df, **tests, **fit}
-
-
-def _test_row(
-    name: Any, named: dict[Any, LogLinearEstimator], df: dict[Any, int]
-) -> dict[str, Any]:
-    """Test a model against the nearest simpler one that it contains."""
-    model = named[name]
-    tests = ["pvalue"] if model.table_.design is None else DesignTest._fields
-    row: dict[str, Any] = {
-        "against": None,
-        **{f"lr_{column}": np.nan for column in ("statistic", "df", *tests)},
-        "lr_regular": None,
-    }
-    for simpler in sorted((n for n in named if df[n] > df[name]), key=df.__getitem__):
-        nested, regular = nesting_of(named[simpler], model)
-        if not nested:
-            continue
-        gain, added = named[simpler].deviance_ - model.deviance_, df[simpler] - df[name]
-        if gain < -1e-6 * (1 + model.deviance_):
-            warn(
-                f"{name!r} contains {simpler!r} but fits worse, so it is at a local "
-                "maximum. Refit it with a higher n_init."
-            )
-        row.update(against=simpler, lr_statistic=gain, lr_df=added, lr_regular=regular)
-        if model.table_.design is None:
-            return row | {"lr_pvalue": chdtrc(added, max(gain, 0))}
-        test = design_test_of(named[simpler], model, added)
-        return row | {f"lr_{column}": x for column, x in test._asdict().items()}
-    return row
-
-
-def _named(models: Any) -> dict[Any, LogLinearEstimator]:
+def _named_fits(models: Any) -> dict[Any, AssociationFit]:
+    """Take the fits out of the estimators, and check that their deviances compare."""
+    named = {}
     if isinstance(models, Mapping):
         named = dict(models)
-    else:
-        named = dict(enumerate(models)) if isinstance(models, list | tuple) else {}
+    elif isinstance(models, list | tuple):
+        named = dict(enumerate(models))
     if not named or not all(isinstance(m, LogLinearEstimator) for m in named.values()):
         raise TypeError(
             "models must be a list or dict of fitted LogTrilinearAssociation or "
             "LogMultiplicativeModel."
         )
-    first = next(iter(named.values()))
-    for name, model in named.items():
-        if not same_cells(first, model):
+    fits = {name: fit_of(model) for name, model in named.items()}
+    first = next(iter(fits.values()))
+    for name, fit in fits.items():
+        if not same_cells(first.loglinear, fit.loglinear):
             raise ValueError(
                 f"The model {name!r} is fitted to other cells than the first, so their "
                 "deviances do not compare. Use the same data, design, order of "
                 "variables and exclude= for all; diagonal='by_layer' fits a diagonal "
                 "exactly."
             )
-    return named
+    return fits
+
+
+def _fit_columns(fit: AssociationFit, df: int) -> dict[str, Any]:
+    """Return how well one model fits, on the df that are common to all."""
+    loglinear = fit.loglinear
+    row: dict[str, Any] = {"deviance": deviance(loglinear), "df": df}
+    if fit.table.sample is None:
+        row["pvalue"] = deviance_pvalue(loglinear, df, None)
+        row["aic"] = aic(loglinear, df, None)
+    else:
+        row.update(design_test_of(fit)._asdict())
+        row["pvalue"] = pvalue_of(fit)
+        row["aic"] = aic_of(fit)
+    row["bic"] = bic(loglinear, df)
+    row["dissimilarity"] = dissimilarity(loglinear)
+    row["converged"] = fit.converged
+    return row
+
+
+def _test_columns(
+    name: Any, fits: dict[Any, AssociationFit], df: dict[Any, int]
+) -> dict[str, Any]:
+    """Test a model against the nearest simpler one that it contains."""
+    larger = fits[name].loglinear
+    has_design = larger.table.sample is not None
+    tests = DesignTest._fields if has_design else ["pvalue"]
+    row: dict[str, Any] = {"against": None, "lr_statistic": np.nan, "lr_df": np.nan}
+    row.update({f"lr_{column}": np.nan for column in tests}, lr_regular=None)
+
+    candidates = [other for other in fits if df[other] > df[name]]
+    for other in sorted(candidates, key=df.__getitem__):
+        simpler = fits[other].loglinear
+        nested, regular = nesting(simpler, larger)
+        if not nested:
+            continue
+        gain, added = deviance(simpler) - deviance(larger), df[other] - df[name]
+        if gain < -1e-6 * (1 + deviance(larger)):
+            warn(
+                f"{name!r} contains {other!r} but fits worse, so it is at a local "
+                "maximum. Refit it with a higher n_init."
+            )
+        row.update(against=other, lr_statistic=gain, lr_df=added, lr_regular=regular)
+        if has_design:
+            test = design_test_between(simpler, larger, added)
+            row.update({f"lr_{column}": x for column, x in test._asdict().items()})
+        else:
+            row["lr_pvalue"] = chdtrc(added, max(gain, 0))
+        break
+    return row

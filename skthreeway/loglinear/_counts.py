@@ -1,147 +1,146 @@
-"""A fit's expected counts, a part of the table at a time."""
+"""A fit's expected counts, a part of the table at a time.
+
+*Codes* are arrays of shape (n_variables, n_cells). *Ranges* are one array of codes for
+each variable, and stand for all their combinations. A *line* is all the cells of one
+variable, at given categories of the others.
+"""
 
 import math
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from skthreeway._common import TRIPLE, Array, Modes, divide, flat_index, others
+from skthreeway._common import Array, flat_index
+from skthreeway.loglinear._model import Model, model_cells
+from skthreeway.loglinear._solution import FactorSolution, NewtonSolution, Solution
 from skthreeway.loglinear.matrix_free._factors import log_along, log_at
 
+# The most cells that are evaluated at a time.
 _CHUNK_CELLS = 2**18
 
 
-class FittedCounts:
-    """Reads the results of either solver: a whole table, or factor matrices.
+class FittedCounts(ABC):
+    """The fitted counts of any cells; 0 for those outside the model."""
 
-    A *line* is all the cells of one variable, at given categories of the other two.
-    """
-
-    def __init__(self, state: dict[str, Any], shape: Modes) -> None:
-        self._whole, self._factors = state.get("expected"), state.get("factors")
-        self._offset, self._excluded = (
-            state["model"][k] for k in ("offset", "excluded")
-        )
-        self.shape = shape
+    def __init__(self, solution: Solution) -> None:
+        self.shape = solution.spec.shape
+        self._model: Model = solution.spec.model
 
     @cached_property
-    def _closed(self) -> Array:
-        return np.unique(flat_index(self._excluded, self.shape))
+    def _excluded(self) -> Array:
+        return np.unique(flat_index(self._model.excluded, self.shape))
 
     @property
     def n_observed(self) -> int:
         """The number of cells that are not excluded."""
-        return math.prod(self.shape) - len(self._closed)
+        return math.prod(self.shape) - len(self._excluded)
 
-    def is_observed(self, codes: Any) -> Array:
+    def is_observed(self, codes: Sequence[Array] | Array) -> Array:
         """Tell which cells are not excluded."""
-        return ~np.isin(flat_index(codes, self.shape), self._closed)
+        return ~np.isin(flat_index(codes, self.shape), self._excluded)
 
+    def observed_block(self, ranges: Sequence[Array]) -> Array:
+        """Tell which combinations of these codes are not excluded."""
+        return self.is_observed(np.broadcast_arrays(*np.ix_(*ranges)))
+
+    @abstractmethod
     def at(self, codes: Array) -> Array:
         """Return the fitted counts of the cells with these codes."""
-        if self._factors is None:
-            return np.asarray(self._whole)[tuple(codes)]
-        offset = 0 if self._offset is None else self._offset[tuple(codes)]
-        return np.exp(log_at(self._factors, codes) + offset) * self.is_observed(codes)
 
-    def _line_cells(self, codes: Array, mode: int) -> tuple[Array, ...]:
-        along = np.arange(self.shape[mode])[None]
-        return np.broadcast_arrays(
-            *(along if m == mode else codes[m][:, None] for m in TRIPLE)
-        )
-
+    @abstractmethod
     def lines(self, codes: Array, mode: int) -> Array:
-        """Return the fitted counts along one variable: a row for each of ``codes``."""
-        cells = tuple(self._line_cells(codes, mode))
-        if self._factors is None:
-            return np.asarray(self._whole)[cells]
-        logs = log_along(self._factors, codes, mode)
-        counts = np.exp(logs if self._offset is None else logs + self._offset[cells])
-        return counts * self.is_observed(cells) if len(self._closed) else counts
+        """Return the lines of one variable through these cells: cells by categories."""
 
-    def _chunks(self, codes: Array, mode: int) -> Iterator[tuple[slice, Array]]:
+    @abstractmethod
+    def block(self, ranges: Sequence[Array]) -> Array:
+        """Return the fitted counts of all combinations of these codes."""
+
+    @abstractmethod
+    def beside_counts(self) -> tuple[Array, Array, float]:
+        """Return some cells' counts and fitted counts, and the others' fitted total.
+
+        The other cells are empty. Excluded cells have 0 for both.
+        """
+
+    def line_cells(self, codes: Array, mode: int) -> tuple[Array, ...]:
+        """Return each variable's codes along these lines: cells by categories."""
+        columns = [column[:, None] for column in codes]
+        columns[mode] = np.arange(self.shape[mode])[None]
+        return tuple(np.broadcast_arrays(*columns))
+
+    def lines_in_chunks(self, codes: Array, mode: int) -> Iterator[tuple[slice, Array]]:
+        """Yield a slice of the cells and their lines, until all are done."""
         step = max(1, _CHUNK_CELLS // max(self.shape[mode], 64))
         for start in range(0, codes.shape[1], step):
             part = slice(start, start + step)
             yield part, self.lines(codes[:, part], mode)
 
-    def block(self, ranges: list[Array]) -> Array:
-        """Return the fitted counts of all combinations of these codes."""
-        if self._factors is None:
-            return np.asarray(self._whole)[np.ix_(*ranges)]
+
+class _TableCounts(FittedCounts):
+    """Looks them up in a whole table."""
+
+    def __init__(self, solution: NewtonSolution) -> None:
+        super().__init__(solution)
+        self._solution = solution
+
+    def at(self, codes: Array) -> Array:
+        return self._solution.expected[tuple(codes)]
+
+    def lines(self, codes: Array, mode: int) -> Array:
+        return self._solution.expected[self.line_cells(codes, mode)]
+
+    def block(self, ranges: Sequence[Array]) -> Array:
+        return self._solution.expected[np.ix_(*ranges)]
+
+    def beside_counts(self) -> tuple[Array, Array, float]:
+        return self._solution.spec.counts, self._solution.expected, 0.0
+
+
+class _FactorCounts(FittedCounts):
+    """Computes them from factor matrices."""
+
+    def __init__(self, solution: FactorSolution) -> None:
+        super().__init__(solution)
+        self._solution = solution
+
+    def _from_logs(self, logs: Array, cells: tuple[Array, ...]) -> Array:
+        if self._model.offset is not None:
+            logs = logs + self._model.offset[cells]
+        counts = np.exp(logs)
+        if len(self._excluded):
+            counts[~self.is_observed(cells)] = 0
+        return np.asarray(counts)
+
+    def at(self, codes: Array) -> Array:
+        return self._from_logs(log_at(self._solution.factors, codes), tuple(codes))
+
+    def lines(self, codes: Array, mode: int) -> Array:
+        logs = log_along(self._solution.factors, codes, mode)
+        return self._from_logs(logs, self.line_cells(codes, mode))
+
+    def block(self, ranges: Sequence[Array]) -> Array:
+        # The variable with the most codes gives the fewest lines.
         mode = int(np.argmax([len(codes) for codes in ranges]))
-        heads = [codes[:1] if m == mode else codes for m, codes in enumerate(ranges)]
-        codes = np.stack(np.meshgrid(*heads, indexing="ij")).reshape(3, -1)
-        lines = np.vstack([x[:, ranges[mode]] for _, x in self._chunks(codes, mode)])
-        return np.moveaxis(
-            lines.reshape(*(len(heads[m]) for m in others(mode)), -1), 2, mode
-        )
+        heads = list(ranges)
+        heads[mode] = ranges[mode][:1]
+        codes = np.stack(np.meshgrid(*heads, indexing="ij")).reshape(len(heads), -1)
+        chunks = self.lines_in_chunks(codes, mode)
+        lines = np.vstack([chunk[:, ranges[mode]] for _, chunk in chunks])
+        sizes = [len(head) for other, head in enumerate(heads) if other != mode]
+        return np.moveaxis(lines.reshape(*sizes, -1), -1, mode)
 
-    def _all_lines(self, mode: int) -> Array:
-        return np.indices([1 if m == mode else self.shape[m] for m in TRIPLE]).reshape(
-            3, -1
-        )
+    def beside_counts(self) -> tuple[Array, Array, float]:
+        table = self._solution.spec.table
+        expected = self.at(table.codes)
+        rest = max(0.0, self._solution.total - float(expected.sum()))
+        return model_cells(table, self._model.excluded), expected, rest
 
-    def margin(self, summed: int) -> Array:
-        """Sum over one variable, which keeps an axis of length 1."""
-        mode = int(np.argmax(self.shape))  # the fewest lines
-        codes = self._all_lines(mode)
-        if summed == mode:
-            totals = np.concatenate(
-                [lines.sum(1) for _, lines in self._chunks(codes, mode)]
-            )
-            return totals.reshape([1 if m == mode else self.shape[m] for m in TRIPLE])
-        (kept,) = others(summed, mode)
-        sums = np.zeros((self.shape[kept], self.shape[mode]))
-        for part, lines in self._chunks(codes, mode):
-            place = codes[kept, part], np.arange(len(lines))
-            sums += (
-                sparse.coo_array((np.ones(len(lines)), place), (len(sums), len(lines)))
-                @ lines
-            )
-        return np.expand_dims(sums if kept < mode else sums.T, summed)
 
-    def conditional(self, codes: Array, mode: int) -> Array:
-        """Return one variable's probabilities, given each row's other two categories.
-
-        A category with a negative code is summed over. So are both, where the fit has
-        no count for the pair.
-        """
-        first, second = others(mode)
-        known = codes >= 0
-        counts = np.zeros((codes.shape[1], self.shape[mode]))
-        rows = np.flatnonzero(known[first] & known[second])
-        for part, lines in self._chunks(codes[:, rows], mode):
-            counts[rows[part]] = lines
-        for given, summed in ((first, second), (second, first)):
-            rows = known[given] & ~known[summed]
-            if rows.any():
-                margin = self.margin(summed).transpose(given, mode, summed)[..., 0]
-                counts[rows] = margin[codes[given, rows]]
-        rows = np.flatnonzero(counts.sum(axis=1) == 0)
-        if len(rows):
-            counts[rows] = self.margin(first).sum(others(mode))
-            rows = rows[known[first, rows] & known[second, rows]]
-            counts[rows] *= self.is_observed(self._line_cells(codes[:, rows], mode))
-        totals = counts.sum(axis=1, keepdims=True)
-        return np.where(totals > 0, divide(counts, totals), np.nan)
-
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw observations: first how many fall on each line, and then where."""
-        mode = int(np.argmax(self.shape))
-        totals = self.margin(mode).ravel()
-        drawn = rng.multinomial(size, totals / totals.sum())
-        codes, drawn = self._all_lines(mode)[:, drawn > 0], drawn[drawn > 0]
-        found = [np.empty((3, 0), dtype=int)]
-        for part, lines in self._chunks(codes, mode):
-            cells = rng.multinomial(
-                drawn[part], lines / lines.sum(axis=1, keepdims=True)
-            )
-            line, category = np.nonzero(cells)
-            own = codes[:, part][:, line]
-            own[mode] = category
-            found.append(np.repeat(own, cells[line, category], axis=1))
-        return rng.permutation(np.hstack(found), axis=1)
+def fitted_counts(solution: Solution) -> FittedCounts:
+    """Return the fitted counts of either solver's solution."""
+    if isinstance(solution, NewtonSolution):
+        return _TableCounts(solution)
+    assert isinstance(solution, FactorSolution)
+    return _FactorCounts(solution)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import TRIPLE, Array, as_list, others
-from skthreeway.association.interface import LogLinearEstimator, layer_counts, layer_of
+from skthreeway.association.interface import LogLinearEstimator, layer_block
 from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.correspondence.interface import geometry
@@ -18,7 +18,7 @@ def choose_layers(estimator: Any, layer: Any, categories: Any) -> tuple[int, Arr
     """Return the variable that makes the panels, and the codes of those to draw."""
     table = fit_of(estimator).table
     if isinstance(estimator, LogLinearEstimator) and layer is None:
-        layer = layer_of(estimator)
+        layer = fit_of(estimator).layer
     mode = int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
     axis = table.axes[mode]
     codes = np.arange(len(axis))
@@ -55,7 +55,9 @@ def cell_values(estimator: Any, mode: int, codes: Array) -> pd.DataFrame:
     table = fit_of(estimator).table
     ranges = [codes if m == mode else np.arange(table.shape[m]) for m in TRIPLE]
     if isinstance(estimator, LogLinearEstimator):
-        counts, expected = layer_counts(estimator, mode, codes)
+        counts, expected, _ = layer_block(
+            fit_of(estimator), "This picture", mode, codes
+        )
         variance = expected
     else:
         size = int(np.prod([len(own) for own in ranges]))

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from skthreeway._common import Array, check_choice
-from skthreeway.association.interface import LogLinearEstimator, layer_of
+from skthreeway.association.interface import LogLinearEstimator
 from skthreeway.base.interface import fit_of
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._axes import (
@@ -85,7 +85,7 @@ class LayerEffectsDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: LogLinearEstimator,
+        estimator: LogLinearEstimator[Any],
         *,
         reference: Any = None,
         resampling: ResamplingResult | None = None,
@@ -212,12 +212,13 @@ class LayerEffectsDisplay(Display):
 
 
 def _resampled_errors(
-    model: LogLinearEstimator, resampling: ResamplingResult, reference: Any
+    model: LogLinearEstimator[Any], resampling: ResamplingResult, reference: Any
 ) -> Array:
     """Return the strengths' standard errors; their ratios' by the delta method."""
     if reference is None:
         return np.asarray(resampling.standard_error.layer_effects)
-    axis = fit_of(model).table.axes[layer_of(model) or 0]
+    fit = fit_of(model)
+    axis = fit.table.axes[fit.layer]
     strengths = resampling.estimate.layer_effects.to_numpy()
     covariance = resampling.covariance("layer_effects").to_numpy()
     rows = np.arange(len(strengths))

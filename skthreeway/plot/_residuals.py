@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import check_integer, others
-from skthreeway.association.interface import (
-    LogLinearEstimator,
-    layer_residuals,
-)
+from skthreeway.association.interface import LogLinearEstimator, residuals
+from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.plot._cells import cell_values, choose_layers, residual_name
 from skthreeway.plot._checks import LOG_LINEAR, check_estimator
@@ -100,7 +98,7 @@ class ResidualDisplay(Heatmaps):
         check_estimator(estimator, cls, *LOG_LINEAR, ThreeWayCorrespondenceAnalysis)
         mode, codes = choose_layers(estimator, layer, categories)
         if isinstance(estimator, LogLinearEstimator):
-            cells = layer_residuals(estimator, kind, mode, codes)
+            cells = residuals(fit_of(estimator), kind, mode, codes)
             cells = cells.reorder_levels([mode, *others(mode)])
         elif kind == "pearson":
             found = cell_values(estimator, mode, codes)

@@ -1,0 +1,160 @@
+"""How the fits of this package are stored.
+
+In format 3 the record of either log-linear estimator is::
+
+    loglinear        the record that ``loglinear/_record.py`` describes
+    layer            the position of the layer variable, or None
+    remarks          a list of sentences
+    unidentified     a mask, by the name of each result that has one
+    options          for the preset alone:
+        model, centered, diagonal, symmetric, layer
+        ranks        a list with the "variables" and the "rank" of each two-way term
+        three_way    "full", or a list with a rank for each variable
+        shared, orthogonal    lists of positions of variables
+        fixed        a list with the "variable" and the "scores" that are known for it
+
+That of the classifier has ``factors``, ``n_iter``, ``converged`` and ``notes``.
+
+Format 2 had the entries of ``loglinear`` at its top level, with the remarks among the
+solver's notes, and keyed ``ranks``, ``fixed`` and ``factors`` by positions.
+``_format_1.py`` rewrites format 1 as format 2.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from skthreeway.association._fit import AssociationFit
+from skthreeway.association._format_1 import format_1_as_2, old_options
+from skthreeway.association._options import FULL, Options
+from skthreeway.association._preset_fit import PresetFit
+from skthreeway.association._terms_fit import TermsFit
+from skthreeway.loglinear import (
+    ClassFit,
+    loglinear_from_format_2,
+    read_factors,
+    read_loglinear,
+    write_factors,
+    write_loglinear,
+)
+from skthreeway.table.interface import CodedTable
+
+Record = dict[str, Any]
+
+
+def write_association(fit: AssociationFit) -> Record:
+    """Return the record that both log-linear estimators have."""
+    return {
+        "loglinear": write_loglinear(fit.loglinear),
+        "layer": fit.layer,
+        "remarks": list(fit.remarks),
+        "unidentified": dict(fit.unidentified),
+    }
+
+
+def _association_from_format_2(old: Record, params: Mapping[str, Any]) -> Record:
+    return {
+        "loglinear": loglinear_from_format_2(old, params),
+        "layer": old["layer"],
+        "remarks": [],
+        "unidentified": old["unidentified"],
+    }
+
+
+def read_terms_fit(
+    record: Record, table: CodedTable, version: int, params: Mapping[str, Any]
+) -> TermsFit:
+    """Return a stored fit; an older format takes its settings from ``params``."""
+    if version == 2:
+        record = _association_from_format_2(record, params)
+    return TermsFit(
+        loglinear=read_loglinear(record["loglinear"], table),
+        layer=record["layer"],
+        remarks=tuple(record["remarks"]),
+        unidentified=dict(record["unidentified"]),
+    )
+
+
+def _write_options(options: Options) -> Record:
+    three_way = options.three_way
+    if three_way != FULL:
+        three_way = [int(rank) for rank in three_way]
+    return {
+        "model": options.model,
+        "ranks": [
+            {"variables": list(pair), "rank": rank}
+            for pair, rank in options.ranks.items()
+        ],
+        "three_way": three_way,
+        "shared": list(options.shared),
+        "layer": options.layer,
+        "fixed": [
+            {"variable": mode, "scores": scores}
+            for mode, scores in options.fixed.items()
+        ],
+        "orthogonal": list(options.orthogonal),
+        "centered": options.centered,
+        "diagonal": options.diagonal,
+        "symmetric": options.symmetric,
+    }
+
+
+def _read_options(record: Record) -> Options:
+    three_way = record["three_way"]
+    return Options(
+        model=record["model"],
+        ranks={tuple(term["variables"]): term["rank"] for term in record["ranks"]},
+        three_way=FULL if three_way == FULL else tuple(three_way),
+        shared=tuple(record["shared"]),
+        layer=record["layer"],
+        fixed={known["variable"]: known["scores"] for known in record["fixed"]},
+        orthogonal=tuple(record["orthogonal"]),
+        centered=record["centered"],
+        diagonal=record["diagonal"],
+        symmetric=record["symmetric"],
+    )
+
+
+def write_preset_fit(fit: PresetFit) -> Record:
+    """Return the record of a preset's fit."""
+    return {**write_association(fit), "options": _write_options(fit.options)}
+
+
+def read_preset_fit(
+    record: Record, table: CodedTable, version: int, params: Mapping[str, Any]
+) -> PresetFit:
+    """Return a stored fit; an older format takes its settings from ``params``."""
+    if version == 1:
+        record = format_1_as_2(record, table)
+    if version <= 2:
+        options = _write_options(old_options(record["options"]))
+        record = {**_association_from_format_2(record, params), "options": options}
+    return PresetFit(
+        loglinear=read_loglinear(record["loglinear"], table),
+        layer=record["layer"],
+        remarks=tuple(record["remarks"]),
+        unidentified=dict(record["unidentified"]),
+        options=_read_options(record["options"]),
+    )
+
+
+def write_class_fit(fit: ClassFit) -> Record:
+    """Return the record of a classifier's fit."""
+    return {
+        "factors": write_factors(fit.factors),
+        "n_iter": int(fit.n_iter),
+        "converged": bool(fit.converged),
+        "notes": list(fit.notes),
+    }
+
+
+def read_class_fit(record: Record, table: CodedTable, version: int) -> ClassFit:
+    """Return a classifier's stored fit."""
+    if version == 2:
+        record = {**record, "factors": write_factors(record["factors"]), "notes": []}
+    return ClassFit(
+        table=table,
+        factors=read_factors(record["factors"]),
+        n_iter=record["n_iter"],
+        converged=record["converged"],
+        notes=tuple(record["notes"]),
+    )

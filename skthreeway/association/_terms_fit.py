@@ -1,0 +1,97 @@
+"""The fit of ``LogMultiplicativeModel``: a user's terms, fitted and then checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from skthreeway._common import TERMS, Array, warn
+from skthreeway.association._fit import AssociationFit, warn_of_search
+from skthreeway.association._stacking import stack, unstack
+from skthreeway.loglinear import (
+    Coefficients,
+    FitSettings,
+    LogLinearFit,
+    Values,
+    doubtful_diagonals,
+    find_layer,
+    fit_model,
+    idle_terms,
+    layer_strengths,
+    make_model,
+)
+from skthreeway.table.interface import CodedTable
+
+
+@dataclass(frozen=True, eq=False)
+class TermsFit(AssociationFit):
+    """A fit of any list of terms."""
+
+    def figures(self) -> dict[str, dict[Any, float]]:
+        """Return the coefficients too, if it is known which are identified."""
+        figures = super().figures()
+        if self.loglinear.has_information:
+            report = Coefficients(self.spec)
+            estimates = self.masked("coefficients", report(self.loglinear.values))
+            figures["coefficients"] = dict(zip(report.rows, estimates, strict=True))
+        return figures
+
+    def refit(self, table: CodedTable, afresh: bool = False) -> "TermsFit":
+        """Fit the same terms to other counts of the same categories, silently."""
+        old = self.loglinear
+        model, settings = replace(old.model, centred=None), old.settings.for_refit()
+        if afresh:
+            return _checked(fit_model(model, table, settings))
+        return replace(self, loglinear=fit_model(model, table, settings, old))
+
+
+def fit_terms(params: Mapping[str, Any], table: CodedTable) -> TermsFit:
+    """Fit the model of ``LogMultiplicativeModel``'s parameters, and warn of doubts."""
+    model = make_model(params["terms"], params, table)
+    loglinear = fit_model(model, table, FitSettings.of(params))
+    warn_of_search(loglinear)
+    fit = _checked(loglinear)
+    for remark in fit.remarks:
+        warn(remark)
+    return fit
+
+
+def _checked(fit: LogLinearFit) -> TermsFit:
+    """Find a fit's idle terms, its layers, and the results that are not identified.
+
+    All three are read from the information matrix, so a fit without one has none.
+    """
+    if not fit.has_information:
+        return TermsFit(fit, layer=None, remarks=(), unidentified={})
+    remarks = doubtful_diagonals(fit.spec)
+    for term in idle_terms(fit.spec, fit.n_parameters):
+        remarks.append(
+            f"The term {term!r} adds nothing: the main effects and the other terms "
+            "already fit all that it can. Leave it out."
+        )
+    layer = find_layer(fit.spec)
+    return TermsFit(fit, layer, tuple(remarks), _unidentified(fit, layer))
+
+
+def _unidentified(fit: LogLinearFit, layer: int | None) -> dict[str, Array]:
+    """Mark, by result, the numbers that depend on the start."""
+    spec = fit.spec
+    coefficients = Coefficients(spec)
+
+    def results(values: Values) -> Values:
+        found = {**values, "coefficients": coefficients(values)}
+        for term in TERMS:
+            found[f"interaction {term}"] = spec.interaction(values, term).ravel()
+        if layer is not None:
+            strengths = layer_strengths(spec, values, layer)
+            if strengths is not None:
+                found["layer_effects"] = strengths
+        return found
+
+    estimates = results(fit.values)
+
+    def report(values: Values) -> Array:
+        found = results(values)
+        return stack({name: found[name] for name in estimates})
+
+    masks = unstack(~fit.identified(report), estimates)
+    return {name: mask for name, mask in masks.items() if mask.any()}

@@ -1,0 +1,331 @@
+"""A log-linear fit, whichever solver found it."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skthreeway._common import Array, Modes, UnavailableError, warn
+from skthreeway.loglinear._align import align
+from skthreeway.loglinear._counts import FittedCounts, fitted_counts
+from skthreeway.loglinear._dispatch import solve, solve_from
+from skthreeway.loglinear._information import Information, Report
+from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._model import LEARNED, Model, model_cells
+from skthreeway.loglinear._options import SolverOptions
+from skthreeway.loglinear._refits import Refits, Reporter
+from skthreeway.loglinear._search import is_log_linear
+from skthreeway.loglinear._solution import FactorSolution, NewtonSolution, Solution
+from skthreeway.loglinear._specification import Specification, Values
+from skthreeway.loglinear.matrix_free._factors import ranks_of
+from skthreeway.stats import RaoScott
+from skthreeway.table.interface import CodedTable
+from skthreeway.tensor import use_backend
+from skthreeway.terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class FitSettings:
+    """The estimators' parameters of these names, as they were given."""
+
+    n_init: Any
+    max_iter: int
+    tol: float
+    backend: str
+    random_state: Any
+    verbose: int = 0
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any]) -> "FitSettings":
+        """Take them from an estimator's parameters."""
+        return cls(
+            n_init=params["n_init"],
+            max_iter=params["max_iter"],
+            tol=params["tol"],
+            backend=params["backend"],
+            random_state=params["random_state"],
+            verbose=params["verbose"],
+        )
+
+    def solver_options(self) -> SolverOptions:
+        """Check them, and return them as a solver takes them."""
+        return SolverOptions.of(
+            {
+                "n_init": self.n_init,
+                "max_iter": self.max_iter,
+                "tol": self.tol,
+                "random_state": self.random_state,
+                "verbose": self.verbose,
+            }
+        )
+
+    def for_refit(self) -> "FitSettings":
+        """Return settings that show no progress, and leave a generator as it is."""
+        return replace(self, verbose=0, random_state=deepcopy(self.random_state))
+
+
+@dataclass(frozen=True, eq=False)
+class LogLinearFit:
+    """A model fitted to a table: its estimates, fitted counts and their covariance.
+
+    Every fit gives the fitted counts of any cells. Standard errors and tests need the
+    information matrix, which a fit lacks for one of two reasons: its ranks were
+    learned, so that they would not hold; or the matrix is too large.
+    ``check_information`` tells the user which.
+    """
+
+    #: What a solver found. Only this package reads it.
+    solution: Solution
+    #: How it was searched for, and how a refit will be.
+    settings: FitSettings
+
+    # The model.
+
+    @property
+    def spec(self) -> Specification:
+        """The model's parts, laid over the table."""
+        return self.solution.spec
+
+    @property
+    def table(self) -> CodedTable:
+        """The table that was fitted."""
+        return self.spec.table
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether the ranks and their shrinkage were learned from the data."""
+        return bool(self.spec.model.alpha == LEARNED)
+
+    @property
+    def model(self) -> Model:
+        """The model that was asked for. If it is learned, its ranks are caps."""
+        if isinstance(self.solution, FactorSolution):
+            return replace(self.spec.model, terms=self.solution.terms)
+        return self.spec.model
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms that were asked for."""
+        return self.model.terms
+
+    def learned_ranks(self) -> dict[Modes, int]:
+        """Return the rank that each interaction kept; none if they were not learned."""
+        if self.is_learned and isinstance(self.solution, FactorSolution):
+            return ranks_of(self.solution.factors)
+        return {}
+
+    # The search.
+
+    @property
+    def converged(self) -> bool:
+        """Whether the best start reached a maximum."""
+        return bool(self.solution.converged)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user must be warned of, also if the fit converged."""
+        return self.solution.notes
+
+    @property
+    def n_iter(self) -> int:
+        """The steps of the best start."""
+        return int(self.solution.n_iter)
+
+    @property
+    def n_starts(self) -> int:
+        """The number of starts."""
+        return len(self.solution.objectives)
+
+    @property
+    def n_best_starts(self) -> int:
+        """The number of starts that reached the best value."""
+        return int(self.solution.hits)
+
+    @property
+    def loss(self) -> float | None:
+        """The penalised deviance per observation; None if it has only one minimum."""
+        if self.has_information and is_log_linear(self.spec):
+            return None
+        return float(self.solution.objectives[0]) / self.table.total
+
+    # The estimates.
+
+    @property
+    def values(self) -> Values:
+        """The normalised estimates, by the names in ``spec``."""
+        return dict(self.solution.values)
+
+    @cached_property
+    def fitted(self) -> FittedCounts:
+        """The fitted counts."""
+        return fitted_counts(self.solution)
+
+    @cached_property
+    def total(self) -> float:
+        """The observations in the cells that are not excluded."""
+        return float(model_cells(self.table, self.spec.model.excluded).sum())
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells in the model."""
+        return int(self.solution.n_cells)
+
+    @property
+    def n_forced_zeros(self) -> int:
+        """The cells that are not excluded, but that empty cells force to be 0."""
+        return self.fitted.n_observed - self.n_cells
+
+    @property
+    def has_df(self) -> bool:
+        """Whether the number of identified parameters is known."""
+        return self.solution.n_parameters is not None
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of identified parameters."""
+        if self.solution.n_parameters is None:
+            raise self._refusal("A count of parameters, df, p-value, AIC or BIC")
+        return int(self.solution.n_parameters)
+
+    @property
+    def df(self) -> int:
+        """The cells in the model, less the identified parameters."""
+        return self.n_cells - self.n_parameters
+
+    def aligned(self, like: "LogLinearFit", gap: float) -> "LogLinearFit":
+        """Return this fit with the signs and the order of another's dimensions."""
+        values = align(self.spec, self.values, like.values, gap)
+        return replace(self, solution=replace(self.solution, values=values))
+
+    # Their covariance.
+
+    @property
+    def has_information(self) -> bool:
+        """Whether there is an information matrix, for standard errors and tests."""
+        return isinstance(self.solution, NewtonSolution)
+
+    @property
+    def information_size(self) -> int:
+        """The number of rows of the information matrix."""
+        self.check_information("Its size")
+        return ParameterLayout(self.spec).size
+
+    def _refusal(self, what: str) -> UnavailableError:
+        if self.is_learned:
+            return UnavailableError(
+                f'{what} would not hold with alpha="auto": the estimates are shrunk, '
+                "and the ranks were chosen on the same data. Compare models by "
+                "held-out score, or fit given ranks with alpha=0."
+            )
+        return UnavailableError(
+            f"{what} needs the information matrix, and this model is too large "
+            "for one. Use inference.bootstrap, compare models by held-out score, "
+            "or pool rare categories with min_frequency=."
+        )
+
+    def check_inference(self, what: str) -> None:
+        """Raise if no test or interval, such as ``what``, holds for this fit."""
+        if self.is_learned:
+            raise self._refusal(what)
+
+    def check_information(self, what: str) -> None:
+        """Raise, with the reason, if there is no information matrix for ``what``."""
+        self._whole_solution(what)
+
+    def _whole_solution(self, what: str) -> NewtonSolution:
+        if not isinstance(self.solution, NewtonSolution):
+            raise self._refusal(what)
+        return self.solution
+
+    def _information(self, what: str) -> Information:
+        solution = self._whole_solution(what)
+        return Information(self.spec, solution.parameters, solution.values)
+
+    def identified(self, report: Report) -> Array:
+        """Tell which of some results the data determine."""
+        return self._information("A check of identification").identified(report)
+
+    def covariance_root(self, reporter: Reporter) -> Array:
+        """Return L, such that ``L L'`` is the covariance of some results.
+
+        It is model-based; or under a design linearised, or from its replicates.
+
+        Parameters
+        ----------
+        reporter : callable
+            Takes a specification, and returns the function that gives the results
+            from normalised values.
+
+        Returns
+        -------
+        ndarray of shape (n_results, n_directions)
+            NaN in the rows of the results that are not identified.
+        """
+        solution = self._whole_solution("A standard error")
+        information = self._information("A standard error")
+        if not self.converged:
+            warn("The fit reached no maximum, so its standard errors mean little.")
+        report, sample = reporter(self.spec), self.table.sample
+        if sample is None:
+            return information.covariance_root(report)
+        refits = Refits(self.spec, solution.parameters, solution.values, reporter)
+        if sample.replicates is not None:
+            root = refits.replicated()
+        else:
+            self._check_jacobian_size()
+            root = refits.linearised(self._jacobian(information, self.table.codes))
+        root[~information.identified(report)] = np.nan
+        return root
+
+    def jacobian(self, codes: Array) -> Array:
+        """Return the derivatives of some cells' log fitted counts.
+
+        The result has a row per cell, which is 0 for one outside the model, and a
+        column for each identified direction, scaled to unit information.
+        """
+        self.check_information("A design-based test or error")
+        self._check_jacobian_size()
+        return self._jacobian(self._information("A design-based test or error"), codes)
+
+    def _check_jacobian_size(self) -> None:
+        rows = self.spec.included.size
+        RaoScott(self.table).check_design_matrix(rows, self.n_parameters)
+
+    def _jacobian(self, information: Information, codes: Array) -> Array:
+        included, cells = self.spec.included, tuple(codes)
+        row = (np.cumsum(included) - 1).reshape(included.shape)
+        return np.where(included[cells][:, None], information.tangents()[row[cells]], 0)
+
+
+def fit_model(
+    model: Model,
+    table: CodedTable,
+    settings: FitSettings,
+    start: LogLinearFit | None = None,
+) -> LogLinearFit:
+    """Fit a model to a table by Poisson maximum likelihood.
+
+    Parameters
+    ----------
+    model : Model
+        The terms, with the excluded cells, the offset and the penalty.
+    table : CodedTable
+    settings : FitSettings
+    start : LogLinearFit, default=None
+        A fit of the same model to other counts of the same categories, to start from.
+
+    Returns
+    -------
+    LogLinearFit
+        Its ``notes`` are left for the caller to warn of.
+    """
+    options = settings.solver_options()
+    with use_backend(settings.backend):
+        if start is None:
+            solution = solve(model, table, options)
+        else:
+            solution = solve_from(start.solution, model, table, options)
+    return LogLinearFit(solution, settings)
