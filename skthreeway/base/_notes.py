@@ -95,14 +95,12 @@ def independence_notes(table: CodedTable) -> list[str]:
     return sparseness_notes(small, smallest, math.prod(table.shape), remedy)
 
 
-def distrust(
-    table: CodedTable, sparse: bool, *first: str | bool, last: str = ""
-) -> str:
+def distrust(table: CodedTable, sparse: bool, *first: str, last: str = "") -> str:
     """Say in a sentence what to distrust most; the notes have the details.
 
-    ``first`` are a method's gravest doubts, where they hold, and ``last`` its least.
+    ``first`` are a method's gravest doubts, and ``last`` its least.
     """
-    found = [doubt for doubt in first if doubt]
+    found = list(first)
     if reading_notes(table):
         found.append("how the input was read, which is in doubt")
     if table.sample is None and _weight_notes(table):
@@ -114,7 +112,7 @@ def distrust(
     elif last:
         found.append(last)
     if found:
-        return f"Distrust {'; and '.join(map(str, found[:2]))} (see the notes)."
+        return f"Distrust {'; and '.join(found[:2])} (see the notes)."
     if table.sample is not None:
         return "The tests follow the survey's design, and no check found a fault."
     return "No check found a fault, but the tests assume a simple random sample."

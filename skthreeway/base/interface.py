@@ -13,7 +13,6 @@ from skthreeway.base._access import (
     table_for,
     units_for,
 )
-from skthreeway.base._bridge import StateEstimator, StateFit, StateHolder, StatePath
 from skthreeway.base._docs import with_shared_docs
 from skthreeway.base._estimator import ThreeWayEstimator, check_resamples
 from skthreeway.base._fit import Fit, labelled_coordinates
@@ -34,10 +33,6 @@ __all__ = [
     "FitHolder",
     "Fold",
     "RankPath",
-    "StateEstimator",
-    "StateFit",
-    "StateHolder",
-    "StatePath",
     "StorableFrame",
     "Summary",
     "ThreeWayEstimator",
