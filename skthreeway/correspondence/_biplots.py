@@ -55,7 +55,7 @@ def interactive_biplot(
     """Decompose the model with a row per pair, and a column per reference category."""
     first, second = others(reference)
     bases, triangles = zip(*map(_orthonormal, factors, weights), strict=True)
-    small = expand(core, list(triangles))
+    small = expand(core, triangles)
     u, values, vt = np.linalg.svd(unfold(small, reference), full_matrices=False)
     columns = bases[reference] @ u
     signs = column_signs(columns * np.sqrt(weights[reference])[:, None])

@@ -1,5 +1,7 @@
 """The generalised singular value decomposition, and the rule that fixes signs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skthreeway._common import Array
@@ -45,7 +47,7 @@ def multiply(core: Array, matrix: Array, mode: int) -> Array:
     return matrix @ core if mode == 1 else core @ matrix.T
 
 
-def expand(core: Array, factors: list[Array]) -> Array:
+def expand(core: Array, factors: Sequence[Array]) -> Array:
     """Multiply every mode of an array by its matrix."""
     for mode, factor in enumerate(factors):
         core = multiply(core, factor, mode)
