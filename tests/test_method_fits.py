@@ -127,8 +127,8 @@ def test_a_rank_path_holds_no_estimator(kind):
 
 def test_a_subclass_may_hide_parameters():
     class Shrunken(Analysis):
-        def __init__(self, P=2):
-            super().__init__(P, alpha=7.0)
+        def __init__(self, P=2, Q=2, R=2):
+            super().__init__(P, Q, R, alpha=7.0)
 
     assert fit_of(Shrunken().fit(COUNTS)).options.alpha == 7
     search = select_ranks(Shrunken(), COUNTS, n_splits=2)
