@@ -17,11 +17,12 @@ from skthreeway.base.interface import fit_of
 from skthreeway.inference import bootstrap
 from skthreeway.loglinear import _dispatch, _newton
 from skthreeway.loglinear.matrix_free import _blocks
-from skthreeway.loglinear.matrix_free._factors import MAINS, flatten, unflatten
+from skthreeway.loglinear.matrix_free._factors import flatten, unflatten
 from skthreeway.loglinear.matrix_free._pairs import PairSums
 from skthreeway.table.interface import unwrap
 from tests.helpers import planted_trilinear, random_counts
 
+MAINS = ((0,), (1,), (2,))
 COUNTS = planted_trilinear(0, (9, 7, 6), 50_000, (2, 1, 1, 2))
 
 

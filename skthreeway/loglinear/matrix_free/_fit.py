@@ -143,7 +143,7 @@ def fit_matrix_free(
     model = replace(model, centred=())
     spec = compile_large(model, table)
     values = normalise(spec, _values(spec, factors))
-    objectives = np.sort([2 * run.objective for run in runs])
+    objectives = np.sort([run.objective for run in runs])
     countable = not learned and form.is_countable(table.shape)
     return FactorSolution(
         spec=spec,

@@ -14,7 +14,6 @@ from skthreeway._common import TRIPLE, Array, Modes
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear.matrix_free._factors import (
     Factors,
-    Sums,
     centre_pairs,
     each,
     flatten,
@@ -23,6 +22,7 @@ from skthreeway.loglinear.matrix_free._factors import (
 from skthreeway.loglinear.matrix_free._form import Form
 from skthreeway.loglinear.matrix_free._lbfgs import Descent
 from skthreeway.loglinear.matrix_free._rounds import Rounds, Run
+from skthreeway.loglinear.matrix_free._sums import Sums
 
 #: The score statistic that counts as zero: a thousandth of a standard error.
 LEAST_SCORE = 1e-3
@@ -133,7 +133,7 @@ def fit_at_ranks(
             break
     return Run(
         factors,
-        descent.point.value + extra,
+        2 * (descent.point.value + extra),
         rounds.count,
         converged and not diverged,
         diverged,

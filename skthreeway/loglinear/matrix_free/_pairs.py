@@ -2,107 +2,204 @@
 
 The term of the two predictors cancels, so only the pairs that occur are visited. With
 n a pair's counts and p its softmax probabilities, the objective is ``-sum(n log p)``,
-and the fitted counts are ``m = sum(n) p``.
+and the fitted counts are ``m = sum(n) p``. Below, D is the number of dimensions of
+all terms together.
 """
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorly as tl
 from scipy import sparse
+from scipy.special import softmax
 
-from skthreeway._common import TRIPLE, Array, Modes, group_rows
+from skthreeway._common import Array, Modes, group_rows
 from skthreeway.loglinear.matrix_free._factors import Factors
 from skthreeway.tensor import compiled, from_backend, to_backend
 
 _BLOCK_CELLS = 2**16
 
 
+class _Block(NamedTuple):
+    """Some of the pairs that occur."""
+
+    #: Their categories, of shape (2, pairs).
+    pairs: Array
+    #: Their counts: sparse, of shape (classes, pairs).
+    counts: Any
+    #: For each predictor, the sparse matrix of shape (categories, pairs) that adds
+    #: the pairs' rows up by category.
+    adders: list[Any]
+
+
 @compiled
-def _pair_sums(
-    rows: Any, classes: Any, against: Any, counts: Any, *, residual: bool
-) -> Any:
-    """Return a block's objective, and its sums of m - n, or of m, by pair and class."""
+def _pair_sums(rows: Any, classes: Any, counts: Any, weights: Any) -> Any:
+    """Sum one block's m - n against its scores, or its m against some weights.
+
+    Parameters
+    ----------
+    rows : tensor of shape (D, pairs)
+        The products of the two predictors' scores.
+    classes : tensor of shape (classes, D)
+        The classes' scores.
+    counts : tensor of shape (classes, pairs)
+        The observed counts.
+    weights : two tensors, or None
+        Weights like ``rows`` and ``classes``, with any D.
+
+    Returns
+    -------
+    tuple of tensors
+        The objective, and the sums of shapes (D, pairs) and (classes, D).
+    """
     logits = classes @ rows
-    logits -= tl.max(logits, axis=0)
+    logits -= tl.max(logits, axis=0)  # so that exp cannot overflow
     odds, totals = tl.exp(logits), tl.sum(counts, axis=0)
     sums = tl.sum(odds, axis=0)
     value = tl.sum(totals * tl.log(sums)) - tl.sum(counts * logits)
-    fitted = odds * (totals / sums)
-    rows, classes = (rows, classes) if residual else against
-    fitted = fitted - counts if residual else fitted
-    return value, tl.transpose(classes) @ fitted, fitted @ tl.transpose(rows)
+    summed = odds * (totals / sums)
+    if weights is None:
+        summed = summed - counts
+    else:
+        rows, classes = weights
+    return value, classes.T @ summed, summed @ rows.T
+
+
+def _predictors(columns: list[Array], pairs: Array) -> tuple[Array, Array]:
+    """Return each predictor's scores at some pairs, of shape (pairs, D).
+
+    Parameters
+    ----------
+    columns : list of ndarray of shape (categories, D)
+        Each variable's scores.
+    pairs : ndarray of shape (2, pairs)
+        The pairs' categories.
+    """
+    return columns[0].take(pairs[0], axis=0), columns[1].take(pairs[1], axis=0)
 
 
 class PairSums:
-    """The sums over the pairs that occur, as ``BlockSums`` has them over all cells."""
+    """The ``Sums`` over the pairs that occur. A line is one pair's classes.
+
+    Parameters
+    ----------
+    codes : ndarray of shape (3, non-empty cells)
+        The cells' categories: the two predictors', and the class.
+    counts : ndarray of shape (non-empty cells,)
+        Their counts.
+    shape : tuple of int
+        The numbers of categories.
+    """
 
     dtype = np.float64
+    line_modes: Modes = (0, 1, 2)
 
     def __init__(self, codes: Array, counts: Array, shape: Modes) -> None:
-        pairs, pair = group_rows(list(codes[:2]), shape[:2])
-        self.shape, self.total = shape, float(counts.sum())
-        self.size = pairs.shape[1] * shape[2]
-        table = sparse.csc_array((counts, (codes[2], pair)), (shape[2], pairs.shape[1]))
+        self._pairs, pair = group_rows(list(codes[:2]), shape[:2])
+        n_pairs = self._pairs.shape[1]
+        self.shape, self.size = shape, n_pairs * shape[2]
+        self.codes, self.counts, self.total = codes, counts, float(counts.sum())
+        table = sparse.csc_array((counts, (codes[2], pair)), (shape[2], n_pairs))
         step = max(1, _BLOCK_CELLS // max(shape[2], 16))
         self._blocks = []
-        for start in range(0, pairs.shape[1], step):
-            own, block = pairs[:, start : start + step], table[:, start : start + step]
-            spread = (np.ones(own.shape[1]), np.arange(own.shape[1] + 1))
-            # These add the pairs' rows up by category.
+        for start in range(0, n_pairs, step):
+            pairs = self._pairs[:, start : start + step]
+            width = pairs.shape[1]
+            ones, starts = np.ones(width), np.arange(width + 1)
             adders = [
-                sparse.csc_array(
-                    (spread[0], own[m], spread[1]), (shape[m], own.shape[1])
-                )
-                for m in (0, 1)
+                sparse.csc_array((ones, pairs[mode], starts), (shape[mode], width))
+                for mode in (0, 1)
             ]
-            self._blocks.append((own, block, adders))
+            self._blocks.append(_Block(pairs, table[:, start : start + step], adders))
 
     def work(self, columns: int) -> float:
-        """Estimate the nanoseconds that one core takes for a pass."""
-        return (
-            self.size * (8 + 0.2 * columns) + 15 * columns * self.size / self.shape[2]
-        )
+        """Estimate the nanoseconds that one core takes for a pass.
+
+        Parameters
+        ----------
+        columns : int
+            The number of dimensions of all interactions.
+        """
+        return self.size * (8 + 0.2 * columns) + 15 * columns * self._pairs.shape[1]
 
     def _columns(self, factors: Factors) -> list[Array]:
-        """Put all terms side by side, with ones for a variable that a term lacks."""
-        return [
-            np.hstack(
-                [
-                    xs[term.index(m)]
-                    if m in term
-                    else np.ones((self.shape[m], xs[0].shape[1]))
-                    for term, xs in factors.items()
-                ]
-            )
-            for m in TRIPLE
-        ]
+        """Put all terms side by side: a matrix (categories, D) for each variable.
+
+        Parameters
+        ----------
+        factors : Factors
+            The terms. A variable that one lacks gets ones.
+        """
+        columns = []
+        for mode, size in enumerate(self.shape):
+            parts = []
+            for term, matrices in factors.items():
+                if mode in term:
+                    parts.append(matrices[term.index(mode)])
+                else:
+                    parts.append(np.ones((size, matrices[0].shape[1])))
+            columns.append(np.concatenate(parts, axis=1))
+        return columns
 
     def sums(self, factors: Factors, weights: Factors | None) -> tuple[float, Factors]:
-        """Return the objective and its gradient; or, with weights, the sums of m."""
-        columns, against = self._columns(factors), self._columns(weights or factors)
+        """Return the objective and its gradient; or, with weights, the sums of m.
+
+        Parameters
+        ----------
+        factors, weights
+            As in ``Sums.sums``.
+        """
+        columns = self._columns(factors)
+        against = columns if weights is None else self._columns(weights)
         value, totals = 0.0, [np.zeros_like(matrix) for matrix in against]
-        for pairs, counts, adders in self._blocks:
-            first, second = (against[m].take(pairs[m], axis=0) for m in (0, 1))
-            rows = weighted = first * second
-            if weights:
-                rows = columns[0].take(pairs[0], axis=0) * columns[1].take(
-                    pairs[1], axis=0
-                )
+        for block in self._blocks:
+            first, second = _predictors(columns, block.pairs)
+            rows, block_weights = first * second, None
+            if weights is not None:
+                first, second = _predictors(against, block.pairs)
+                block_weights = to_backend((first * second).T), to_backend(against[2])
             found = _pair_sums(
                 to_backend(rows.T),
                 to_backend(columns[2]),
-                weights and [to_backend(weighted.T), to_backend(against[2])],
-                to_backend(counts.toarray(order="C")),
-                residual=weights is None,
+                to_backend(block.counts.toarray(order="C")),
+                block_weights,
             )
             part, by_pair, by_class = map(from_backend, found)
             value += float(part)
-            totals[0] += adders[0] @ (second * by_pair.T)
-            totals[1] += adders[1] @ (first * by_pair.T)
+            totals[0] += block.adders[0] @ (second * by_pair.T)
+            totals[1] += block.adders[1] @ (first * by_pair.T)
             totals[2] += by_class
+        # Take the terms apart again.
         result, start = {}, 0
         for term, matrices in (weights or factors).items():
             stop = start + matrices[0].shape[1]
-            result[term], start = [totals[m][:, start:stop] for m in term], stop
+            result[term] = [totals[mode][:, start:stop] for mode in term]
+            start = stop
         return value, result
+
+    def lines(self, factors: Factors) -> Iterator[tuple[Array, Array]]:
+        """Yield each block's fitted and observed counts, of shape (1, classes, pairs).
+
+        Parameters
+        ----------
+        factors : Factors
+            The model's parameters.
+        """
+        columns = self._columns(factors)
+        for block in self._blocks:
+            first, second = _predictors(columns, block.pairs)
+            shares = softmax(columns[2] @ (first * second).T, axis=0)
+            counts = block.counts.toarray(order="C").astype(float, copy=False)
+            yield (shares * counts.sum(axis=0))[None], counts[None]
+
+    def by_line(self, blocks: list[Array]) -> Any:
+        """Arrange a number for each pair as a sparse matrix of the two predictors.
+
+        Parameters
+        ----------
+        blocks : list of ndarray of shape (1, pairs)
+            The numbers for each block.
+        """
+        values = np.concatenate(blocks, axis=1)[0]
+        return sparse.csr_array((values, tuple(self._pairs)), self.shape[:2])

@@ -13,7 +13,7 @@ class Run(NamedTuple):
     """Where one start ended."""
 
     factors: Factors
-    #: Lower is better, among the starts of one model.
+    #: On the scale of a deviance. Lower is better, among the starts of one model.
     objective: float
     rounds: int
     converged: bool

@@ -1,0 +1,69 @@
+"""What the solver asks of a likelihood. n are the counts, and m the fitted counts."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+from skthreeway._common import Array, Modes
+from skthreeway.loglinear.matrix_free._factors import Factors
+
+
+class Sums(Protocol):
+    """A likelihood's sums over the cells that it visits.
+
+    A *line* is all the cells of one variable, at given categories of the others.
+    """
+
+    #: The type in which a pass computes.
+    dtype: Any
+    shape: Modes
+    #: The number of cells in a pass, and the sum of the counts.
+    size: int
+    total: float
+    #: The non-empty cells: their categories, of shape (variables, cells), and counts.
+    codes: Array
+    counts: Array
+    #: The variables of the rows and columns of ``by_line``, and that along a line.
+    line_modes: Modes
+
+    def sums(self, factors: Factors, weights: Factors | None) -> tuple[float, Factors]:
+        """Pass over the cells once.
+
+        Parameters
+        ----------
+        factors : Factors
+            The model's parameters.
+        weights : Factors or None
+            Matrices for the same terms, with any number of columns.
+
+        Returns
+        -------
+        objective : float
+            Minus the log-likelihood, but for a constant. Only without ``weights``.
+        sums : Factors
+            Without ``weights``, the objective's gradient. With them, for each column
+            and category, the sum over its cells of m times the weights of the term's
+            other variables.
+        """
+
+    def lines(self, factors: Factors) -> Iterator[tuple[Array, Array]]:
+        """Yield the fitted and the observed counts, a block of lines at a time.
+
+        Parameters
+        ----------
+        factors : Factors
+            The model's parameters.
+
+        Yields
+        ------
+        fitted, counts : ndarray of shape (rows, cells of a line, columns)
+            Both are 0 in an excluded cell. The caller may overwrite them.
+        """
+
+    def by_line(self, blocks: list[Array]) -> Any:
+        """Arrange a number for each line as a matrix, dense or sparse.
+
+        Parameters
+        ----------
+        blocks : list of ndarray of shape (rows, columns)
+            The numbers for each block of ``lines``.
+        """
