@@ -372,7 +372,8 @@ def _panel_size(
         names = style.names(own[0].frame.index[own[0].leading(count or None)])
         if name in planes:
             side = float(np.clip(3 + 0.018 * sum(map(len, names)) ** 0.85, 3.9, 5.6))
-            sizes.append((max(side, 5 * (len(sets) == 1)), side + 0.3))
+            width = max(side, 5) if len(sets) == 1 else side
+            sizes.append((width, side + 0.3))
         else:
             sizes.append((max(3.9, 2.8 + names_width(names)), rows_height(own, count)))
     return max(size[0] for size in sizes), max(size[1] for size in sizes)

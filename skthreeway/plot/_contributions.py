@@ -198,7 +198,7 @@ class ContributionDisplay(Display):
                 panel.axvline(1 / count, color=grey(), linestyle="--", linewidth=0.8)
             panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
             panel.locator_params("x", nbins=4, steps=[1, 2, 5, 10])
-            note = f", top {len(frame)} of {count}" * (len(frame) < count)
+            note = f", top {len(frame)} of {count}" if len(frame) < count else ""
             describe(
                 panel, _NAMES[self.kind] + note, "", (self.titles or {}).get(name, name)
             )

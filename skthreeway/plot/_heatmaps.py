@@ -75,7 +75,7 @@ class Heatmaps(Display):
         size = np.clip(np.array(values.shape[:0:-1]) * (0.45, 0.3) + 1.1, 2.7, 4.2)
         size *= 0.8 if len(values) > 4 else 1
         named = np.array(values.shape[:0:-1])  # up to 30 have room for all their names
-        size = np.maximum(size, (0.16 * named + 1.1) * (named <= 30))
+        size = np.maximum(size, np.where(named <= 30, 0.16 * named + 1.1, 0))
         # Long names take room of their own, beside and below.
         longest = np.array([names_width(style.names(level)) for level in labels[1:]])
         size += np.maximum(longest - 0.4, 0)

@@ -271,8 +271,10 @@ def _holds_for(component: pd.Series, weights: Array) -> str | None:
         return None
 
     def leading(sizes: pd.Series) -> str:
-        names = shortened(sizes.nlargest(2).index, 28)
-        return ", ".join(names) + f" and {len(sizes) - 2} more" * (len(sizes) > 2)
+        names = ", ".join(shortened(sizes.nlargest(2).index, 28))
+        if len(sizes) > 2:
+            return f"{names} and {len(sizes) - 2} more"
+        return names
 
     against = "Markers that point the same way avoid each other in "
     against += leading(-parts[parts < 0])

@@ -144,7 +144,9 @@ class Plane:
                 )
                 owners.append((number, i))
         markers = np.vstack([_at_the_edge(p.values, limits)[0] for p in self.sets])
-        facts = [f"{beyond} beyond the edge, drawn hollow"] * bool(beyond)
+        facts = []
+        if beyond:
+            facts.append(f"{beyond} beyond the edge, drawn hollow")
         note = self._note(ax, facts) if facts else None
         for _ in range(2):
             placed = place_labels(
@@ -157,8 +159,9 @@ class Plane:
             note = self._note(ax, [f"No room for {len(labels)} labels"])
         if note is not None:
             lost = placed.count(None)
-            more = [f"no room for {lost} label{'s' * (lost > 1)}"] * bool(lost)
-            note.set_text("; ".join(facts + more))
+            if lost:
+                facts.append(f"no room for {lost} {'label' if lost == 1 else 'labels'}")
+            note.set_text("; ".join(facts))
         shown = [owner for owner, text in zip(owners, placed, strict=True) if text]
         frames = (
             points.tidy([i for own, i in shown if own == number])
@@ -168,7 +171,7 @@ class Plane:
 
     def _note(self, ax: Any, facts: list[str]) -> Any:
         """Write in the lower left corner, with room for a count of lost labels."""
-        room = "; no room for 00 labels" * (self.view is not None)
+        room = "" if self.view is None else "; no room for 00 labels"
         text = ax.annotate(
             facts[0] + room,
             (0, 0),

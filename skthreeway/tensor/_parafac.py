@@ -65,7 +65,9 @@ def parafac(
 
     sweep = _sweep(residuals, orthogonal, rank)
     factors, n_iter, converged = search(sweep, residuals, starts, settings)
-    inner = np.einsum("sss->s", residuals.core(factors)) * (residuals.inertia > 0)
+    inner = np.einsum("sss->s", residuals.core(factors))
+    if residuals.inertia == 0:  # all that is left is rounding error
+        inner = np.zeros_like(inner)
     weights = np.linalg.lstsq(congruence(factors), inner, rcond=1e-14)[0]
     # Terms that cancel this fully diverge, too slowly for the test to see it.
     converged &= worst_congruence(factors, weights)[0] > -0.999
@@ -173,7 +175,8 @@ def worst_congruence(
     factors: Sequence[Array], weights: Array
 ) -> tuple[float, tuple[int, int]]:
     """Return the lowest cosine between two weighted terms, and which they are."""
-    signs = np.sign(weights) * (np.abs(weights) > 1e-6 * np.abs(weights).max())
+    is_real = np.abs(weights) > 1e-6 * np.abs(weights).max()
+    signs = np.where(is_real, np.sign(weights), 0.0)
     cosines = congruence(factors) * np.outer(signs, signs)
     first, second = sorted(np.unravel_index(np.argmin(cosines), cosines.shape))
     return float(cosines[first, second]), (int(first), int(second))

@@ -60,7 +60,9 @@ def tucker(
     factors = [
         _after(fixed[m], factors[m][None, :, ranks[m] - free[m] :])[0] for m in range(3)
     ]
-    core = residuals.core(factors) * (residuals.inertia > 0)
+    core = residuals.core(factors)
+    if residuals.inertia == 0:  # all that is left is rounding error
+        core = np.zeros_like(core)
     if mask is not None:
         core = core * mask
     for mode, rotation in enumerate(_principal_axes(core, free, mask is not None)):
