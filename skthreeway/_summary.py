@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skthreeway._common import PICKLE_FORMAT, check_pickle_format
+from skthreeway._portable import Record, decode, encode
+
 #: The columns of a printed report; and the most of a row's label, or of one cell.
 _WIDTH, _LABEL_WIDTH, _CELL_WIDTH = 88, 30, 26
 
@@ -50,6 +53,16 @@ class Summary:
     ) -> None:
         self.title, self.facts, self.lead = title, dict(facts), list(lead)
         self.tables, self.notes = dict(tables), list(notes)
+
+    def __getstate__(self) -> Record:
+        return {"format": PICKLE_FORMAT, "attributes": encode(dict(vars(self)))}
+
+    def __setstate__(self, state: Record) -> None:
+        if "format" in state:
+            check_pickle_format(state["format"])
+            vars(self).update(decode(state["attributes"]))
+        else:  # formats 1 and 2 were the attributes alone, which are all public
+            vars(self).update(state)
 
     def __repr__(self) -> str:
         lines = [self.title, "=" * len(self.title)]

@@ -37,7 +37,7 @@ PUBLIC_CLASSES = [
     item
     for package in map(
         importlib.import_module,
-        ["skthreeway", "skthreeway.terms", "skthreeway.inference"],
+        ["skthreeway", "skthreeway.base", "skthreeway.terms", "skthreeway.inference"],
     )
     for item in (getattr(package, name) for name in package.__all__)
     if isinstance(item, type)
@@ -132,6 +132,15 @@ def test_a_search_with_its_screened_models(store, education):
     pd.testing.assert_frame_equal(again.screen_results_, expected)
     assert again.best_params_ == search.best_params_
     assert type(again.screen_results_.head()) is pd.DataFrame
+
+
+@pytest.mark.parametrize("store", [through_skops, through_pickle])
+def test_a_summary(store, education):
+    summary = LogTrilinearAssociation(n_init=1).fit(education).summary()
+    again = store(summary)
+    assert again.to_html() == summary.to_html()
+    for caption, table in summary.tables.items():
+        pd.testing.assert_frame_equal(again.tables[caption], table)
 
 
 def test_released_resamples():

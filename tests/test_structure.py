@@ -197,6 +197,7 @@ def stored_objects(education):
     yield as_table(education), "format"
     yield freeze_more.DESIGN, "format"
     yield SCORES, "format"
+    yield as_table(education).summary(), "format"
     yield bootstrap(ThreeWayCorrespondenceAnalysis(), education, 2), "format"
 
 
