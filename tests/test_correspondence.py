@@ -98,7 +98,7 @@ def test_flights(flight_rows):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The maximum likelihood estimate does not exist")
+@pytest.mark.filterwarnings("ignore:.*maximum likelihood estimate.* does not exist")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_all_three_take_the_flight_rows(estimator, flight_rows):
     model = estimator(variables=["carrier", "dest", "month"])
