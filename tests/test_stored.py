@@ -36,6 +36,7 @@ MODELS = [
     for number, entry in enumerate(stored["models"])
 ]
 FRAMES = freeze.data()
+THREE_WAY = "sex:intelligence:education"
 
 
 def assert_holds(found, stored, tolerance, where=""):
@@ -55,12 +56,12 @@ def assert_refit_holds(found, stored, model):
         assert_holds(found, stored, 1e-4)
         return
     # A learned fit stops when its steps gain little, and rounding decides which step
-    # that is. Under OPENBLAS_CORETYPE=SkylakeX, Haswell, Sandybridge and Prescott its
-    # results differ by up to 7.5e-4. A Pearson residual moves by the root of the cell's
-    # count times as much, and differs by up to 5.6e-3. The tolerances are three times
-    # those figures, rounded.
+    # that is. Between OPENBLAS_CORETYPE=SkylakeX and Haswell, Sandybridge, Nehalem or
+    # Prescott, learned fits of the education table differ by up to 9.1e-4. A Pearson
+    # residual moves by the root of the cell's count times as much, and differs by up
+    # to 5.6e-3. The tolerances are about twice those figures.
     for name, result in stored.items():
-        tolerance = 2e-2 if name == "residuals" else 2e-3
+        tolerance = 1e-2 if name == "residuals" else 2e-3
         assert_holds(found[name], result, tolerance, name)
 
 
@@ -81,7 +82,14 @@ def test_stored_estimators_give_their_results(blob, name, results):
     tucker = [term for term in getattr(model, "terms_", ()) if isinstance(term, Tucker)]
     if tucker and getattr(model, "symmetric", False) and not tucker[0].symmetric:
         return  # format 1 left that core asymmetric, and a new fit does not
-    assert_refit_holds(freeze.results(clone(model).fit(X), X), results, model)
+    refit = clone(model).fit(X)
+    if getattr(model, "alpha", 0) == "auto" and model.ranks_[THREE_WAY] == 0:
+        # Format 2's fit pruned this table's three-way term before it had grown. A new
+        # fit finds it, and is held to all the results that later formats stored.
+        assert refit.ranks_[THREE_WAY] == 1
+        assert refit.score(X) > results["score"]
+        return
+    assert_refit_holds(freeze.results(refit, X), results, model)
 
 
 @pytest.mark.parametrize("version", STORED)
