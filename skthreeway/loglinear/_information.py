@@ -1,6 +1,7 @@
 """What the Jacobian tells: degrees of freedom and standard errors."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,12 +14,17 @@ from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear._starts import random_values
-from skthreeway.loglinear._system import NewtonSystem
+from skthreeway.loglinear._system import NULL, NewtonSystem
 
 #: The most parameters whose covariance is formed.
 COVARIANCE_LIMIT = 5000
 
+# An empty cell whose fitted count is below this share of N has run to zero.
 _VANISHED = 1e-10
+# A result moves along a direction if its slope is above this, in the result's unit.
+_MOVES = 1e-5
+# The largest change of a parameter, in a numerical derivative.
+_STEP = 1e-6
 # Quasi-standard errors may miss a difference's error by this factor; by less if one is
 # 0, as the best solution is then negative.
 _WORST, _WORST_AT_ZERO = 1.5, 1.1
@@ -55,100 +61,209 @@ class Information:
     With I that information and G the derivatives of some results, their covariance
     is ``G I^- G'``. A result is identified if its row of G is zero along the null
     space of I. The weights of the normalisation are taken as known.
+
+    Parameters
+    ----------
+    spec : Specification
+    parameters : dict of ndarray
+        The estimate, as the solver holds it.
+    values : dict of ndarray
+        The same point normalised. The results take their signs and order from it.
+    zeros : ndarray of bool in the table's shape, default=None
+        Cells that are known to run to zero, however far they have come.
     """
 
-    def __init__(self, spec: Specification, parameters: Values, values: Values) -> None:
-        self._spec, self._values, self._layout = spec, values, ParameterLayout(spec)
-        spec.table.check_size(
+    def __init__(
+        self,
+        spec: Specification,
+        parameters: Values,
+        values: Values,
+        zeros: Array | None = None,
+    ) -> None:
+        self._spec, self._values = spec, values
+        self._layout = ParameterLayout(spec)
+        self._likelihood = Likelihood(self._layout)
+        self._x = self._layout.pack(_without_rounding_in_cores(spec, parameters))
+
+        # A count that has run to zero determines nothing, however its row is scaled.
+        fitted = self._likelihood.fitted(self._x)
+        empty = self._likelihood.predictor.counts == 0
+        vanished = empty & (fitted < _VANISHED * self._likelihood.total)
+        if zeros is not None:
+            vanished |= zeros[spec.included]
+        self._weights = np.where(vanished, 0.0, fitted)
+
+    def _system(self) -> NewtonSystem:
+        return self._likelihood.system(self._x, self._weights, penalised=True)
+
+    @cached_property
+    def _informed(self) -> Array:
+        """A root of ``I^-``, of shape (n_parameters, n_identified)."""
+        self._spec.table.check_size(
             self._layout.size**2,
             "The covariance",
             "Lower P, Q or R",
             COVARIANCE_LIMIT**2,
         )
-        # Scores whose slice of a core is only rounding have no information at all.
-        # Scaled to unit information, they would swamp every other direction.
-        parameters = dict(parameters)
-        for name in (product.name for product in spec.products if product.tucker):
-            size = np.abs(parameters[name])
-            parameters[name] = parameters[name] * (size > 1e-12 * size.max())
-        likelihood, self._x = Likelihood(self._layout), self._layout.pack(parameters)
-        fitted = likelihood.fitted(self._x)
-        # A count that has run to zero determines nothing, however its row is scaled.
-        fitted[
-            (likelihood.predictor.counts == 0) & (fitted < _VANISHED * likelihood.total)
-        ] = 0
-        system = likelihood.system(self._x, fitted, penalised=True)
-        self._informed, self._free = system.directions()
-        self._predictor = likelihood.predictor
+        informed, _ = self._system().directions()
+        return informed
+
+    @cached_property
+    def _uninformed(self) -> Array:
+        """Three random directions in the null space of I, a column each.
+
+        Whatever moves along any null direction moves along these. They come from
+        inverse iteration: ``d (I + d)^-1`` keeps a vector's part in the null space,
+        and shrinks that with an eigenvalue e by ``d / (e + d)``. This needs no matrix
+        with a row for each parameter of a large linear term.
+        """
+        system, damping = self._system(), NULL / 10
+        while system.solve(damping) is None:  # rounding left an eigenvalue below -d
+            damping *= 10
+        rng, columns = np.random.default_rng(0), []
+        for _ in range(3):
+            vector = rng.normal(size=self._layout.size)
+            for _ in range(4):
+                system.gradient = vector
+                solved = system.solve(damping)
+                assert solved is not None
+                vector = -damping * solved[0] / system.scale
+            direction = vector * system.scale
+            columns.append(direction / np.abs(direction).max())
+        return np.column_stack(columns)
 
     def tangents(self) -> Array:
-        """Return the Jacobian over the cells in the model, with unit information."""
-        predictor = self._predictor
-        columns = np.empty((predictor.cells, self._informed.shape[1]))
-        for column, direction in zip(columns.T, self._informed.T, strict=True):
-            step = 1e-5 / np.abs(direction).max()
-            up, down = (
-                predictor.predict(predictor.factors(self._x + s * direction))
-                for s in (step, -step)
-            )
-            column[:] = (up - down)[: predictor.cells] / (2 * step)
-        return columns
+        """Return the Jacobian of the log fitted counts, with unit information.
 
-    def _slopes(self, report: Report, directions: Array) -> Array:
-        """Differentiate the results along each direction, by central differences."""
+        It has a row per cell in the model, and a column per identified direction.
+        """
+        predictor = self._likelihood.predictor
 
-        def at(point: Array) -> Array:
-            values = normalise(self._spec, self._layout.unpack(point))
+        def log_fitted(x: Array) -> Array:
+            return predictor.predict(predictor.factors(x))[: predictor.cells]
+
+        return _slopes(log_fitted, self._x, self._informed, 10 * _STEP)
+
+    def _as_function(self, report: Report) -> Callable[[Array], Array]:
+        """Return the results as a function of the solver's vector of parameters."""
+
+        def results(x: Array) -> Array:
+            values = normalise(self._spec, self._layout.unpack(x))
             return report(align(self._spec, values, self._values))
 
-        slopes = np.empty((len(report(self._values)), directions.shape[1]))
-        for column, direction in zip(slopes.T, directions.T, strict=True):
-            step = 1e-6 / np.abs(direction).max()
-            column[:] = at(self._x + step * direction) - at(self._x - step * direction)
-            column /= 2 * step
-        return slopes
+        return results
+
+    def _units(self, report: Report) -> Array | float:
+        """Return about how far each result moves when the parameters move by 1.
+
+        The solver's parameters have no unit. A result has one only through known values
+        and covariates: a slope per second is far smaller than the same slope per year.
+        """
+        scores = self._spec.scores.values()
+        if all(s.fixed is None and s.covariates is None for s in scores):
+            return 1.0
+        results = self._as_function(report)
+        direction = np.random.default_rng(1).uniform(-1, 1, (self._layout.size, 1))
+        slopes = _slopes(results, self._x, direction, _STEP)[:, 0]
+        again = _slopes(results, self._x, direction, 3 * _STEP)[:, 0]
+        # A result that the normalisation fixes has only rounding for a slope, which
+        # differs from step to step.
+        is_smooth = np.abs(slopes - again) < 0.01 * np.abs(slopes)
+        # That rounding is some 1e-10 of the result.
+        least = 1e-3 * np.abs(report(self._values))
+        return np.asarray(np.maximum(np.where(is_smooth, np.abs(slopes), 1.0), least))
 
     def identified(self, report: Report) -> Array:
         """Tell which results the data determine."""
-        free = self._free / np.abs(self._free).max(axis=0)
-        # A few random mixes of the free directions show all that moves along any.
-        mixes = free @ np.random.default_rng(0).normal(size=(free.shape[1], 3))
-        mixes = mixes[:, : 3 * bool(free.shape[1])]
-        slopes = self._slopes(report, mixes / np.abs(mixes).max(axis=0))
-        return np.asarray((np.abs(slopes) <= 1e-5).all(axis=1))
+        slopes = _slopes(self._as_function(report), self._x, self._uninformed, _STEP)
+        return np.asarray(np.abs(slopes).max(axis=1) <= _MOVES * self._units(report))
 
     def covariance_root(self, report: Report) -> Array:
         """Return L, with ``L L'`` the results' covariance; NaN where not identified."""
-        root = self._slopes(report, self._informed)
+        root = _slopes(self._as_function(report), self._x, self._informed, _STEP)
         root[~self.identified(report)] = np.nan
         return root
+
+
+def _without_rounding_in_cores(spec: Specification, parameters: Values) -> Values:
+    """Set to 0 the elements of Tucker cores that are only rounding.
+
+    Scores whose slice of a core is only rounding have no information at all. Scaled to
+    unit information, they would swamp every other direction.
+    """
+    parameters = dict(parameters)
+    for product in spec.products:
+        if product.tucker:
+            core = parameters[product.name]
+            is_rounding = np.abs(core) <= 1e-12 * np.abs(core).max()
+            parameters[product.name] = np.where(is_rounding, 0.0, core)
+    return parameters
+
+
+def _slopes(
+    function: Callable[[Array], Array], x: Array, directions: Array, change: float
+) -> Array:
+    """Differentiate a function by central differences.
+
+    Parameters
+    ----------
+    function : callable
+        Takes a vector like ``x``, and returns a vector of results.
+    x : ndarray of shape (n_parameters,)
+    directions : ndarray of shape (n_parameters, n_directions)
+    change : float
+        The largest change of one parameter in a step.
+
+    Returns
+    -------
+    ndarray of shape (n_results, n_directions)
+    """
+    columns = []
+    for direction in directions.T:
+        step = change / np.abs(direction).max()
+        up, down = function(x + step * direction), function(x - step * direction)
+        columns.append((up - down) / (2 * step))
+    return np.column_stack(columns)
 
 
 def quasi_variances(covariance: Array) -> Array:
     """Return Firth's q: ``q_i + q_j`` is near the variance of each difference.
 
-    They minimise the squared errors of the logarithms. Two layers have one
-    difference, which is shared in proportion to their variances; evenly, if one
-    is the reference and has none. All are NaN if no positive q come near, as when the
-    layers lie on a line.
+    They minimise the squared errors of the logarithms. All are NaN if no positive q
+    come near, as when the layers lie on a line.
+
+    Parameters
+    ----------
+    covariance : ndarray of shape (n_layers, n_layers)
+
+    Returns
+    -------
+    ndarray of shape (n_layers,)
     """
     variances = np.diagonal(covariance)
     first, second = np.triu_indices(len(variances), 1)
-    contrasts = variances[first] + variances[second] - 2 * covariance[first, second]
-    if not (contrasts > 0).all():
-        return np.full(len(variances), np.nan)
-    start = variances * np.mean(contrasts / (variances[first] + variances[second]))
+    differences = variances[first] + variances[second] - 2 * covariance[first, second]
+    none = np.full(len(variances), np.nan)
+    if not (differences > 0).all():
+        return none
+    start = variances * np.mean(differences / (variances[first] + variances[second]))
+
+    # Two layers have one difference, which is shared in proportion to their variances;
+    # evenly, if one is the reference and has none.
     if len(variances) == 2:
         return np.asarray(start if start.all() else np.full(2, start.mean()))
-    unit = contrasts.mean()
+
+    unit = differences.mean()
     fit = least_squares(
-        lambda q: np.log((q[first] + q[second]) * unit / contrasts),
+        lambda q: np.log((q[first] + q[second]) * unit / differences),
         start / unit + 1e-9,
         bounds=(0, np.inf),
         xtol=1e-12,
         ftol=1e-14,
         gtol=1e-14,
     )
-    worst = np.exp(np.abs(fit.fun).max() / 2)
-    poor = worst > (_WORST_AT_ZERO if fit.x.min() < 1e-6 else _WORST)
-    return np.asarray(fit.x * (np.nan if poor else unit))
+    worst_ratio = np.exp(np.abs(fit.fun).max() / 2)  # of two standard errors
+    allowed = _WORST_AT_ZERO if fit.x.min() < 1e-6 else _WORST
+    if worst_ratio > allowed:
+        return none
+    return np.asarray(fit.x * unit)
