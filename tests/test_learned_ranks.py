@@ -120,7 +120,6 @@ def test_its_terms_give_the_same_fit():
         lambda model: model.bic_,
         lambda model: model.coefficients(),
         lambda model: model.standard_errors(),
-        lambda model: model.intrinsic_association(),
         lambda model: compare_models([model, model]),
         lambda model: bootstrap(model, COUNTS, 5),
         lambda model: jackknife(model, COUNTS),

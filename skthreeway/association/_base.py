@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import warn
+from skthreeway._common import quietly, warn
 from skthreeway.association import (
     _cells,
     _estimates,
     _goodness,
+    _intrinsic,
     _layers,
     _prediction,
     _statistics,
@@ -25,6 +26,9 @@ from skthreeway.base.interface import Summary, ThreeWayEstimator, table_facts
 from skthreeway.stats import DesignTest
 from skthreeway.table.interface import encode_given, is_dask_frame
 from skthreeway.terms import Term
+
+# A notebook's display does not label the fitted counts of more cells than this.
+_DISPLAYED_CELLS = 10**5
 
 
 class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
@@ -165,7 +169,14 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         -------
         Series
             Indexed by the term's variables. A free term is centred over the
-            combinations that are in the model, and 0 for the others.
+            combinations that are in the model, and 0 for those that are excluded.
+            It is minus infinity for a combination that has no observation and so is
+            fitted with 0, and NaN where the data do not determine it.
+
+        Warns
+        -----
+        UserWarning
+            If empty cells leave some values infinite or undetermined.
         """
         return _estimates.interaction(self._fit, term)
 
@@ -235,7 +246,8 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
             ``standard_error`` and ``quasi_standard_error``. The root of the summed
             squares of two quasi-standard errors is near the standard error of the
             two layers' difference (Firth). They are NaN if none come near, as when the
-            strengths follow a trend. So is all that is not identified.
+            strengths follow a trend. So is all that is not identified. Combinations
+            that are fitted with 0 in every layer are no part of the pattern.
         """
         return _layers.layer_effects(self._fit, reference, log, layer)
 
@@ -244,7 +256,9 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
 
         The intrinsic association is the weighted root mean square of the layer's
         double-centred log fitted counts. It is 0 under independence, and compares
-        layers under any model. Cells that are not in the model are left out.
+        layers under any model. Excluded cells are left out, and so are the rows and
+        columns of a layer that are fitted with 0 throughout. Any other fitted count of
+        0 makes an odds ratio 0 or infinite, and the association infinite.
 
         Parameters
         ----------
@@ -258,9 +272,16 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
             A row per layer: ``intrinsic_association`` and its ``standard_error``; and
             ``altham``, the root of the summed squares of all log odds ratios. For I
             rows and J columns that is 2 I J times the intrinsic association under
-            uniform weights. It is NaN if a cell of the layer is not in the model.
+            uniform weights. It is NaN if a cell of the layer is left out. The standard
+            error is NaN where it does not hold: for an infinite association, with
+            ``alpha="auto"``, and for a model too large for a covariance matrix.
+
+        Warns
+        -----
+        UserWarning
+            If the association is infinite in some layer.
         """
-        return _layers.intrinsic_association(self._fit, layer)
+        return _intrinsic.intrinsic_association(self._fit, layer)
 
     # New observations.
 
@@ -328,6 +349,24 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         (100, 3)
         """
         return _prediction.sample(self._fit, n_samples, random_state)
+
+    # A notebook's display. scikit-learn reads every attribute that ``dir`` lists.
+
+    def __dir__(self) -> list[str]:
+        """List the members, less a result that may be slow or too large to compute."""
+        names = list(super().__dir__())
+        fitted = self.__sklearn_is_fitted__()
+        if fitted and math.prod(self._table.shape) > _DISPLAYED_CELLS:
+            names.remove("expected_")
+        return names
+
+    def _get_fitted_attr_html(self, *args: Any, **kwargs: Any) -> Any:
+        """Let a display read the attributes without their warnings, as of ``bic_``.
+
+        scikit-learn calls this hook, if it has it, for each step of a Pipeline too.
+        """
+        with quietly():
+            return super()._get_fitted_attr_html(*args, **kwargs)
 
 
 def _of_partition(

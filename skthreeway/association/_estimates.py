@@ -13,10 +13,10 @@ import tensorly as tl
 from tensorly.cp_tensor import CPTensor
 from tensorly.tucker_tensor import TuckerTensor
 
-from skthreeway._common import TERMS, TRIPLE, Array, Modes
+from skthreeway._common import TERMS, TRIPLE, Array, Modes, warn
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._preset_fit import PresetFit
-from skthreeway.loglinear import Linear, Values, entry_sums, on_grid
+from skthreeway.loglinear import Linear, Values, empty_combinations, entry_sums, on_grid
 
 
 def label_scores(
@@ -73,8 +73,36 @@ def interaction(fit: AssociationFit, term: Any) -> pd.Series:
     modes = table.term(term, TERMS, "term")
     size = math.prod(table.shape[mode] for mode in modes)
     table.check_size(size, "This interaction", "Read scores_ and association_")
-    values = fit.spec.interaction(fit.loglinear.values, modes).ravel()
-    return label_interaction(fit, fit.masked(f"interaction {modes}", values), modes)
+
+    def report(values: Values) -> Array:
+        return fit.spec.interaction(values, modes).ravel()
+
+    loglinear = fit.loglinear
+    values = fit.masked(f"interaction {modes}", report(loglinear.values))
+    if loglinear.zeros is not None:
+        if not fit.converged:
+            values[~loglinear.identified_without_zeros(report)] = np.nan
+        falling, undetermined = empty_combinations(fit.spec, modes)
+        values[falling.ravel()] = -np.inf
+        values[undetermined.ravel()] = np.nan
+        if not np.isfinite(values).all():
+            warn(
+                f"{table.term_name(modes)} has no finite estimate in "
+                f"{np.sum(~np.isfinite(values))} combination(s): {why_infinite(fit)}"
+            )
+    return label_interaction(fit, values, modes)
+
+
+def why_infinite(fit: AssociationFit, among: Array | None = None) -> str:
+    """Name a cell that is fitted with 0, of all or of some, and give the remedy."""
+    zeros = fit.loglinear.zeros if among is None else among
+    assert zeros is not None
+    cell = fit.table.cell_name(np.argwhere(zeros)[0])
+    return (
+        f"empty cells, such as {cell}, are fitted with 0, so the maximum likelihood "
+        "estimate does not exist. If they cannot occur, list them in exclude=. "
+        "Otherwise set alpha above 0, or pool rare categories."
+    )
 
 
 def _diagonal_part(fit: PresetFit) -> Linear:

@@ -1,4 +1,4 @@
-"""How strongly two variables are associated in each category of the third."""
+"""The strengths with which the layers scale a pattern of association."""
 
 from functools import partial
 from typing import Any
@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, check_choice, others, warn
+from skthreeway._common import Array, check_choice, warn
 from skthreeway.association._fit import AssociationFit
 from skthreeway.loglinear import (
     Specification,
     Values,
-    association_sizes,
     layer_strengths,
-    log_expected,
     quasi_variances,
 )
 
@@ -72,33 +70,4 @@ def layer_effects(
             "quasi_standard_error": quasi_errors[:, axis.order].ravel(),
         },
         index=axis.index[np.tile(np.arange(n_layers), rank)],
-    )
-
-
-def intrinsic_association(fit: AssociationFit, layer: Any = None) -> pd.DataFrame:
-    """Return each layer's intrinsic association, its error, and Altham's index."""
-    fit.loglinear.check_information("A standard error")
-    spec, table, mode = fit.spec, fit.table, layer_mode(fit, layer)
-    if mode is None:
-        square = [
-            table.axes[a].keys == table.axes[b].keys for a, b in map(others, range(3))
-        ]
-        mode = min(range(3), key=lambda m: (not square[m], table.shape[m]))
-
-    def sizes(values: Values, spec: Specification = spec, weights: Any = None) -> Array:
-        return association_sizes(
-            log_expected(spec, values), spec.included, weights or spec.weights, mode
-        )
-
-    values = fit.loglinear.values
-    uniform = [np.full(size, 1 / size) for size in table.shape]
-    altham = 2 * spec.included.sum(others(mode)) * sizes(values, spec, uniform)
-    root = fit.loglinear.covariance_root(lambda own: partial(sizes, spec=own))
-    columns = {
-        "intrinsic_association": sizes(values),
-        "standard_error": np.linalg.norm(root, axis=1),
-        "altham": np.where(spec.included.all(others(mode)), altham, np.nan),
-    }
-    return table.axes[mode].frame(
-        np.column_stack(list(columns.values())), list(columns)
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import others
+from skthreeway._common import TERMS, others
 from skthreeway._summary import in_words, percent
 from skthreeway.association._description import Description
 from skthreeway.association._fit import AssociationFit
@@ -18,7 +18,7 @@ from skthreeway.association._statistics import (
     pearson_statistic,
 )
 from skthreeway.base.interface import Summary, count_notes, distrust, sparseness_notes
-from skthreeway.loglinear import LogLinearFit, interaction_sizes
+from skthreeway.loglinear import LogLinearFit, empty_combinations, interaction_sizes
 
 # With more parameters than this, the errors of the layers' strengths are too slow for
 # a summary.
@@ -53,8 +53,7 @@ def summarise(
         *_inference_notes(loglinear),
         *sparseness,
     ]
-    finding = _strongest_layer(fit, strengths) or _strongest_interaction(fit)
-    lead = [finding, _verdict(fit), _main_doubt(fit, bool(sparseness))]
+    lead = [_finding(fit, strengths), _verdict(fit), _main_doubt(fit, bool(sparseness))]
     return Summary(description.title, facts, tables, notes, lead)
 
 
@@ -109,9 +108,11 @@ def _inference_notes(fit: LogLinearFit) -> list[str]:
         ]
     notes = []
     if fit.n_forced_zeros:
+        cause = "lie in empty margins" if fit.converged else "are fitted with 0"
         notes.append(
-            f"{fit.n_forced_zeros:,} cells lie in empty margins. They are structural "
-            "zeros, and the df leaves them out."
+            f"{fit.n_forced_zeros:,} cells {cause}. They are structural zeros, and the "
+            "df leaves them out. The scores and lambdas do not show what is infinite "
+            "there."
         )
     if fit.model.alpha:
         notes.append(
@@ -129,6 +130,30 @@ def _sparseness_notes(fit: LogLinearFit) -> list[str]:
     remedy = "Compare models by held-out score, or pool with min_frequency="
     n_small = int((expected < 5).sum())
     return sparseness_notes(n_small, expected.min(), len(expected), remedy)
+
+
+def _finding(fit: AssociationFit, strengths: pd.DataFrame | None) -> str:
+    """Say where the association is strongest."""
+    layer, infinite = _strongest_layer(fit, strengths), _infinite_interaction(fit)
+    if layer and infinite:
+        return f"{infinite} In the other cells, t{layer[1:]}"
+    return layer or infinite or _strongest_interaction(fit)
+
+
+def _infinite_interaction(fit: AssociationFit) -> str | None:
+    """Say so if an interaction has no finite size."""
+    if fit.loglinear.zeros is None:
+        return None
+    for term in TERMS:
+        falling, _ = empty_combinations(fit.spec, term)
+        if falling.any():
+            return (
+                f"The interaction {fit.table.term_name(term)} is infinite, as "
+                f"{falling.sum():,} of its combinations had no observation."
+            )
+    if not fit.converged:
+        return "The association is infinite, as some fitted counts run to 0."
+    return None
 
 
 def _strongest_layer(fit: AssociationFit, effects: pd.DataFrame | None) -> str | None:

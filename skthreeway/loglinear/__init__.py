@@ -12,6 +12,7 @@ from skthreeway.loglinear._distribution import conditional_shares, draw_cells
 from skthreeway.loglinear._entries import Entries
 from skthreeway.loglinear._fit import FitSettings, LogLinearFit, fit_model
 from skthreeway.loglinear._identification import doubtful_diagonals, idle_terms
+from skthreeway.loglinear._infinite import empty_combinations, infinite_layers
 from skthreeway.loglinear._information import parameters_over, quasi_variances
 from skthreeway.loglinear._layers import (
     association_sizes,
@@ -64,11 +65,13 @@ __all__ = [
     "conditional_shares",
     "doubtful_diagonals",
     "draw_cells",
+    "empty_combinations",
     "entry_sums",
     "find_layer",
     "fit_classes",
     "fit_model",
     "idle_terms",
+    "infinite_layers",
     "interaction_sizes",
     "layer_strengths",
     "log_expected",

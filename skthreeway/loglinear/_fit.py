@@ -11,6 +11,7 @@ import numpy as np
 from skthreeway._common import Array, Modes, UnavailableError, warn
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._counts import FittedCounts, fitted_counts
+from skthreeway.loglinear._diagnosis import vanishing_cells
 from skthreeway.loglinear._dispatch import solve, solve_from
 from skthreeway.loglinear._information import Information, Report
 from skthreeway.loglinear._layout import ParameterLayout
@@ -19,6 +20,7 @@ from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._refits import Refits, Reporter
 from skthreeway.loglinear._search import is_log_linear
 from skthreeway.loglinear._solution import FactorSolution, NewtonSolution, Solution
+from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear.matrix_free._factors import ranks_of
 from skthreeway.stats import RaoScott
@@ -178,6 +180,24 @@ class LogLinearFit:
         """The cells that are not excluded, but that empty cells force to be 0."""
         return self.fitted.n_observed - self.n_cells
 
+    @cached_property
+    def zeros(self) -> Array | None:
+        """The grid of the cells that are fitted with 0, or run to 0; None if none do.
+
+        Excluded cells are not among them. A fit without an information matrix has only
+        finite parameters, and so no such cells.
+        """
+        if not isinstance(self.solution, NewtonSolution):
+            return None
+        zeros = self.spec.observed & ~self.spec.included
+        if not self.converged and not self.model.alpha:
+            likelihood = Likelihood(ParameterLayout(self.spec))
+            x = likelihood.layout.pack(self.solution.parameters)
+            stopped = SolverState(x, gradient=0.0, n_iter=self.n_iter)
+            tol = self.settings.tol
+            zeros[self.spec.included] = vanishing_cells(likelihood, stopped, tol)
+        return zeros if zeros.any() else None
+
     @property
     def has_df(self) -> bool:
         """Whether the number of identified parameters is known."""
@@ -247,6 +267,15 @@ class LogLinearFit:
     def identified(self, report: Report) -> Array:
         """Tell which of some results the data determine."""
         return self._information("A check of identification").identified(report)
+
+    def identified_without_zeros(self, report: Report) -> Array:
+        """Tell which results the cells determine that do not run to 0.
+
+        The others may grow without bound, however small they are when the solver stops.
+        """
+        solution = self._whole_solution("A check of identification")
+        limit = Information(self.spec, solution.parameters, solution.values, self.zeros)
+        return limit.identified(report)
 
     def covariance_root(self, reporter: Reporter) -> Array:
         """Return L, such that ``L L'`` is the covariance of some results.
