@@ -11,8 +11,7 @@ import numpy as np
 import tensorly as tl
 from threadpoolctl import ThreadpoolController
 
-from skthreeway._common import PAIRS, TRIPLE, Array, Modes, group_rows
-from skthreeway._limits import scaled
+from skthreeway._common import Array, group_rows
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._model import (
     LEARNED,
@@ -21,72 +20,47 @@ from skthreeway.loglinear._model import (
     model_cells,
     model_margins,
 )
+from skthreeway.loglinear._multistart import best_of
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._solution import FactorSolution
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear.matrix_free._blocks import BlockSums
+from skthreeway.loglinear.matrix_free._cost import (
+    check_cost,
+    learnable_ranks,
+    starting_form,
+)
+from skthreeway.loglinear.matrix_free._exclusions import (
+    centre_open_combinations,
+    check_margins,
+    lost_parameters,
+    may_lack_main_effects,
+)
+from skthreeway.loglinear.matrix_free._existence import check_maximum
 from skthreeway.loglinear.matrix_free._factors import Factors, centre_pairs, ranks_of
 from skthreeway.loglinear.matrix_free._fixed import first_factors, fit_at_ranks
 from skthreeway.loglinear.matrix_free._form import Form, product_terms
-from skthreeway.loglinear.matrix_free._rounds import Run
-from skthreeway.loglinear.matrix_free._shrinkage import FIRST_RANK, learn
+from skthreeway.loglinear.matrix_free._rounds import FactorStarts, Run, notes_on
+from skthreeway.loglinear.matrix_free._shrinkage import learn
+from skthreeway.loglinear.matrix_free._spelling import plain_terms
 from skthreeway.table.interface import CodedTable
 
-# The bytes past which a learned term grows no further.
-_MOST_BYTES = 2 * 10**9
-# What a usual fit takes: passes over the cells, and bytes for each parameter.
-_PASSES, _BYTES = 300, 250
+__all__ = ["compile_large", "fit_matrix_free", "notes_on"]
+
 # Smaller tables gain nothing from 32 bits or from threads.
 _LARGE = 2 * 10**5
 
 
-def check_cost(form: Form, table: CodedTable, work: float, learned: bool) -> None:
-    """Refuse a fit past a limit. ``work`` is the nanoseconds of one pass."""
-    shape = table.shape
-    seconds = work * 1e-9 * _PASSES * (1 if learned else 2)
-    # Beside the parameters, a pass holds the two-way margins of the shortest variable.
-    memory = _BYTES * form.numbers(shape) + 32 * min(shape) * max(shape)
-    remedy = "Use" if learned else 'Lower the ranks, learn them with alpha="auto", use'
-    remedy += " ThreeWayCorrespondenceAnalysis, which visits only the non-empty cells"
-    table.check_cost("the log-trilinear model", remedy, memory, seconds)
-
-
-def _check_margins(form: Form, table: CodedTable, counts: Array) -> None:
-    """Refuse a free term with an empty margin, whose parameter is minus infinity."""
-    for pair in form.free:
-        sizes = [table.shape[mode] for mode in pair]
-        codes = [table.codes[mode][counts > 0] for mode in pair]
-        empty = math.prod(sizes) - group_rows(codes, sizes)[0].shape[1]
-        if empty:
-            raise ValueError(
-                f"The maximum likelihood estimate does not exist: {empty:,} of the "
-                f"{math.prod(sizes):,} combinations in the free term "
-                f"{table.term_name(pair)} are empty, and the table is too large to "
-                'leave them out as structural zeros. Set alpha="auto", which learns '
-                "the ranks and their shrinkage, or pool rare categories with "
-                "min_frequency=."
-            )
-
-
-def learnable_ranks(form: Form, shape: Modes) -> dict[Modes, int]:
-    """Return how far each term may grow: its rank, within the table and the memory."""
-    room = int(min(scaled(_MOST_BYTES), 1e15)) // (_BYTES * sum(shape))
-    full = {pair: min(shape[mode] for mode in pair) - 1 for pair in PAIRS}
-    return {
-        term: min(rank, full.get(term, rank), max(room, FIRST_RANK[len(term)]))
-        for term, rank in form.ranks.items()
-    }
-
-
-def starting_form(caps: dict[Modes, int]) -> Form:
-    """Return the model from which the ranks are learned."""
-    return Form({term: min(cap, FIRST_RANK[len(term)]) for term, cap in caps.items()})
-
-
 @contextmanager
 def _threads(cells: int) -> Iterator[Executor | None]:
-    """Give the blocks the threads that BLAS would use; other backends have theirs."""
+    """Give the blocks the threads that BLAS would use; other backends have theirs.
+
+    Parameters
+    ----------
+    cells : int
+        The table's size.
+    """
     if cells < _LARGE or tl.get_backend() != "numpy":
         yield None
         return
@@ -107,107 +81,197 @@ def fit_matrix_free(
     options: SolverOptions,
     start: Factors | None = None,
 ) -> FactorSolution:
-    """Fit a trilinear model: from the factors ``start``, or else from fresh starts."""
+    """Fit a trilinear model.
+
+    Parameters
+    ----------
+    model : Model
+        The terms, the excluded cells, the offset and alpha.
+    form : Form
+        The terms' ranks; their caps, if they are learned.
+    table : CodedTable
+        The counts.
+    options : SolverOptions
+        The starts, and when each stops.
+    start : Factors, default=None
+        Where to start a fit at given ranks. None makes fresh starts.
+    """
     learned, size = model.alpha == LEARNED, math.prod(table.shape)
     caps = learnable_ranks(form, table.shape)
     first = starting_form(caps) if learned else form
     check_cost(first, table, first.work(table.shape), learned)
-    counts, margins = (
-        model_cells(table, model.excluded),
-        model_margins(table, model.excluded),
-    )
+
+    excluded = model.excluded
+    if excluded.size:
+        excluded = group_rows(list(excluded), table.shape)[0]  # each cell once
+    counts, margins = model_cells(table, excluded), model_margins(table, excluded)
     if not model.alpha:
-        _check_margins(form, table, counts)
+        check_margins(form, table, counts, excluded)
     weights = category_weights(margins, model.weighting, [])
+
     # In 32 bits the objective's rounding is about a millionth of the counts' norm.
     single = learned and size >= _LARGE and np.linalg.norm(counts) < 1e5
     with _threads(size) as pool:
-        dtype = np.float32 if single else np.float64
-        cells = BlockSums(table, counts, model.excluded, model.offset, dtype, pool)
-        mains = _main_effects(cells, margins, model)
-        runs = []
-        for _ in range(1 if start else options.n_init or 1):
+        sums_in = partial(BlockSums, table, counts, excluded, model.offset, pool=pool)
+        cells = sums_in(np.float32 if single else np.float64)
+        mains = _main_effects(cells, margins, model.offset)
+
+        def run_start() -> Run:
             if learned:
-                runs.append(learn(cells, mains, caps, options))
-            else:
-                factors = start if start else first_factors(form, mains, options.rng)
-                runs.append(
-                    fit_at_ranks(cells, factors, form, weights, model.alpha, options)
-                )
-        best = min(runs, key=lambda run: run.objective)
-        factors = centre_pairs(best.factors, weights)
+                return learn(cells, mains, caps, options)
+            factors = start or first_factors(form, mains, options.rng)
+            return fit_at_ranks(cells, factors, form, weights, model.alpha, options)
+
+        n_starts = 1 if start else options.n_init or 1
+        outcome = best_of(FactorStarts(run_start), n_starts)
+        best = outcome.best
+        if not model.alpha:
+            best = check_maximum(cells, best, form, weights)
+        elif may_lack_main_effects(table, counts, excluded) and _main_effects_diverge(
+            sums_in(np.float64), mains, form, weights, options
+        ):
+            best = best._replace(converged=False, diverged=True)
+
+        factors = centre_open_combinations(best.factors, form, weights, excluded)
+        factors = centre_pairs(factors, weights)
+        # Make the fitted total the observed one, whatever the tolerance.
         factors[(0,)][0] += np.log(cells.total / cells.margin(factors, 0).sum())
-    asked = model.terms
+
     if learned:
-        model = replace(model, terms=product_terms(ranks_of(factors), table))
-    model = replace(model, centred=())
-    spec = compile_large(model, table)
-    values = normalise(spec, _values(spec, factors))
-    objectives = np.sort([run.objective for run in runs])
-    countable = not learned and form.is_countable(table.shape)
+        terms, n_parameters = product_terms(ranks_of(factors), table), None
+    else:
+        terms = plain_terms(model, table)
+        n_parameters = _count_parameters(form, table, excluded)
+    spec = compile_large(replace(model, terms=terms, centred=()), table)
     return FactorSolution(
         spec=spec,
-        values=values,
-        n_cells=size - np.unique(model.excluded, axis=1).shape[1],
-        n_parameters=form.parameters(table.shape) if countable else None,
-        objectives=objectives,
-        hits=int(np.sum(objectives < objectives[0] + 0.01)),
+        values=normalise(spec, _values(spec, factors)),
+        n_cells=size - excluded.shape[1],
+        n_parameters=n_parameters,
+        objectives=outcome.objectives,
+        hits=outcome.hits,
         n_iter=best.rounds,
         converged=best.converged,
-        notes=tuple(notes_on(best, learned)),
+        notes=tuple(notes_on(best, learned, penalised=bool(model.alpha))),
         factors=factors,
         total=cells.total,
-        terms=asked,
+        terms=model.terms,
     )
 
 
 def compile_large(model: Model, table: CodedTable) -> Specification:
-    """Compile a model without any array of the table's size."""
-    return compile_model(model, table, included=np.ones((1, 1, 1), dtype=bool))
+    """Compile a model without any array of the table's size.
+
+    Parameters
+    ----------
+    model : Model
+        A trilinear model, in its plain spelling.
+    table : CodedTable
+        The table.
+    """
+    every_cell = np.ones([1] * len(table.shape), dtype=bool)
+    return compile_model(model, table, included=every_cell)
 
 
-def _main_effects(cells: BlockSums, margins: list[Array], model: Model) -> Factors:
-    """Fit independence: at once, or by proportional fitting beside an offset."""
+def _main_effects(
+    cells: BlockSums, margins: list[Array], offset: Array | None
+) -> Factors:
+    """Fit independence: at once, or roughly by proportional fitting beside an offset.
+
+    Parameters
+    ----------
+    cells : BlockSums
+        The likelihood.
+    margins : list of ndarray of shape (categories,)
+        Each variable's observed totals.
+    offset : ndarray of the table's shape, or None
+        What is added to log m.
+    """
+    share = cells.total ** ((len(margins) - 1) / len(margins))
     mains: Factors = {
-        (mode,): [np.log(margin / cells.total ** (2 / 3))[:, None]]
+        (mode,): [np.log(margin / share)[:, None]]
         for mode, margin in enumerate(margins)
     }
-    if model.offset is not None:
-        mains[(0,)][0] -= model.offset.max()
-        for mode in TRIPLE * 2:
-            fitted = np.maximum(cells.margin(mains, mode), 1e-30)
-            mains[(mode,)][0] += np.log(margins[mode] / fitted)[:, None]
+    if offset is not None:
+        mains[(0,)][0] -= offset.max()
+        for _ in range(2):
+            for mode, margin in enumerate(margins):
+                fitted = np.maximum(cells.margin(mains, mode), 1e-30)
+                mains[(mode,)][0] += np.log(margin / fitted)[:, None]
     return mains
 
 
+def _main_effects_diverge(
+    cells: BlockSums,
+    mains: Factors,
+    form: Form,
+    weights: list[Array],
+    options: SolverOptions,
+) -> bool:
+    """Tell whether the main effects, which no penalty holds, have no maximum.
+
+    Parameters
+    ----------
+    cells : BlockSums
+        The likelihood, in 64 bits.
+    mains : Factors
+        The main effects to start from.
+    form : Form
+        The model, whose interactions are left out.
+    weights : list of ndarray of shape (categories,)
+        Each variable's weights.
+    options : SolverOptions
+        The most rounds, and the tolerance.
+    """
+    alone = Form(dict.fromkeys(form.ranks, 0))
+    factors = first_factors(alone, mains, options.rng)
+    run = fit_at_ranks(cells, factors, alone, weights, 0, replace(options, verbose=0))
+    return check_maximum(cells, run, alone, weights).diverged
+
+
+def _count_parameters(form: Form, table: CodedTable, excluded: Array) -> int | None:
+    """Count the identified parameters; None if no formula is sure to give them.
+
+    Parameters
+    ----------
+    form : Form
+        The model.
+    table : CodedTable
+        The table.
+    excluded : ndarray of shape (variables, cells)
+        The excluded cells, each once.
+    """
+    if not form.is_countable(table.shape):
+        return None
+    lost = lost_parameters(form, table.shape, excluded)
+    if lost is None:
+        return None
+    return form.parameters(table.shape) - lost
+
+
 def _values(spec: Specification, factors: Factors) -> Values:
-    """Name the factor matrices as the specification does."""
+    """Name the factor matrices as the specification does.
+
+    Parameters
+    ----------
+    spec : Specification
+        The compiled model.
+    factors : Factors
+        Its parameters.
+    """
     values = {}
-    for part in spec.linear:
-        first, *second = factors[part.modes]
-        matrix = first @ second[0].T if second else first
-        values[part.name] = np.empty(matrix.size)
-        values[part.name][part.entry.ravel()] = matrix.ravel()
+    for number, part in enumerate(spec.linear):
+        values[part.name] = np.zeros(len(part.entries))
+        matrices = factors[part.modes]
+        if len(matrices) == 2:
+            values[part.name][part.entry.ravel()] = (
+                matrices[0] @ matrices[1].T
+            ).ravel()
+        elif number < len(spec.shape):  # a main effect that is listed again stays 0
+            values[part.name][part.entry.ravel()] = matrices[0].ravel()
     for product in spec.products:
         values[product.name] = np.ones(product.shape)
         for factor in product.factors:
             place = product.modes.index(factor.modes[0])
             values[factor.scores.name] = factors[product.modes][place]
     return values
-
-
-def notes_on(run: Run, learned: bool) -> list[str]:
-    """Say why a start reached no maximum, with the remedy."""
-    if run.diverged:
-        return [
-            "The maximum likelihood estimate does not seem to exist: some scores grow "
-            'without bound. Do not report them. Set alpha="auto", which learns the '
-            "ranks and their shrinkage, or pool rare categories."
-        ]
-    remedy = (
-        "" if learned else ' If that fails the maximum may not exist: set alpha="auto".'
-    )
-    unfinished = (
-        f"The fit did not converge in {run.rounds} rounds. Raise max_iter.{remedy}"
-    )
-    return [] if run.converged else [unfinished]

@@ -1,8 +1,7 @@
-"""Maximum likelihood at given ranks, with the ridge that Newton's solver has.
+"""Maximum likelihood at given ranks.
 
-It minimises ``sum(m - n log m) + alpha / 2 * sum(lambda ** 2)``. A two-way term's
-squared lambdas sum to its weighted sum of squares, and a three-way dimension's lambda
-is the product of its scores' weighted norms.
+It minimises ``sum(m - n log m) + alpha / 2 * sum(lambda ** 2)``, as Newton's solver
+does.
 """
 
 import math
@@ -10,8 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, Modes
+from skthreeway._common import Array, Modes
 from skthreeway.loglinear._options import SolverOptions
+from skthreeway.loglinear._ridge import Ridge, counted_pairs
+from skthreeway.loglinear.matrix_free._directions import Directions
 from skthreeway.loglinear.matrix_free._factors import (
     Factors,
     centre_pairs,
@@ -31,7 +32,17 @@ _UNBOUNDED = 30
 
 
 def first_factors(form: Form, mains: Factors, rng: np.random.Generator) -> Factors:
-    """Draw small scores. A free term is a matrix beside a fixed identity."""
+    """Draw small scores. A free term is a matrix of zeros beside a fixed identity.
+
+    Parameters
+    ----------
+    form : Form
+        The model.
+    mains : Factors
+        The main effects to start from.
+    rng : Generator
+        Draws the scores.
+    """
     factors = dict(mains)
     for term, rank in form.ranks.items():
         sizes = [len(mains[(mode,)][0]) for mode in term]
@@ -44,46 +55,103 @@ def first_factors(form: Form, mains: Factors, rng: np.random.Generator) -> Facto
     return factors
 
 
-def _ridge(factors: Factors, weights: list[Array]) -> tuple[float, Factors, Factors]:
-    """Return half the sum of the squared lambdas, its gradient and its curvature."""
-    value, slopes, curvatures = (
-        0.0,
-        each(np.zeros_like, factors),
-        each(np.zeros_like, factors),
-    )
-    for term in (term for term in factors if len(term) > 1):
-        weighted = [
-            weights[m][:, None] * x for m, x in zip(term, factors[term], strict=True)
-        ]
-        grams = [x.T @ wx for x, wx in zip(factors[term], weighted, strict=True)]
-        if term == TRIPLE:
-            grams = [np.diag(np.diagonal(gram)) for gram in grams]
-        value += float(np.sum(math.prod(grams))) / 2
-        for place, mode in enumerate(term):
-            rest = np.prod(grams[:place] + grams[place + 1 :], axis=0)
-            slopes[term][place] = weighted[place] @ rest
-            curvatures[term][place] = np.outer(weights[mode], np.diagonal(rest))
-    return value, slopes, curvatures
+class _Penalty:
+    """Alpha times the ridge of each interaction, as a function of one vector.
+
+    Parameters
+    ----------
+    like : Factors
+        Matrices of the model's shapes.
+    form : Form
+        The model.
+    weights : list of ndarray of shape (categories,)
+        Each variable's weights.
+    alpha : float
+        The ridge's strength.
+    """
+
+    def __init__(
+        self, like: Factors, form: Form, weights: list[Array], alpha: float
+    ) -> None:
+        self._like, self._alpha = like, alpha
+        self._weights = [weight[:, None] for weight in weights]
+        # A centred binary variable has the same scores in every dimension, which
+        # leaves a matrix product of the other two.
+        binary = any(len(weights[mode]) == 2 for mode in form.centred)
+        self._pairs = {
+            term: counted_pairs(rank, principal=len(term) == 2 or binary)
+            for term, rank in form.ranks.items()
+            if rank and alpha
+        }
+
+    def _ridges(self, x: Array) -> dict[Modes, Ridge]:
+        """Return the ridge of each penalised term.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The flattened factors.
+        """
+        factors = unflatten(x, self._like)
+        return {
+            term: Ridge(factors[term], [self._weights[mode] for mode in term], pairs)
+            for term, pairs in self._pairs.items()
+        }
+
+    def _flatten(self, matrices: Factors) -> Array:
+        """Return alpha times some terms' matrices, of shape (parameters,).
+
+        Parameters
+        ----------
+        matrices : Factors
+            The derivatives of the penalised terms. The others' are 0.
+        """
+        return self._alpha * flatten(each(np.zeros_like, self._like) | matrices)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """Return the penalty and its gradient.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The flattened factors.
+        """
+        if not self._pairs:
+            return 0.0, np.zeros_like(x)
+        ridges = self._ridges(x)
+        value = self._alpha * sum(ridge.value for ridge in ridges.values())
+        return value, self._flatten({t: ridge.slopes() for t, ridge in ridges.items()})
+
+    def curvature(self, x: Array) -> Array:
+        """Return the diagonal of the penalty's Hessian.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The flattened factors.
+        """
+        ridges = self._ridges(x)
+        return self._flatten({t: ridge.curvatures() for t, ridge in ridges.items()})
 
 
 def _is_unbounded(factors: Factors, form: Form, weights: list[Array]) -> bool:
-    return any(
-        np.max(math.prod(np.abs(x).max(axis=0) for x in matrices), initial=0)
-        > _UNBOUNDED
-        for term, matrices in centre_pairs(factors, weights).items()
-        if len(term) > 1 and term not in form.free
-    )
+    """Tell whether some dimension has grown past all that data could support.
 
-
-def _centre(
-    like: Factors, modes: Modes, weights: list[Array], metric: Array, x: Array
-) -> Array:
-    """Project on three-way scores of weighted mean 0, in place and along ``metric``."""
-    scores, along = (unflatten(vector, like)[TRIPLE] for vector in (x, metric))
-    for mode in modes:
-        shift = along[mode] * weights[mode][:, None]
-        scores[mode] -= shift * (weights[mode] @ scores[mode]) / (weights[mode] @ shift)
-    return x
+    Parameters
+    ----------
+    factors : Factors
+        The parameters.
+    form : Form
+        The model.
+    weights : list of ndarray of shape (categories,)
+        Each variable's weights.
+    """
+    for term, matrices in centre_pairs(factors, weights).items():
+        if len(term) > 1 and term not in form.free:
+            largest = math.prod(np.abs(matrix).max(axis=0) for matrix in matrices)
+            if np.any(largest > _UNBOUNDED):
+                return True
+    return False
 
 
 def fit_at_ranks(
@@ -94,47 +162,46 @@ def fit_at_ranks(
     alpha: float,
     options: SolverOptions,
 ) -> Run:
-    """Take rounds of L-BFGS steps, each scaled by the curvature where it starts."""
-    movable = each(np.ones_like, factors)
-    for term in form.free:
-        movable[term][int(np.argmin([len(x) for x in factors[term]]))] *= 0
-    centre = partial(_centre, factors, form.centred, weights)
-    mask = flatten(movable)
+    """Take rounds of L-BFGS steps, each scaled by the curvature where it starts.
 
-    def penalty(x: Array) -> tuple[float, Array]:
-        if not alpha:
-            return 0.0, 0 * x
-        value, slopes, _ = _ridge(unflatten(x, factors), weights)
-        return alpha * value, alpha * flatten(slopes)
-
-    descent = Descent(cells, unflatten(centre(mask, flatten(factors)), factors))
-    rounds, converged, diverged = Rounds(options), False, False
+    Parameters
+    ----------
+    cells : Sums
+        The likelihood.
+    factors : Factors
+        Where to start.
+    form : Form
+        The model.
+    weights : list of ndarray of shape (categories,)
+        Each variable's weights, for the centring and the ridge.
+    alpha : float
+        The ridge's strength.
+    options : SolverOptions
+        The most rounds, and the tolerance.
+    """
+    directions = Directions(factors, form, weights)
+    penalty = _Penalty(factors, form, weights, alpha)
+    factors = unflatten(directions.project(flatten(factors)), factors)
+    descent, rounds = Descent(cells, factors), Rounds(options)
+    least_score = max(LEAST_SCORE, options.tol * cells.total**0.5)
+    converged = diverged = False
     for _ in rounds:
-        factors = unflatten(descent.point.x, factors)
+        # The first Hessian is diagonal: Mooijaart and van der Heijden's eq. 7b.
         curvature = flatten(cells.sums(factors, each(np.square, factors))[1])
-        scale = mask / (
-            curvature + alpha * flatten(_ridge(factors, weights)[2]) + 1e-12
-        )
-
-        def solve(gradient: Array, scale: Array = scale) -> Array:
-            return centre(scale, scale * gradient)
-
-        gain = descent.run(penalty, solve, partial(centre, mask))
-        x = descent.point.x
-        factors, (extra, slope) = unflatten(x, factors), penalty(x)
-        step = solve(descent.point.gradient + slope)
-        score = np.max(np.abs(step) / np.sqrt(np.where(scale, scale, 1)))
+        curvature += penalty.curvature(descent.point.x)
+        scale = directions.movable / (curvature + 1e-12)
+        solve = partial(directions.solve, scale)
+        gain = descent.run(penalty, solve, directions.project)
+        factors = unflatten(descent.point.x, factors)
         rounds.show(factors, gain)
-        converged = bool(score <= max(LEAST_SCORE, options.tol * cells.total**0.5))
-        diverged = (
-            not alpha and rounds.count > 3 and _is_unbounded(factors, form, weights)
-        )
+        # Each parameter's score statistic is its step over its standard error.
+        extra, slope = penalty(descent.point.x)
+        step = solve(descent.point.gradient + slope)
+        score = np.max(np.abs(step) / np.sqrt(np.where(scale > 0, scale, 1)))
+        if not alpha and rounds.count > 3:
+            diverged = _is_unbounded(factors, form, weights)
+        converged = bool(score <= least_score) and not diverged
         if converged or diverged or gain <= 0:
             break
-    return Run(
-        factors,
-        2 * (descent.point.value + extra),
-        rounds.count,
-        converged and not diverged,
-        diverged,
-    )
+    objective = 2 * (descent.point.value + extra)
+    return Run(factors, objective, rounds.count, converged, diverged)
