@@ -16,20 +16,23 @@ def rank_caps(params: Mapping[str, Any], shape: Modes) -> dict[Modes, int]:
     """Return each term's cap: its rank, if that is a number that the table allows."""
     caps = {}
     for name, term in zip("PQRS", TERMS, strict=True):
-        if name in params:
-            check_integer(name, params[name], 0, "auto", FULL)
-            sizes = sorted(shape[mode] for mode in term)
-            most = math.prod(sizes[:2]) if term == TRIPLE else sizes[0] - 1
-            asked = most if isinstance(params[name], str) else int(params[name])
-            caps[term] = min(asked, most)
+        if name not in params:  # the classifier has no P
+            continue
+        rank = params[name]
+        check_integer(name, rank, 0, "auto", FULL)
+        sizes = sorted(shape[mode] for mode in term)
+        highest = math.prod(sizes[:2]) if term == TRIPLE else sizes[0] - 1
+        caps[term] = highest if isinstance(rank, str) else min(int(rank), highest)
     return caps
 
 
 def learned_terms(params: Mapping[str, Any], table: CodedTable) -> list[Term]:
     """Write the terms whose dimensions are learned."""
     given = [name for name in _CONSTRAINTS if as_list(params[name])]
-    given += ["symmetric"] * bool(params["symmetric"])
-    given += ["model"] * (not is_word(params["model"], "parafac"))
+    if params["symmetric"]:
+        given.append("symmetric")
+    if not is_word(params["model"], "parafac"):
+        given.append("model")
     if given:
         raise ValueError(
             'alpha="auto" learns a PARAFAC model with unconstrained scores, and cannot '

@@ -1,7 +1,7 @@
 """The preset's parameters, checked and resolved against a table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,28 +22,51 @@ from skthreeway.table.interface import CodedTable
 FULL = "full"
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Options:
-    """A model in positions and codes. Its fields are builtins and arrays."""
+    """The preset's model, in the positions and the codes of one table."""
 
+    #: "parafac", "tucker" or "unidiff".
     model: str
     #: Per two-way term: 0, a number or "full".
     ranks: dict[Modes, Any]
     #: "full", or a rank per variable.
     three_way: Any
-    #: No modes, two, or all three.
+    #: The variables whose scores the three-way term reuses: none, two, or all three.
     shared: Modes
     #: The variable whose categories are the layers, if one is.
     layer: int | None
+    #: Per variable that has them: known scores, categories by dimensions.
     fixed: dict[int, Array]
+    #: The variables whose three-way scores are orthonormal.
     orthogonal: Modes
     centered: bool
+    #: None, "common" or "by_layer".
     diagonal: str | None
     symmetric: bool
 
+    @property
+    def pair(self) -> Modes:
+        """The two variables beside the layer; none if there is no layer."""
+        return () if self.layer is None else others(self.layer)
+
+    @property
+    def scales_layers(self) -> bool:
+        """Whether each layer has a strength, by which it scales a common pattern."""
+        return self.model == "unidiff" or bool(self.shared)
+
+    def equal_to(self, mode: int) -> Modes:
+        """Return the variables that have the same scores as this one, with itself."""
+        if self.symmetric and mode in self.pair:
+            return self.pair
+        return (mode,)
+
 
 def resolve(params: Mapping[str, Any], table: CodedTable) -> Options:
-    """Check the parameters, and express them in the table's codes."""
+    """Check the parameters, and express them in the table's codes.
+
+    The ranks are left empty, for ``resolve_ranks`` to find or for a fit to learn.
+    """
     model = params["model"]
     check_choice("model", model, ("parafac", "tucker", "unidiff"))
     check_choice("diagonal", params["diagonal"], (None, "common", "by_layer"))
@@ -74,8 +97,8 @@ def resolve(params: Mapping[str, Any], table: CodedTable) -> Options:
             f"{'shared' if shared else 'orthogonal'}= has no meaning with "
             f"model={model!r}, whose {why[model]}. Use model='parafac'."
         )
-    if options.symmetric and layer is not None:
-        _share_fixed(options.fixed, others(layer), table)
+    if options.symmetric:
+        return replace(options, fixed=_equal_fixed(options.fixed, options.pair, table))
     return options
 
 
@@ -93,6 +116,7 @@ def _shared(shared: Any, table: CodedTable) -> Modes:
 
 
 def _layer(params: Mapping[str, Any], shared: Modes, table: CodedTable) -> int | None:
+    """Return the layer variable: as given, or as the other options imply."""
     layer = None if params["layer"] is None else table.mode(params["layer"], "layer")
     if len(shared) == 2:
         if layer in shared:
@@ -119,6 +143,7 @@ def _layer(params: Mapping[str, Any], shared: Modes, table: CodedTable) -> int |
 
 
 def _check_square(symmetric: bool, layer: int, table: CodedTable) -> None:
+    """Raise unless the other two variables have a diagonal, or equal categories."""
     rows, columns = (table.axes[mode] for mode in others(layer))
     partner = columns.encode(rows.keys, pool=False)
     if (partner >= 0).sum() < 2 or (symmetric and rows.keys != columns.keys):
@@ -147,11 +172,16 @@ def _fixed(fixed_scores: Any, table: CodedTable) -> dict[int, Array]:
     return fixed
 
 
-def _share_fixed(fixed: dict[int, Array], pair: Modes, table: CodedTable) -> None:
+def _equal_fixed(
+    fixed: dict[int, Array], pair: Modes, table: CodedTable
+) -> dict[int, Array]:
+    """Give both variables of a symmetric pair the fixed scores of either."""
     given = [fixed[mode] for mode in pair if mode in fixed]
-    if given and not np.array_equal(given[0], given[-1]):
+    if not given:
+        return fixed
+    if not np.array_equal(given[0], given[-1]):
         raise ValueError(
             f"symmetric=True gives {listing(table.variables[m] for m in pair)} equal "
             "scores, but their fixed_scores differ. Give them for one of the two."
         )
-    fixed.update(dict.fromkeys(pair, given[0]) if given else {})
+    return fixed | dict.fromkeys(pair, given[0])

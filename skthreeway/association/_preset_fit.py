@@ -9,7 +9,8 @@ from skthreeway.association._fit import AssociationFit, warn_of_search
 from skthreeway.association._learned import learned_terms
 from skthreeway.association._options import FULL, Options, resolve
 from skthreeway.association._preset import preset_terms
-from skthreeway.association._ranks import resolve_ranks, void_rank_notes, warn_of_unused
+from skthreeway.association._ranks import resolve_ranks
+from skthreeway.association._unused import void_rank_notes, warn_of_unused
 from skthreeway.loglinear import (
     LEARNED,
     FitSettings,
@@ -31,7 +32,7 @@ class PresetFit(AssociationFit):
 
     def strengths(self, layer: int | None) -> Array | None:
         """Return the layers' strengths under UNIDIFF or shared scores; else None."""
-        if self.options.shared or self.options.model == "unidiff":
+        if self.options.scales_layers:
             return super().strengths(layer)
         return None
 
@@ -76,8 +77,7 @@ def preset_model(
     if model.alpha == LEARNED:
         terms = learned_terms(params, table)
         return replace(model, terms=tuple(terms)), resolve(params, table), []
-    options = resolve(params, table)
-    reductions = resolve_ranks(options, params, table)
+    options, reductions = resolve_ranks(resolve(params, table), params, table)
     return _with_terms(model, options, table), options, reductions
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,119 +15,168 @@ from skthreeway._common import (
     is_word,
     listing,
     others,
-    warn,
 )
 from skthreeway.association._options import FULL, Options
 from skthreeway.table.interface import CodedTable
 
+#: The parameter that holds each two-way term's rank.
+RANK_NAMES: dict[Modes, str] = dict(zip(PAIRS, "PQR", strict=True))
+
 
 def resolve_ranks(
     options: Options, params: Mapping[str, Any], table: CodedTable
-) -> list[str]:
-    """Fill in the ranks, and return the reductions that the table forces."""
-    cuts: list[str] = []
+) -> tuple[Options, list[str]]:
+    """Return the options with their ranks, and the reductions that the table forces."""
+    for name in RANK_NAMES.values():
+        check_integer(name, params[name], 0, "auto", FULL)
+    limiter = _Limiter(options, table)
+    shared_pairs = [pair for pair in PAIRS if set(pair) <= set(options.shared)]
 
-    def at_most(name: str, rank: Any, limit: int, modes: Modes) -> int:
+    # The two-way terms that have scores of their own.
+    ranks: dict[Modes, Any] = {}
+    for pair, name in RANK_NAMES.items():
+        if pair in shared_pairs:
+            continue
+        if params[name] in ("auto", FULL):
+            ranks[pair] = FULL
+        else:
+            ranks[pair] = limiter.two_way(name, params[name], pair)
+
+    # The three-way term, whose limits depend on the means that those absorb.
+    options = replace(options, ranks=ranks)
+    three_way = _three_way(params["S"], options, table, limiter)
+
+    # The two-way terms whose scores it reuses.
+    if shared_pairs:
+        rank = _shared_rank(params, shared_pairs, three_way[0], table)
+        rank = limiter.two_way(RANK_NAMES[shared_pairs[0]], rank, options.shared)
+        ranks = ranks | dict.fromkeys(shared_pairs, rank)
+
+    ordered = {pair: ranks[pair] for pair in PAIRS}
+    return replace(options, ranks=ordered, three_way=three_way), limiter.reductions
+
+
+class _Limiter:
+    """Lowers ranks to their limits, and lists those that it lowered."""
+
+    def __init__(self, options: Options, table: CodedTable) -> None:
+        self._fixed, self._table = options.fixed, table
+        self.reductions: list[str] = []
+
+    def at_most(self, name: str, rank: int, limit: int, modes: Modes) -> int:
+        """Lower a rank, and check that these variables' fixed scores are enough."""
         if rank > limit:
-            cuts.append(f"{name}={rank} to {limit}")
-        rank = min(int(rank), limit)
-        for mode in set(modes) & set(options.fixed):
-            if options.fixed[mode].shape[1] < rank:
+            self.reductions.append(f"{name}={rank} to {limit}")
+            rank = limit
+        for mode in modes:
+            if mode in self._fixed and self._fixed[mode].shape[1] < rank:
                 raise ValueError(
                     f"{name}={rank} needs {rank} columns of fixed_scores for "
-                    f"{table.variables[mode]!r}. Give more, or lower {name}."
+                    f"{self._table.variables[mode]!r}. Give more, or lower {name}."
                 )
         return int(rank)
 
-    for name in "PQR":
-        check_integer(name, params[name], 0, "auto", FULL)
-    asked = dict(zip(PAIRS, (params[name] for name in "PQR"), strict=True))
-    names = dict(zip(PAIRS, "PQR", strict=True))
-    room = [size - 1 for size in table.shape]
-    tied = [pair for pair in PAIRS if set(pair) <= set(options.shared)]
-    for pair in PAIRS:
-        if pair not in tied:
-            rank = FULL if asked[pair] == "auto" else asked[pair]
-            limit = min(room[mode] for mode in pair)
-            options.ranks[pair] = (
-                rank if rank == FULL else at_most(names[pair], rank, limit, pair)
-            )
+    def two_way(self, name: str, rank: int, modes: Modes) -> int:
+        """Lower a rank to the number of centred scores that each variable has."""
+        limit = min(self._table.shape[mode] for mode in modes) - 1
+        return self.at_most(name, rank, limit, modes)
 
-    S = _three_way_ranks(params["S"], options)
-    if S == FULL:
-        options.three_way = FULL
-    elif options.model == "tucker":
-        S = [
-            at_most("S", S[m], room[m] + is_uncentred(options, m), (m,)) for m in TRIPLE
-        ]
-        plain = not options.fixed and not options.symmetric
-        options.three_way = tuple(
-            min(S[m], S[m - 1] * S[m - 2]) if plain or not all(S) else S[m]
-            for m in TRIPLE
+
+def _three_way(S: Any, options: Options, table: CodedTable, limiter: _Limiter) -> Any:
+    """Return "full", or the three-way term's rank for each variable."""
+    if is_word(S, FULL):
+        _check_free_three_way(options)
+        return FULL
+    asked = _asked_three_way(S, options)
+    if options.model == "tucker":
+        return _tucker_ranks(asked, options, table, limiter)
+    if options.model == "unidiff":
+        _check_unidiff(asked[0], options, table)
+        return tuple(asked)
+    rank = limiter.at_most("S", asked[0], _parafac_limit(options, table), TRIPLE)
+    return (rank,) * len(TRIPLE)
+
+
+def _check_free_three_way(options: Options) -> None:
+    is_unidiff = options.model == "unidiff"
+    if options.shared or options.diagonal or options.symmetric or is_unidiff:
+        raise ValueError(
+            "S='full' leaves the three-way term free, which has no meaning with "
+            "shared=, diagonal=, symmetric= or model='unidiff'. Give S a number."
         )
-    elif options.model == "unidiff":
-        assert options.layer is not None
-        pair = others(options.layer)
-        if S[0] > 1 or options.ranks[pair] != FULL:
-            raise ValueError(
-                "model='unidiff' scales one free pattern, so S is 0 or 1 and "
-                f"{names[pair]} stays 'auto'. For patterns of low rank use "
-                f"shared={tuple(table.variables[m] for m in pair)}."
-            )
-        options.three_way = tuple(S)
-    else:
-        if tied:
-            limit = min(room[mode] for mode in options.shared)
-        else:
-            room = [room[m] + is_uncentred(options, m) for m in TRIPLE]
-            limit = math.prod(sorted(room)[:2])
-        limit = min([limit, *(room[mode] for mode in options.orthogonal)])
-        options.three_way = (at_most("S", S[0], limit, TRIPLE),) * 3
-
-    if tied:
-        given = {asked[pair] for pair in tied} - {"auto"}
-        rank = given.pop() if given else options.three_way[0]
-        if given or rank == FULL or rank < options.three_way[0]:
-            raise ValueError(
-                "With shared=, the three-way term reuses the scores of "
-                f"{listing(map(table.term_name, tied))}, so "
-                f"{' = '.join(names[pair] for pair in tied)} must be 'auto' or one "
-                f"number of at least S={S[0]}; got {listing(asked[p] for p in tied)}."
-            )
-        limit = min(room[mode] for mode in options.shared)
-        rank = at_most(names[tied[0]], rank, limit, options.shared)
-        options.ranks.update(dict.fromkeys(tied, rank))
-    options.ranks = {pair: options.ranks[pair] for pair in PAIRS}
-    return cuts
 
 
-def _three_way_ranks(S: Any, options: Options) -> Any:
+def _asked_three_way(S: Any, options: Options) -> list[int]:
+    """Check a three-way rank that is not "full", and return one for each variable."""
     if is_word(S, "auto"):
         raise ValueError(
             'S="auto" is learned along with the shrinkage: set alpha="auto" too. For a '
             "plain fit give S a number, or let select_ranks choose it."
         )
-    if is_word(S, FULL):
-        if (
-            options.shared
-            or options.diagonal
-            or options.symmetric
-            or options.model == "unidiff"
-        ):
-            raise ValueError(
-                "S='full' leaves the three-way term free, which has no meaning with "
-                "shared=, diagonal=, symmetric= or model='unidiff'. Give S a number."
-            )
-        return FULL
-    several = isinstance(S, tuple | list | np.ndarray)
-    if several and (options.model != "tucker" or len(S) != 3):
+    if not isinstance(S, tuple | list | np.ndarray):
+        check_integer("S", S, 0, FULL)
+        return [S] * len(TRIPLE)
+    if options.model != "tucker" or len(S) != len(TRIPLE):
         raise ValueError(f"S is three ranks only under model='tucker'; got {S!r}.")
-    ranks = list(S) if several else [S] * 3
-    for rank in ranks:
-        check_integer("S", rank, 0, *([] if several else [FULL]))
-    if options.symmetric and len({ranks[m] for m in TRIPLE if m != options.layer}) > 1:
+    for rank in S:
+        check_integer("S", rank, 0)
+    if options.symmetric and len({S[mode] for mode in options.pair}) > 1:
         raise ValueError(f"symmetric=True needs equal ranks for the two; got S={S!r}.")
-    return ranks
+    return list(S)
+
+
+def _tucker_ranks(
+    asked: list[int], options: Options, table: CodedTable, limiter: _Limiter
+) -> Modes:
+    room = three_way_room(options, table)
+    ranks = [limiter.at_most("S", asked[m], room[m], (m,)) for m in TRIPLE]
+    if all(ranks) and (options.fixed or options.symmetric):
+        return tuple(ranks)
+    # For free scores, a rank above the product of the other two adds nothing.
+    return tuple(
+        min(ranks[mode], math.prod(ranks[other] for other in others(mode)))
+        for mode in TRIPLE
+    )
+
+
+def _check_unidiff(rank: int, options: Options, table: CodedTable) -> None:
+    pair = options.pair
+    if rank > 1 or options.ranks[pair] != FULL:
+        raise ValueError(
+            "model='unidiff' scales one free pattern, so S is 0 or 1 and "
+            f"{RANK_NAMES[pair]} stays 'auto'. For patterns of low rank use "
+            f"shared={tuple(table.variables[mode] for mode in pair)}."
+        )
+
+
+def _parafac_limit(options: Options, table: CodedTable) -> int:
+    """Return the highest rank that a PARAFAC term can use."""
+    if options.shared:
+        room = [size - 1 for size in table.shape]
+        limit = min(room[mode] for mode in options.shared)
+    else:
+        # A dimension for each pair of scores of the two shorter variables fits all.
+        room = three_way_room(options, table)
+        limit = math.prod(sorted(room)[:2])
+    return min([limit, *(room[mode] for mode in options.orthogonal)])
+
+
+def _shared_rank(
+    params: Mapping[str, Any], pairs: list[Modes], S: int, table: CodedTable
+) -> int:
+    """Return the one rank of the two-way terms whose scores are shared."""
+    asked = [params[RANK_NAMES[pair]] for pair in pairs]
+    given = set(asked) - {"auto"}
+    if not given:
+        return S
+    if len(given) > 1 or FULL in given or min(given) < S:
+        raise ValueError(
+            "With shared=, the three-way term reuses the scores of "
+            f"{listing(map(table.term_name, pairs))}, so "
+            f"{' = '.join(RANK_NAMES[pair] for pair in pairs)} must be 'auto' or one "
+            f"number of at least S={params['S']}; got {listing(asked)}."
+        )
+    return int(given.pop())
 
 
 def is_uncentred(options: Options, mode: int) -> bool:
@@ -137,61 +187,14 @@ def is_uncentred(options: Options, mode: int) -> bool:
     """
     if options.centered or set(others(mode)) <= set(options.shared):
         return False
-    alike: Modes = (mode,)
-    if options.symmetric and options.layer is not None and options.layer != mode:
-        alike = others(options.layer)
-    return any(options.ranks.get(others(m)) != FULL for m in alike)
+    return any(
+        options.ranks.get(others(twin)) != FULL for twin in options.equal_to(mode)
+    )
 
 
-def void_rank_notes(S: Any, options: Options, table: CodedTable) -> list[str]:
-    """Say so if a Tucker rank was lowered to the product of the other two."""
-    used = options.three_way
-    if options.model != "tucker" or used == FULL or not all(used):
-        return []
-    room = [size - 1 + is_uncentred(options, m) for m, size in enumerate(table.shape)]
-    if (np.minimum(S, room) <= used).all():
-        return []
+def three_way_room(options: Options, table: CodedTable) -> list[int]:
+    """Return the most independent three-way scores that each variable can have."""
     return [
-        f"S={S!r} gives the ranks {used}: a rank above the product of the other two "
-        "adds nothing to a Tucker3 term. Raise those for more."
+        size if is_uncentred(options, mode) else size - 1
+        for mode, size in enumerate(table.shape)
     ]
-
-
-def warn_of_unused(
-    params: Mapping[str, Any], options: Options, table: CodedTable
-) -> None:
-    """Warn of the options that no term takes up."""
-    S = (0, 0, 0) if options.three_way == FULL else options.three_way
-    low = {pair: rank for pair, rank in options.ranks.items() if rank != FULL}
-    for mode, scores in options.fixed.items():
-        scored = mode == options.layer or options.model != "unidiff"
-        used = max([S[mode] * scored, *(n for pair, n in low.items() if mode in pair)])
-        if not used:
-            warn(
-                f"fixed_scores for {table.variables[mode]!r} are not used: only terms "
-                "whose rank is a number have scores to fix. Set P, Q or R to 1 for "
-                "linear by linear."
-            )
-        elif used < scores.shape[1]:
-            warn(
-                f"fixed_scores for {table.variables[mode]!r} have {scores.shape[1]} "
-                f"columns, and only {used} are used, one a dimension. Raise a rank, or "
-                "give fewer."
-            )
-    layered = options.model == "unidiff" or options.shared
-    idle = {
-        "layer": params["layer"] is not None
-        and not (layered or options.diagonal or options.symmetric),
-        "orthogonal": options.orthogonal and not S[0],
-        "centered": not params["centered"]
-        and not (options.three_way != (0, 0, 0) and low),
-    }
-    needs = {
-        "layer": "model='unidiff', shared=, diagonal= or symmetric=",
-        "orthogonal": "a number above 0 for S",
-        "centered": "a three-way term beside a two-way term of reduced rank",
-    }
-    for name in filter(idle.get, idle):
-        warn(
-            f"{name}={params[name]!r} does not change this fit: it needs {needs[name]}."
-        )
