@@ -1,12 +1,10 @@
 """How strong the association of two variables is in each category of the third."""
 
-import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
-from skthreeway._common import TRIPLE, Array, divide, others
+from skthreeway._common import Array, Modes, divide
 from skthreeway.loglinear._specification import (
     Factor,
     Multiplicative,
@@ -14,25 +12,37 @@ from skthreeway.loglinear._specification import (
     Values,
 )
 
-
-def _split(product: Multiplicative, layer: int) -> tuple[list[Factor], list[Factor]]:
-    """Return a product's factors of the layer alone, and the others."""
-    own = [factor for factor in product.factors if factor.modes == (layer,)]
-    return own, [factor for factor in product.factors if factor not in own]
+#: What tells some factors from others: each one's set of scores, and its variables.
+_Identity = frozenset[tuple[str, Modes]]
 
 
-def _identity(factors: list[Factor]) -> frozenset[tuple[str, tuple[int, ...]]]:
+def _identity(factors: list[Factor]) -> _Identity:
     return frozenset((factor.scores.name, factor.modes) for factor in factors)
 
 
-def _scales_a_pattern(product: Multiplicative, layer: int) -> bool:
-    modes = {mode for factor in _split(product, layer)[1] for mode in factor.modes}
-    return not product.tucker and modes == set(others(layer))
+def _layer_factors(product: Multiplicative, layer: int) -> list[Factor]:
+    """Return a product's factors of the layer variable alone."""
+    return [factor for factor in product.factors if factor.modes == (layer,)]
 
 
-def _layer_mode(product: Multiplicative) -> int | None:
+def _pattern(product: Multiplicative, layer: int) -> list[Factor]:
+    """Return its other factors."""
+    return [factor for factor in product.factors if factor.modes != (layer,)]
+
+
+def _other_modes(spec: Specification, layer: int) -> Modes:
+    return tuple(mode for mode in range(len(spec.shape)) if mode != layer)
+
+
+def _scales_a_pattern(spec: Specification, product: Multiplicative, layer: int) -> bool:
+    """Tell whether a product is a pattern of all other variables, times any layer's."""
+    modes = {mode for factor in _pattern(product, layer) for mode in factor.modes}
+    return not product.tucker and modes == set(_other_modes(spec, layer))
+
+
+def _split_by(spec: Specification, product: Multiplicative) -> int | None:
     """Return the variable whose categories have their own products, if there is one."""
-    if product.layer is None or len(product.modes) < 3:
+    if product.layer is None or len(product.modes) < len(spec.shape):
         return None
     common = set.intersection(*(set(factor.modes) for factor in product.factors))
     return common.pop() if len(common) == 1 else None
@@ -45,66 +55,103 @@ def find_layer(spec: Specification) -> int | None:
     scales a pattern: in a product of three sets of scores it is the one written
     first, unless the other two also stand in a product of their own.
     """
-    free = {part.modes for part in spec.linear if not part.entries.mirrored}
-    fixed = [m for m in TRIPLE if all(others(other) in free for other in others(m))]
-    if len(fixed) == 1:
-        return fixed[0]
-    found = []
+    free = [set(part.modes) for part in spec.linear if not part.entries.mirrored]
+    conditioned = [
+        mode
+        for mode in range(len(spec.shape))
+        if all({mode, other} in free for other in _other_modes(spec, mode))
+    ]
+    if len(conditioned) == 1:
+        return conditioned[0]
+
+    # Each candidate is its place in its product, and its variable.
+    likely, possible = [], []
+    whole_products = [_identity(product.factors) for product in spec.products]
     for product in spec.products:
-        if (mode := _layer_mode(product)) is not None:
-            return mode
+        split_by = _split_by(spec, product)
+        if split_by is not None:
+            return split_by
         for place, factor in enumerate(product.factors):
-            if len(factor.modes) == 1 and _scales_a_pattern(product, factor.modes[0]):
-                pattern = _identity(_split(product, factor.modes[0])[1])
-                twin = any(
-                    _identity(other.factors) == pattern for other in spec.products
-                )
-                found.append((not (twin or factor.scores.log), place, factor.modes[0]))
-    return min(found)[2] if found else None
+            if len(factor.modes) != 1:
+                continue
+            (mode,) = factor.modes
+            if not _scales_a_pattern(spec, product, mode):
+                continue
+            stands_alone = _identity(_pattern(product, mode)) in whole_products
+            if stands_alone or factor.scores.log:
+                likely.append((place, mode))
+            else:
+                possible.append((place, mode))
+    candidates = likely or possible
+    return min(candidates)[1] if candidates else None
 
 
 def layer_strengths(spec: Specification, values: Values, layer: int) -> Array | None:
-    """Return what multiplies each pattern in each layer: layers by dimensions.
+    """Return what multiplies each pattern in each layer.
 
     The products that share a pattern add up, as ``lambda_23 + lambda_123 x_k`` does
     in Mooijaart and van der Heijden's eq. 11. Those that share their layer effects
     make one pattern, scaled to a weighted standard deviation of 1.
+
+    Returns
+    -------
+    ndarray of shape (n_layers, n_dimensions), or None
+        None if the layers scale no pattern.
     """
-    size = spec.shape[layer]
-    patterns: dict[frozenset, list[Multiplicative]] = defaultdict(list)
-    by_layer: dict[str, Array] = {}
+    by_pattern: dict[_Identity, list[Multiplicative]] = defaultdict(list)
+    by_term: dict[str, Array] = {}
     for product in spec.products:
-        if _scales_a_pattern(product, layer):
-            patterns[_identity(_split(product, layer)[1])].append(product)
-        elif product.layer is not None and _layer_mode(product) == layer:
-            inside = (product.factors[0].entry >= 0).any(axis=others(layer))
+        if _scales_a_pattern(spec, product, layer):
+            by_pattern[_identity(_pattern(product, layer))].append(product)
+        elif product.layer is not None and _split_by(spec, product) == layer:
+            # Each layer has a product of its own, whose lambdas are its strengths.
+            term, _ = product.layer
+            inside = (product.factors[0].entry >= 0).any(axis=_other_modes(spec, layer))
             lambdas = np.outer(inside, values[product.name])
-            by_layer[product.layer[0]] = by_layer.get(product.layer[0], 0) + lambdas
+            by_term[term] = by_term.get(term, 0) + lambdas
+    strengths = list(by_term.values())
 
-    def effects(product: Multiplicative) -> Array:
-        grids = (f.at(values).reshape(size, -1) for f in _split(product, layer)[0])
-        return np.asarray(math.prod(grids, start=np.ones((size, 1))))
+    by_effects: dict[_Identity, list[Multiplicative]] = defaultdict(list)
+    for products in by_pattern.values():
+        if not any(_layer_factors(product, layer) for product in products):
+            continue  # this pattern is the same in all layers
+        if len(products) == 1 and products[0].shape == (1,):
+            by_effects[_identity(_layer_factors(products[0], layer))] += products
+        else:
+            strengths.append(_summed_strengths(spec, products, values, layer))
 
-    strengths: list[Any] = list(by_layer.values())
-    single: dict[frozenset, list[Multiplicative]] = defaultdict(list)
-    for products in patterns.values():
-        own = _identity(_split(products[-1], layer)[0])
-        if len(products) == 1 and products[0].shape == (1,) and own:
-            single[own] += products
-        elif any(_split(product, layer)[0] for product in products):
-            strengths.append(
-                sum(effects(p) * values[p.name] * p.multiple for p in products)
-            )
-    for first, *rest in single.values():
-        scale: Any = values[first.name] * first.multiple
-        if rest:
-            total = sum((product.at(values) for product in rest), first.at(values))
-            sizes = association_sizes(
-                total, np.ones(spec.shape, bool), spec.weights, layer
-            )
-            scale = np.linalg.norm(sizes) / np.linalg.norm(effects(first))
-        strengths.append(effects(first) * scale)
+    for products in by_effects.values():
+        if len(products) == 1:
+            strengths.append(_summed_strengths(spec, products, values, layer))
+            continue
+        effects = _layer_effects(spec, products[0], values, layer)
+        total = np.zeros(spec.shape)
+        for product in products:
+            total += product.at(values)
+        sizes = association_sizes(total, np.ones(spec.shape, bool), spec.weights, layer)
+        strengths.append(effects * np.linalg.norm(sizes) / np.linalg.norm(effects))
     return np.hstack(strengths) if strengths else None
+
+
+def _layer_effects(
+    spec: Specification, product: Multiplicative, values: Values, layer: int
+) -> Array:
+    """Multiply a product's factors of the layer variable: layers by dimensions."""
+    effects = np.ones((spec.shape[layer], 1))
+    for factor in _layer_factors(product, layer):
+        effects = effects * factor.at(values).reshape(len(effects), -1)
+    return effects
+
+
+def _summed_strengths(
+    spec: Specification, products: list[Multiplicative], values: Values, layer: int
+) -> Array:
+    """Add what these products multiply their one pattern by: layers by dimensions."""
+    total = np.zeros((spec.shape[layer], 1))
+    for product in products:
+        effects = _layer_effects(spec, product, values, layer)
+        total = total + effects * values[product.name] * product.multiple
+    return total
 
 
 def association_sizes(
@@ -112,24 +159,39 @@ def association_sizes(
 ) -> Array:
     """Return each layer's weighted root mean square of the double-centred ``logs``.
 
-    This is the intrinsic association coefficient. Rows and columns are centred
-    over ``cells`` only.
+    This is the intrinsic association coefficient.
+
+    Parameters
+    ----------
+    logs : ndarray with three axes
+        The log fitted counts of some or all layers.
+    cells : ndarray of bool, of the same shape
+        The cells that count. Rows and columns are centred over these only.
+    weights : list of ndarray
+        Each variable's weights. Those of the layers are not read.
+    layer : int
+        The axis of the layers.
+
+    Returns
+    -------
+    ndarray of shape (n_layers,)
     """
-    first, second = others(layer)
-    mass = np.moveaxis(cells, layer, 0) * np.outer(weights[first], weights[second])
-    rest = np.moveaxis(np.where(cells, logs, 0), layer, 0)
+    rows, columns = (own for mode, own in enumerate(weights) if mode != layer)
+    mass = np.moveaxis(cells, layer, 0) * np.outer(rows, columns)
+    centred = np.moveaxis(np.where(cells, logs, 0), layer, 0)
     for _ in range(2000):  # one pass is exact unless cells are missing
-        before = rest
+        before = centred
         for axis in (1, 2):
-            sums = np.sum(rest * mass, axis, keepdims=True)
-            rest = rest - divide(sums, mass.sum(axis, keepdims=True))
-        if np.abs(rest - before).max() < 1e-14:
+            sums = np.sum(centred * mass, axis, keepdims=True)
+            centred = centred - divide(sums, mass.sum(axis, keepdims=True))
+        if np.abs(centred - before).max() < 1e-14:
             break
-    return np.sqrt(np.sum(rest**2 * mass, (1, 2)) / mass.sum((1, 2)))
+    return np.sqrt(np.sum(centred**2 * mass, (1, 2)) / mass.sum((1, 2)))
 
 
 def log_expected(spec: Specification, values: Values) -> Array:
     """Return every cell's log fitted count; it means nothing outside the model."""
-    parts = (part.at(values) for part in spec.parts)
-    offset = spec.model.offset
-    return np.asarray(sum(parts, np.zeros(spec.shape) if offset is None else offset))
+    logs = np.zeros(spec.shape) if spec.model.offset is None else spec.model.offset
+    for part in spec.parts:
+        logs = logs + part.at(values)
+    return logs

@@ -29,7 +29,19 @@ _STEP = 1e-4
 
 
 class Refits:
-    """A fit, and its results for other counts of the same cells."""
+    """A fit, and its results for other counts of the same cells.
+
+    Parameters
+    ----------
+    spec : Specification
+        Its table has a design.
+    parameters : dict of ndarray
+        The estimate, as the solver restarts from it.
+    values : dict of ndarray
+        The same point normalised. Each refit takes its signs and order from it.
+    reporter : callable
+        Makes the function that gives the results.
+    """
 
     def __init__(
         self,
@@ -38,26 +50,33 @@ class Refits:
         values: Values,
         reporter: Reporter,
     ) -> None:
-        self.spec, self.table, self.reporter = spec, spec.table, reporter
-        self.parameters, self.values = parameters, values
-        self.sample = spec.table.sample
+        assert spec.table.sample is not None
+        self.spec, self.table, self.sample = spec, spec.table, spec.table.sample
+        self.parameters, self.values, self.reporter = parameters, values, reporter
+        self.estimate = reporter(spec)(values)
 
-    def _results(self, counts: Array, steps: int, tol: float) -> tuple[Array, bool]:
-        """Return the results after some Newton steps, and whether those converged."""
+    def _results(
+        self, counts: Array, steps: int, tol: float, damping: float
+    ) -> tuple[Array, bool]:
+        """Return the results after some Newton steps, and whether those converged.
+
+        ``counts`` has a number for each non-empty cell of the table.
+        """
         dense = np.zeros(self.spec.shape)
         dense[tuple(self.table.codes)] = counts
-        dense *= self.spec.observed
+        dense[~self.spec.observed] = 0
         spec = compile_model(self.spec.model, self.table, dense, self.spec.included)
         likelihood = Likelihood(ParameterLayout(spec))
         x = likelihood.constraints.enforce(likelihood.layout.pack(self.parameters))
-        start = SolverState(x, n_iter=FISHER_STEPS, damping=1e-4 if tol else 1e-8)
+        # So near the maximum, the steps use the exact Hessian from the first.
+        start = SolverState(x, n_iter=FISHER_STEPS, damping=damping)
         best = likelihood.maximise(start, FISHER_STEPS + steps, tol)
         values = normalise(spec, likelihood.layout.unpack(best.x))
-        report = self.reporter(spec)(align(spec, values, self.values))
-        return report, best.gradient <= 100 * tol
+        results = self.reporter(spec)(align(spec, values, self.values))
+        return results, best.gradient <= 100 * tol
 
     def _timed(self, items: Array) -> Iterator[Array]:
-        """Yield the items, unless the time that the first takes is past the limit."""
+        """Yield the items, unless the first two show that all would take too long."""
         started = time.perf_counter()
         for number, item in enumerate(items):
             yield item
@@ -67,40 +86,54 @@ class Refits:
                 self.table.check_cost("design-based errors", remedy, seconds=seconds)
 
     def replicated(self) -> Array:
-        """Return a root of the results' covariance over the replicates."""
-        assert self.sample is not None
-        counts, estimate = self.table.counts, self.reporter(self.spec)(self.values)
+        """Return a root of the results' covariance: results by replicates."""
         tables = self.sample.replicates.toarray() * self.table.total
         # A trace stays in each cell, so that every replicate has the same parameters.
-        fits = [
-            self._results(t + 1e-9 * counts, 200, 1e-9) for t in self._timed(tables)
-        ]
-        values, converged = map(np.array, zip(*fits, strict=True))
-        if not converged.all():
+        trace = 1e-9 * self.table.counts
+        rows, n_unfinished = [], 0
+        for counts in self._timed(tables):
+            results, converged = self._results(
+                counts + trace, steps=200, tol=1e-9, damping=1e-4
+            )
+            rows.append(results)
+            if not converged:
+                n_unfinished += 1
+        if n_unfinished:
             warn(
-                f"{(~converged).sum()} of {len(converged)} replicates reached no "
+                f"{n_unfinished} of {len(rows)} replicates reached no "
                 "maximum, so the standard errors mean little. Lower the ranks."
             )
-        return self.sample.replicate_deviations(values, estimate, converged | True).T
+        # Those count too: without them the errors would look smaller than they are.
+        kept = np.ones(len(rows), dtype=bool)
+        return self.sample.replicate_deviations(np.array(rows), self.estimate, kept).T
 
-    def linearised(self, tangents: Array) -> Array:
-        """Return a root of ``G V G'``, given the Jacobian J at the non-empty cells.
+    def linearised(self, jacobian: Array) -> Array:
+        """Return a root of ``G V G'``: results by directions.
 
         To first order the fit feels the counts only through ``J'counts``. So the
         directions ``V J (J'VJ)^(-1/2)`` serve for a root of V, and are few.
+
+        Parameters
+        ----------
+        jacobian : ndarray of shape (n_non_empty_cells, n_parameters)
+            J, the derivatives of the log fitted counts, with unit information.
         """
-        assert self.sample is not None
         counts, total = self.table.counts, self.table.total
-        moved = self.sample.totals(counts / total).times(tangents) * total**2
-        sizes, axes = np.linalg.eigh(tangents.T @ moved)
-        varying = sizes > 1e-12  # these are design effects: the information is 1
-        columns = [np.zeros(len(self.reporter(self.spec)(self.values)))]
-        for direction in self._timed(
-            (moved @ axes[:, varying] / sizes[varying] ** 0.5).T
-        ):
+        v_times_j = self.sample.totals(counts / total).times(jacobian) * total**2
+        # As the information is 1, the eigenvalues of J'VJ are design effects.
+        effects, axes = np.linalg.eigh(jacobian.T @ v_times_j)
+        varying = effects > 1e-12
+        directions = v_times_j @ axes[:, varying] / np.sqrt(effects[varying])
+
+        def results(moved: Array) -> Array:
+            # Two undamped steps leave an error far below that of the difference.
+            return self._results(moved, steps=2, tol=0.0, damping=1e-8)[0]
+
+        # A census has no direction, and keeps this column of zeros.
+        columns = [np.zeros(len(self.estimate))]
+        for direction in self._timed(directions.T):
             step = _STEP / np.abs(direction / counts).max()
-            up, down = (
-                self._results(counts + s * direction, 2, 0)[0] for s in (step, -step)
-            )
+            up = results(counts + step * direction)
+            down = results(counts - step * direction)
             columns.append((up - down) / (2 * step))
         return np.column_stack(columns)
