@@ -1,5 +1,7 @@
 """Counts and what a model expects of them, in some layers."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,8 @@ from skthreeway._common import TRIPLE, Array, as_list, others
 from skthreeway.association.interface import LogLinearEstimator, layer_block
 from skthreeway.base.interface import fit_of
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
-from skthreeway.correspondence.interface import geometry
 from skthreeway.plot._heatmaps import check_panels
+from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import expand
 
 
@@ -24,7 +26,8 @@ def choose_layers(estimator: Any, layer: Any, categories: Any) -> tuple[int, Arr
     codes = np.arange(len(axis))
     if categories is not None:
         codes = np.unique(axis.find(as_list(categories), "categories"))
-        if not len(codes := codes[codes >= 0]):
+        codes = codes[codes >= 0]
+        if not len(codes):
             raise ValueError(
                 f"categories must name a layer of {axis.name!r} with counts; "
                 f"got {categories!r}."
@@ -41,9 +44,9 @@ def residual_name(estimator: Any, kind: str) -> str:
         name = "Standardised error"
     else:
         name = "Pearson residual from independence"
-    return name + "\n(no allowance for the design)" * (
-        estimator.table_.design is not None
-    )
+    if estimator.table_.design is not None:
+        name += "\n(no allowance for the design)"
+    return name
 
 
 def cell_values(estimator: Any, mode: int, codes: Array) -> pd.DataFrame:
@@ -52,46 +55,55 @@ def cell_values(estimator: Any, mode: int, codes: Array) -> pd.DataFrame:
     A correspondence analysis has the variance under which the squared residuals add to
     its error. A partition expects mutual independence.
     """
-    table = fit_of(estimator).table
-    ranges = [codes if m == mode else np.arange(table.shape[m]) for m in TRIPLE]
+    fit = fit_of(estimator)
+    table = fit.table
+    ranges = [np.arange(size) for size in table.shape]
+    ranges[mode] = codes
     if isinstance(estimator, LogLinearEstimator):
-        counts, expected, _ = layer_block(
-            fit_of(estimator), "This picture", mode, codes
-        )
+        counts, expected, _ = layer_block(fit, "This picture", mode, codes)
         variance = expected
     else:
-        size = int(np.prod([len(own) for own in ranges]))
-        table.check_size(8 * size, "This picture", "Draw fewer categories=")
-        counts, inside = (
-            np.zeros(list(map(len, ranges))),
-            np.isin(table.codes[mode], codes),
-        )
-        cells = table.codes[:, inside]
-        cells[mode] = np.searchsorted(codes, cells[mode])
-        counts[tuple(cells)] = table.counts[inside]
+        counts = _counts(table, mode, ranges)
+        margins = [table.margin(own) for own in TRIPLE]
+        variance = expected = table.total * _outer(margins, ranges)
+    if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
+        frames = estimator.factors_.values()
+        factors = [
+            frame.to_numpy()[axis.position[own]]
+            for frame, axis, own in zip(frames, table.axes, ranges, strict=True)
+        ]
+        weights = table.total * _outer(fit.plain_weights, ranges)
+        expected = expected + weights * expand(estimator.core_, factors)
+        variance = weights * table.total / fit.statistic_scale
 
-        def outer(vectors: list[Array]) -> Array:
-            return np.einsum(
-                "i,j,k", *(x[i] for x, i in zip(vectors, ranges, strict=True))
-            )
-
-        variance = expected = table.total * outer([table.margin(m) for m in TRIPLE])
-        if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
-            metric, frames = geometry(estimator), estimator.factors_.values()
-            factors = [
-                f.to_numpy()[a.position[i]]
-                for f, a, i in zip(frames, table.axes, ranges, strict=True)
-            ]
-            weights = table.total * outer(metric.plain_weights)
-            expected = expected + weights * expand(estimator.core_, factors)
-            variance = weights * table.total / metric.statistic_scale
+    # The layers come first, and each variable's categories in the order to show.
     order = (mode, *others(mode))
-    shown = (np.argsort(table.axes[m].position[ranges[m]]) for m in order)
-    grid = dict(
-        zip(order, (x.ravel() for x in np.meshgrid(*shown, indexing="ij")), strict=True)
-    )
-    values = {"count": counts, "expected": expected, "variance": variance}
+    shown = [np.argsort(table.axes[own].position[ranges[own]]) for own in order]
+    places = dict(zip(order, np.meshgrid(*shown, indexing="ij"), strict=True))
+    cells = tuple(places[own].ravel() for own in TRIPLE)
     return pd.DataFrame(
-        {name: x[grid[0], grid[1], grid[2]] for name, x in values.items()},
-        table.index([ranges[m][grid[m]] for m in order], order),
+        {
+            "count": counts[cells],
+            "expected": expected[cells],
+            "variance": variance[cells],
+        },
+        table.index([ranges[own][cells[own]] for own in order], order),
     )
+
+
+def _counts(table: CodedTable, mode: int, ranges: list[Array]) -> Array:
+    """Return the counts in some categories of one variable, whose codes ascend."""
+    shape = [len(own) for own in ranges]
+    table.check_size(8 * math.prod(shape), "This picture", "Draw fewer categories=")
+    inside = np.isin(table.codes[mode], ranges[mode])
+    cells = table.codes[:, inside]
+    cells[mode] = np.searchsorted(ranges[mode], cells[mode])
+    counts = np.zeros(shape)
+    counts[tuple(cells)] = table.counts[inside]
+    return counts
+
+
+def _outer(vectors: Sequence[Array], ranges: list[Array]) -> Array:
+    """Return the outer product of a vector for each variable, at these codes."""
+    parts = [vector[own] for vector, own in zip(vectors, ranges, strict=True)]
+    return np.asarray(np.einsum("i,j,k", *parts))

@@ -142,7 +142,8 @@ class ResidualDisplay(Heatmaps):
                 most = 20 if len(sizes) > 100 else None
             chosen = greatest(sizes, most)
             kept = kept & np.isin(codes, chosen)
-            notes.append(f", top {most} of {len(sizes):,}" * (len(chosen) < len(sizes)))
+            is_cut = len(chosen) < len(sizes)
+            notes.append(f", top {most} of {len(sizes):,}" if is_cut else "")
         cells = cells[kept]
         self._draw(
             cells,
