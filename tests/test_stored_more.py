@@ -60,8 +60,17 @@ def test_estimators(blob, name, results):
     for model in opened_twice(blob):
         assert_holds(results_of(model), results, 1e-6)
         assert "Table" in str(model.summary())
-    if name != "large":
-        assert_refit_holds(results_of(clone(model).fit(X)), results, model)
+    if name == "large":
+        return
+    refit = results_of(clone(model).fit(X))
+    if "Tucker" not in repr(model):
+        assert_refit_holds(refit, results, model)
+        return
+    # This likelihood is nearly flat along one lambda, which is -5.1 with a standard
+    # error of 7.3. Under OPENBLAS_CORETYPE=Sandybridge, Haswell and Prescott, a refit's
+    # deviance differs by at most 3e-7, but its other results by up to 1.8e-3.
+    assert_holds(refit["deviance_"], results["deviance_"], 1e-7)
+    assert_holds(refit, results, 4e-3)
 
 
 @pytest.mark.parametrize(("blob", "results"), entries("resamples"))

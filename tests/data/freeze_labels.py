@@ -103,9 +103,10 @@ def with_other_parts():
         random_state=np.random.RandomState(0),
     )
     yield combined.fit(gaps), gaps
+    pairs = [Effect("a", "b"), Effect("a", "c"), Effect("b", "c")]
     for terms in [
         [Diagonal("a", "b", by="c"), Symmetric("a", "b")],
-        [Tucker(Effect("a"), Effect("b"), Effect("c"), rank=(1, 1, 1))],
+        [*pairs, Tucker(Effect("a"), Effect("b"), Effect("c"), rank=(1, 1, 1))],
     ]:
         yield LogMultiplicativeModel(terms, n_init=1).fit(X), X
 
