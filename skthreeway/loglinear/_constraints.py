@@ -9,7 +9,13 @@ from skthreeway.loglinear._layout import ParameterLayout
 
 
 class Constraints:
-    """Equations ``c(x) = 0``: bilinear for orthogonality, and otherwise linear."""
+    """Equations ``c(x) = 0``: bilinear for orthogonality, and otherwise linear.
+
+    Parameters
+    ----------
+    layout : ParameterLayout
+        The model.
+    """
 
     def __init__(self, layout: ParameterLayout) -> None:
         self._sets = [s for s in layout.spec.scores.values() if s.fixed is None]
@@ -35,7 +41,15 @@ class Constraints:
         return len(self._jacobian)
 
     def jacobian(self, x: Array) -> Array:
-        """Return the equations' derivatives, the bilinear ones first."""
+        """Return the derivatives, of shape (equations, dense): the bilinear first.
+
+        The array is overwritten by the next call.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The parameters.
+        """
         for row, (weights, first, second) in zip(
             self._jacobian, self._products, strict=False
         ):
@@ -45,8 +59,19 @@ class Constraints:
     def add_constraint_curvature(
         self, hessian: Array, x: Array, gradient: Array
     ) -> None:
-        """Turn the objective's Hessian into the Lagrangian's, in place."""
+        """Turn the objective's Hessian into the Lagrangian's, in place.
+
+        Parameters
+        ----------
+        hessian : ndarray of shape (dense, dense)
+            The objective's Hessian.
+        x : ndarray of shape (parameters,)
+            The parameters.
+        gradient : ndarray of shape (dense,)
+            The objective's gradient.
+        """
         if self._products:
+            # The least-squares multipliers (Nocedal and Wright 2006, section 18.3).
             multipliers = np.linalg.lstsq(self.jacobian(x).T, gradient, rcond=None)[0]
             for value, (weights, first, second) in zip(
                 multipliers, self._products, strict=False
@@ -55,20 +80,34 @@ class Constraints:
                 hessian[second, first] -= value * weights
 
     def orthogonalise(self, x: Array) -> Array:
-        """Restore orthogonality after a step along the constraints, in place."""
+        """Restore orthogonality after a step along the constraints, in place.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The parameters after the step.
+        """
         for scores in self._orthogonal:
             index = self._index[scores.name]
             root = np.sqrt(scores.weights[scores.weights > 0])[:, None]
+            # Gram and Schmidt under the weights, but without scaling the columns.
             basis, triangle = np.linalg.qr(x[index] * root)
             x[index] = basis * np.diagonal(triangle) / root
         return x
 
     def enforce(self, x: Array) -> Array:
-        """Return a point near ``x`` that meets every equation."""
+        """Return a point near ``x`` that meets every equation.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            Any parameters.
+        """
         x = x.copy()
         for scores in self._sets:
             identified = scores.weights > 0
             index, rows = self._index[scores.name], scores.constraints[:, identified]
-            shifts = rows.T / scores.weights[identified, None]  # constants, for a mean
+            # The least move under the weights. For a mean it is a constant.
+            shifts = rows.T / scores.weights[identified, None]
             x[index] -= shifts @ np.linalg.solve(rows @ shifts, rows @ x[index])
         return self.orthogonalise(x)

@@ -1,4 +1,8 @@
-"""A specification's named arrays, laid out in one vector of parameters."""
+"""A specification's named arrays, laid out in one vector of parameters.
+
+A *monomial* is one product in the sum that gives log m: a linear term's parameter, or
+one dimension of a product. It is written as the indices of its factors.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -7,7 +11,6 @@ import numpy as np
 
 from skthreeway._common import Array
 from skthreeway.loglinear._specification import (
-    Linear,
     Multiplicative,
     Specification,
     Values,
@@ -17,62 +20,126 @@ from skthreeway.loglinear._specification import (
 _ELIMINATE_ABOVE = 120
 
 
+def _carriers(spec: Specification) -> dict[str, str]:
+    """Name the scores that absorb each product's lambdas, where it has some to itself.
+
+    Parameters
+    ----------
+    spec : Specification
+        The model.
+    """
+    uses = Counter(factor.scores.name for factor in spec.factors)
+    carriers = {}
+    for product in spec.products:
+        own = [
+            factor.scores
+            for factor in product.factors
+            if uses[factor.scores.name] == 1
+            and factor.scores.scalable
+            and (factor.scores.rank,) == product.shape
+        ]
+        # One set of free scores that carries the lambdas enters linearly.
+        wide = [scores for scores in own if not scores.proportional]
+        if len(wide) == 1:
+            carriers[product.name] = wide[0].name
+        elif own:
+            carriers[product.name] = own[0].name
+    return carriers
+
+
+def _estimated(spec: Specification, carriers: dict[str, str]) -> dict[str, Array]:
+    """Mark the elements of each named array that are parameters, in the vector's order.
+
+    The scores come first, then the lambdas, and then the linear terms by size.
+
+    Parameters
+    ----------
+    spec : Specification
+        The model.
+    carriers : dict
+        The result of ``_carriers``.
+    """
+    masks = {}
+    for scores in spec.scores.values():
+        if scores.fixed is None:
+            masks[scores.name] = np.repeat(scores.weights[:, None] > 0, scores.rank, 1)
+    for product in spec.products:
+        free = product.free_lambdas and product.name not in carriers
+        masks[product.name] = np.full(product.shape, free)
+        if product.mirrored:
+            first, second = np.indices(product.shape)[list(product.mirrored)]
+            masks[product.name] &= first <= second
+    for part in sorted(spec.linear, key=lambda part: part.identified.sum()):
+        masks[part.name] = part.identified
+    return masks
+
+
+def _at(grid: Array, where: Array) -> Array:
+    """Return a grid's values at some cells, of shape (cells,).
+
+    Parameters
+    ----------
+    grid : ndarray
+        It broadcasts to ``where``.
+    where : ndarray of bool
+        Marks the cells.
+    """
+    return np.asarray(np.broadcast_to(grid, where.shape)[where])
+
+
 class ParameterLayout:
     """Where each named array of a specification sits in the vector of parameters.
 
-    Indices past ``size`` point at constants: 0, 1, -1 and the known numbers.
+    Parameters
+    ----------
+    spec : Specification
+        The model.
+
+    Attributes
+    ----------
+    size : int
+        The number of parameters. Later indices point at the constants.
+    in_products : int
+        The number of scores and lambdas, which come first.
+    dense : int
+        The number before the largest linear term, if that is eliminated; or else all.
+    constants : ndarray of shape (constants,)
+        0, 1, -1 and the known numbers.
+    zero, one, minus_one : int
+        The indices of the first three.
+    index : dict of ndarray
+        For each named array, the indices of its elements, in its shape.
+    carrier : dict
+        For a product, the name of the scores that absorb its lambdas.
+    logs : ndarray of shape (logarithms,)
+        The parameters whose exponentials are multiplied.
     """
 
     def __init__(self, spec: Specification) -> None:
-        self.spec = spec
-        uses = Counter(f.scores.name for p in spec.products for f in p.factors)
-        #: The scores that absorb a product's lambdas, where it has some to itself.
-        self.carrier: dict[str, str] = {}
-        free: dict[str, Array] = {}
-        for scores in spec.scores.values():
-            if scores.fixed is None:
-                free[scores.name] = np.repeat(
-                    scores.weights[:, None] > 0, scores.rank, 1
-                )
-        for product in spec.products:
-            own = [
-                f.scores
-                for f in product.factors
-                if uses[f.scores.name] == 1
-                and f.scores.scalable
-                and (f.scores.rank,) == product.shape
-            ]
-            # One set of free scores that carries the lambdas enters linearly.
-            wide = [scores for scores in own if not scores.proportional]
-            if own:
-                self.carrier[product.name] = (wide if len(wide) == 1 else own)[0].name
-            free[product.name] = np.full(
-                product.shape, product.free_lambdas and not own
-            )
-            if product.mirrored:
-                first, second = np.indices(product.shape)[list(product.mirrored)]
-                free[product.name] &= first <= second
-        linear = sorted(spec.linear, key=lambda term: term.identified.sum())
-        free.update((term.name, term.identified) for term in linear)
-
-        self.size = sum(int(mask.sum()) for mask in free.values())
-        last = int(linear[-1].identified.sum())
-        #: The parameters before the largest linear term, if that is eliminated.
-        self.dense = self.size - last * (last > _ELIMINATE_ABOVE)
+        self.spec, self.carrier = spec, _carriers(spec)
+        masks = _estimated(spec, self.carrier)
+        sizes = {name: int(mask.sum()) for name, mask in masks.items()}
+        linear = [sizes[part.name] for part in spec.linear]
+        self.size = self.dense = sum(sizes.values())
+        self.in_products = self.size - sum(linear)
+        if max(linear) > _ELIMINATE_ABOVE:
+            self.dense -= max(linear)
         self.zero, self.one, self.minus_one = range(self.size, self.size + 3)
+
+        # A lambda that is no parameter is 1. Any other such element is 0.
         self.index: dict[str, Array] = {}
         start, lambdas = 0, {product.name for product in spec.products}
-        for name, mask in free.items():
-            self.index[name] = np.full(
-                mask.shape, self.one if name in lambdas else self.zero
-            )
-            self.index[name][mask] = start + np.arange(mask.sum())
-            start += int(mask.sum())
-        for product in (product for product in spec.products if product.mirrored):
-            index = self.index[product.name]
-            self.index[product.name] = np.minimum(
-                index, index.swapaxes(*product.mirrored)
-            )
+        for name, mask in masks.items():
+            constant = self.one if name in lambdas else self.zero
+            self.index[name] = np.full(mask.shape, constant)
+            self.index[name][mask] = start + np.arange(sizes[name])
+            start += sizes[name]
+        for product in spec.products:
+            if product.mirrored:  # one half of the core repeats the other
+                index = self.index[product.name]
+                mirror = index.swapaxes(*product.mirrored)
+                self.index[product.name] = np.minimum(index, mirror)
+
         constants = [0.0, 1.0, -1.0]
         for scores in spec.scores.values():
             if scores.fixed is not None:
@@ -86,11 +153,16 @@ class ParameterLayout:
                 constants.append(product.multiple)
         self.constants = np.array(constants)
         logs = [self.index[s.name].ravel() for s in spec.scores.values() if s.log]
-        #: The parameters whose exponentials are multiplied.
         self.logs = np.setdiff1d(np.concatenate([[self.zero], *logs]), [self.zero])
 
     def pack(self, values: Values) -> Array:
-        """Return the vector for named values; those not given are zero."""
+        """Return the vector of parameters, of shape (size,).
+
+        Parameters
+        ----------
+        values : dict of ndarray
+            The named arrays. Those that are not given are zero.
+        """
         values = dict(values)
         for product, scores in self.carrier.items():
             # Scores scaled to zero would have no gradient to leave zero by.
@@ -103,17 +175,45 @@ class ParameterLayout:
         return extended[: self.size]
 
     def unpack(self, x: Array) -> Values:
-        """Return the named values of a vector."""
+        """Return the named arrays.
+
+        Parameters
+        ----------
+        x : ndarray of shape (size,)
+            The parameters.
+        """
         extended = np.concatenate([x, self.constants])
         return {name: extended[index] for name, index in self.index.items()}
 
-    def is_linear(self, product: Multiplicative) -> bool:
-        """Tell whether a product is linear in its parameters."""
-        free = product.free_scores
-        lambdas = product.free_lambdas and product.name not in self.carrier
-        return len(free) + lambdas <= 1 and not any(s.log or s.orthogonal for s in free)
+    def extend(self, x: Array) -> Array:
+        """Return the factors that indices point at, of shape (size + constants,).
 
-    def _in_slots(self) -> list[list[Multiplicative]]:
+        Parameters
+        ----------
+        x : ndarray of shape (size,)
+            The parameters. Logarithms are replaced by their exponentials.
+        """
+        extended = np.concatenate([x, self.constants])
+        if len(self.logs):
+            extended[self.logs] = np.exp(np.clip(x[self.logs], -100, 100))
+        return extended
+
+    def is_linear(self, product: Multiplicative) -> bool:
+        """Tell whether a product is linear in its parameters.
+
+        Parameters
+        ----------
+        product : Multiplicative
+            One of the model's products.
+        """
+        free = product.free_scores
+        if any(scores.log or scores.orthogonal for scores in free):
+            return False
+        if product.free_lambdas and product.name not in self.carrier:
+            return not free
+        return len(free) <= 1
+
+    def _layers(self) -> list[list[Multiplicative]]:
         """Group the products of one term's layers, which have no cell in common."""
         groups = defaultdict(list)
         for product in self.spec.products:
@@ -122,59 +222,89 @@ class ParameterLayout:
 
     def slots(self) -> int:
         """Count the factors in one cell's monomials."""
-        sizes = (
-            math.prod(p.shape) * (len(p.factors) + 1) for p, *_ in self._in_slots()
-        )
+        sizes = (math.prod(p.shape) * (len(p.factors) + 1) for p, *_ in self._layers())
         return len(self.spec.linear) + sum(sizes)
 
-    def cell_monomials(self) -> list[list[Array]]:
-        """Return the monomials of all parts, at the cells in the model."""
-        where = self.spec.included
-        result = [m for part in self.spec.linear for m in self.monomials(part, where)]
-        for first, *rest in self._in_slots():
-            merged = self.monomials(first, where)
-            for product in rest:
-                own = np.broadcast_to(product.factors[0].entry >= 0, where.shape)[where]
-                merged = list(
-                    map(list, np.where(own, self.monomials(product, where), merged))
-                )
-            result += merged
-        return result
+    def _pick(self, name: str, entry: Array, where: Array) -> Array:
+        """Return the indices of some cells' rows of a named array, a row per cell.
 
-    def monomials(
-        self, part: Linear | Multiplicative, where: Array
-    ) -> list[list[Array]]:
-        """Return a part's monomials at some cells, each as its factors' indices."""
+        Parameters
+        ----------
+        name : str
+            The array.
+        entry : ndarray
+            The grid of each cell's row; -1 where its value is 0.
+        where : ndarray of bool
+            Marks the cells.
+        """
+        index = self.index[name]
+        padded = np.concatenate([index, np.full((1, *index.shape[1:]), self.zero)])
+        return np.asarray(padded[_at(entry, where)])
 
-        def at(grid: Array) -> Array:
-            return np.asarray(np.broadcast_to(grid, where.shape)[where])
+    def factor_index(
+        self, product: Multiplicative, position: int, where: Array
+    ) -> Array:
+        """Return one factor's indices in each of a product's monomials.
 
-        def pick(name: str, entry: Array) -> Array:
-            index = self.index[name]
-            padded = np.concatenate([index, np.full((1, *index.shape[1:]), self.zero)])
-            return np.asarray(padded[at(entry)])
+        Parameters
+        ----------
+        product : Multiplicative
+            The product, which has a monomial for each lambda.
+        position : int
+            The factor's position in it.
+        where : ndarray of bool
+            Marks the cells.
 
-        if isinstance(part, Linear):
-            return [[pick(part.name, part.entry)]]
-        columns, constants = [], []
-        for factor in part.factors:
-            column = pick(factor.scores.name, factor.entry)
-            if factor.scores.log:  # exp(0)
-                column = np.where(column == self.zero, self.one, column)
-            columns.append(column)
-            if factor.entries.sign is not None:
-                constants.append(
-                    at(np.where(factor.entries.sign < 0, self.minus_one, self.one))
-                )
-        if part.name in self._multiples:
-            constants.append(at(np.array(self._multiples[part.name])))
-        result = []
-        for element, index in np.ndenumerate(self.index[part.name]):
-            dimensions = element if part.tucker else element * len(columns)
-            monomial = [
-                c[:, d % c.shape[1]] for c, d in zip(columns, dimensions, strict=True)
-            ]
+        Returns
+        -------
+        ndarray of shape (cells, monomials)
+        """
+        factor = product.factors[position]
+        index = self._pick(factor.scores.name, factor.entry, where)
+        if factor.scores.log:  # exp(0)
+            index = np.where(index == self.zero, self.one, index)
+        axis = position if product.tucker else 0
+        dimensions = np.indices(product.shape)[axis].ravel()
+        return index[:, dimensions % index.shape[1]]  # a rank of 1 serves in all
+
+    def _monomials(self, product: Multiplicative, where: Array) -> list[list[Array]]:
+        """Return a product's monomials: for each factor, indices of shape (cells,).
+
+        Parameters
+        ----------
+        product : Multiplicative
+            The product.
+        where : ndarray of bool
+            Marks the cells.
+        """
+        positions = range(len(product.factors))
+        factors = [self.factor_index(product, p, where) for p in positions]
+        cells = np.count_nonzero(where)
+        constants = [
+            _at(np.where(factor.entries.sign < 0, self.minus_one, self.one), where)
+            for factor in product.factors
+            if factor.entries.sign is not None
+        ]
+        if product.name in self._multiples:
+            constants.append(np.full(cells, self._multiples[product.name]))
+        monomials = []
+        for number, index in enumerate(self.index[product.name].flat):
+            monomial = [factor[:, number] for factor in factors]
             if index != self.one:
-                monomial.append(at(np.array(index)))
-            result.append(monomial + constants)
+                monomial.append(np.full(cells, index))
+            monomials.append(monomial + constants)
+        return monomials
+
+    def cell_monomials(self) -> list[list[Array]]:
+        """Return the monomials of all parts, as indices for each cell in the model."""
+        where = self.spec.included
+        result = [[self._pick(p.name, p.entry, where)] for p in self.spec.linear]
+        for first, *rest in self._layers():
+            # A term's layers take turns in the same monomials.
+            merged = self._monomials(first, where)
+            for product in rest:
+                own = _at(product.factors[0].entry >= 0, where)
+                chosen = np.where(own, self._monomials(product, where), merged)
+                merged = list(map(list, chosen))
+            result += merged
         return result

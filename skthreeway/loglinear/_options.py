@@ -28,7 +28,13 @@ class SolverOptions:
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "SolverOptions":
-        """Check and take an estimator's parameters."""
+        """Check and take an estimator's parameters.
+
+        Parameters
+        ----------
+        params : mapping
+            Has ``n_init``, ``max_iter``, ``tol``, ``verbose`` and ``random_state``.
+        """
         check_integer("n_init", params["n_init"], 1, "auto")
         check_integer("max_iter", params["max_iter"], 1)
         check_verbose(params["verbose"])

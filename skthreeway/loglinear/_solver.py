@@ -11,10 +11,13 @@ one parameter at a time (eqs. 8 and 9). Here a step solves for all at once::
 
     (H + damping * diag(J' diag(m) J)) step = -gradient
 
-H is the expected information in the first steps, and then the exact Hessian.
+H is the expected information in the first steps, and then the exact Hessian. The
+damping follows Nielsen (1999), as set out by Madsen, Nielsen and Tingleff (2004),
+Methods for non-linear least squares problems, section 3.2.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import kl_div
@@ -22,6 +25,7 @@ from scipy.special import kl_div
 from skthreeway._common import Array
 from skthreeway.loglinear._constraints import Constraints
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._penalty import Penalty, PenaltyAt
 from skthreeway.loglinear._predictor import Predictor
 from skthreeway.loglinear._system import NewtonSystem
 
@@ -34,6 +38,7 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e14
 class SolverState:
     """Parameters, objective and damping of one Levenberg-Marquardt run."""
 
+    #: Shape (parameters,).
     x: Array
     #: The deviance, plus twice the penalty.
     objective: float = np.inf
@@ -43,18 +48,53 @@ class SolverState:
     damping: float = 1e-2
 
 
+class _Point(NamedTuple):
+    """Parameters, and what follows from them."""
+
+    x: Array
+    #: The values of the predictor's slots.
+    factors: list[Array]
+    #: Shape (cells,).
+    eta: Array
+    #: None without a ridge.
+    penalty: PenaltyAt | None
+
+
+def _exp(eta: Array) -> Array:
+    """Return the fitted counts, neither 0 nor so large that their sums overflow.
+
+    Parameters
+    ----------
+    eta : ndarray of shape (cells,)
+        Their logarithms.
+    """
+    return np.asarray(np.exp(np.clip(eta, -700, 300)))
+
+
 class Likelihood:
-    """One model's penalised likelihood for one table, and its maximisation."""
+    """One model's penalised likelihood for one table, and its maximisation.
+
+    Parameters
+    ----------
+    layout : ParameterLayout
+        The model and the table.
+    """
 
     def __init__(self, layout: ParameterLayout) -> None:
         self.layout, self.spec = layout, layout.spec
         self.predictor, self.constraints = Predictor(layout), Constraints(layout)
+        self.penalty = Penalty(layout) if self.spec.model.alpha else None
         self.total = float(self.predictor.counts.sum())
 
     def fitted(self, x: Array) -> Array:
-        """Return the fitted counts of the cells in the model."""
-        eta = self.predictor.predict(self.predictor.factors(x))
-        return np.asarray(np.exp(np.clip(eta[: self.predictor.cells], -700, 300)))
+        """Return the fitted counts of the cells in the model, of shape (cells,).
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The parameters.
+        """
+        return _exp(self.predictor.predict(self.predictor.factors(x)))
 
     def system(
         self,
@@ -63,68 +103,178 @@ class Likelihood:
         penalised: bool = False,
         scale: Array | None = None,
     ) -> NewtonSystem:
-        """Return the information at ``x`` when the cells have these weights."""
-        predictor = self.predictor
-        weights = np.concatenate([weights, predictor.ridge * penalised])
-        products = predictor.information(predictor.factors(x), weights, 0 * weights)
-        return NewtonSystem(
-            *products, self.layout.dense, self.constraints.jacobian(x), scale
+        """Return the information ``J' diag(weights) J``, with no gradient.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            Where to take the Jacobian.
+        weights : ndarray of shape (cells,)
+            The cells' weights.
+        penalised : bool, default=False
+            Whether to add the information that the ridge gives, if there is one.
+        scale : ndarray of shape (parameters,), default=None
+            Another system's scaling, to use in place of its own.
+        """
+        factors = self.predictor.factors(x)
+        gram, zeros = self.predictor.information(factors, weights, 0 * weights)
+        ridge = None
+        if penalised and self.penalty is not None:
+            ridge = self.penalty.diagonal, self.penalty.at(x).derivatives()[1]
+        normals = self.constraints.jacobian(x)
+        return NewtonSystem(gram, zeros, self.layout.dense, normals, scale, ridge)
+
+    def _point(self, x: Array) -> _Point:
+        """Evaluate the predictor and the penalty.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The parameters.
+        """
+        factors = self.predictor.factors(x)
+        penalty = None if self.penalty is None else self.penalty.at(x)
+        return _Point(x, factors, self.predictor.predict(factors), penalty)
+
+    def _equations(
+        self, point: _Point, fitted: Array
+    ) -> tuple[NewtonSystem, Array | None]:
+        """Set up Fisher's scoring equations.
+
+        Parameters
+        ----------
+        point : _Point
+            Where the step starts.
+        fitted : ndarray of shape (cells,)
+            The fitted counts there.
+
+        Returns
+        -------
+        system : NewtonSystem
+            The equations.
+        curvature : ndarray of shape (k, k), or None
+            What the ridge's Hessian has beyond its part of them.
+        """
+        counts = self.predictor.counts
+        # A non-empty cell keeps some weight, however far its fitted count has sunk.
+        weights = np.maximum(fitted, 1e-12 * counts)
+        gram, slope = self.predictor.information(
+            point.factors, weights, fitted - counts
         )
+        ridge = curvature = None
+        if self.penalty is not None and point.penalty is not None:
+            own_slope, information, curvature = point.penalty.derivatives()
+            slope, ridge = slope + own_slope, (self.penalty.diagonal, information)
+        normals = self.constraints.jacobian(point.x)
+        system = NewtonSystem(gram, slope, self.layout.dense, normals, ridge=ridge)
+        return system, curvature
+
+    def _change(self, point: _Point, trial: _Point, fitted: Array) -> float:
+        """Return the change in the objective, without the rounding of its large sums.
+
+        With s the shift in eta, the likelihood's part is
+        ``sum((m - n) s) + sum(m (exp(s) - 1 - s))``.
+
+        Parameters
+        ----------
+        point, trial : _Point
+            Where a step starts and ends.
+        fitted : ndarray of shape (cells,)
+            The fitted counts where it starts.
+        """
+        shift = trial.eta - point.eta
+        if not np.abs(shift).max() < 1e100 or trial.eta.max() > 300:
+            return np.inf
+        if shift.max() < 30:
+            second_order = fitted @ (np.expm1(shift) - shift)
+        else:
+            second_order = np.sum(np.exp(trial.eta) - fitted * (1 + shift))
+        change = float((fitted - self.predictor.counts) @ shift + second_order)
+        if point.penalty is not None and trial.penalty is not None:
+            change += trial.penalty.value - point.penalty.value
+        return change
+
+    def _step(
+        self, point: _Point, fitted: Array, system: NewtonSystem, damping: float
+    ) -> tuple[_Point, float] | None:
+        """Raise the damping until a step lowers the objective.
+
+        Parameters
+        ----------
+        point : _Point
+            Where the step starts.
+        fitted : ndarray of shape (cells,)
+            The fitted counts there.
+        system : NewtonSystem
+            Newton's equations there.
+        damping : float
+            The damping to try first.
+
+        Returns
+        -------
+        tuple or None
+            The new point and the next step's damping; None if no step gains anything.
+        """
+        # A change below the objective's rounding error is as good as none.
+        residuals = fitted - self.predictor.counts
+        noise = 1e-15 * float(np.abs(residuals) @ (1 + np.abs(point.eta)))
+        if point.penalty is not None:
+            noise += 1e-14 * point.penalty.value
+        growth = 2.0
+        while damping < _MOST_DAMPING:
+            solved = system.solve(damping)
+            if solved is not None:
+                step, predicted = solved
+                trial = self._point(self.constraints.orthogonalise(point.x + step))
+                change = self._change(point, trial, fitted)
+                if change <= noise:
+                    # Nielsen's rule: the nearer the gain ratio is to 1, the more the
+                    # quadratic model is trusted. His least factor is 1/3, and ours 0.1.
+                    ratio = min(change / predicted, 1.0) if predicted < -noise else 1.0
+                    damping *= max(0.1, 1 - (2 * ratio - 1) ** 3)
+                    return trial, max(damping, _LEAST_DAMPING)
+            # Also as in his rule, each failure in a row raises the damping faster.
+            growth *= 2
+            damping *= growth
+        return None
 
     def maximise(self, start: SolverState, max_iter: int, tol: float) -> SolverState:
-        """Step until the gradient test holds, or ``max_iter`` steps are made in all."""
-        predictor, constraints = self.predictor, self.constraints
-        cells, counts, ridge = predictor.cells, predictor.counts, predictor.ridge
-        dense = self.layout.dense
-        x, n_iter, damping = start.x, start.n_iter, start.damping
-        factors = predictor.factors(x)
-        eta = predictor.predict(factors)
+        """Step until the gradient test holds.
+
+        Parameters
+        ----------
+        start : SolverState
+            Where to start, on the constraints.
+        max_iter : int
+            The most steps, with those that ``start`` has made.
+        tol : float
+            The largest ``SolverState.gradient`` that counts as zero.
+        """
+        counts = self.predictor.counts
+        point, n_iter, damping = self._point(start.x), start.n_iter, start.damping
         while True:
-            fitted = np.exp(np.clip(eta[:cells], -700, 300))
-            residuals = np.concatenate([fitted - counts, ridge * eta[cells:]])
-            weights = np.concatenate([np.maximum(fitted, 1e-12 * counts), ridge])
-            products = predictor.information(factors, weights, residuals)
-            system = NewtonSystem(*products, dense, constraints.jacobian(x))
+            fitted = _exp(point.eta)
+            system, curvature = self._equations(point, fitted)
             gradient = float(np.abs(system.gradient).max()) / self.total**0.5
             if gradient <= tol or n_iter >= max_iter:
                 break
             if n_iter >= FISHER_STEPS:
-                hessian, slope = system.hessian, system.raw_gradient[:dense]
-                predictor.add_curvature(hessian, x, factors, residuals, slope)
-                constraints.add_constraint_curvature(hessian, x, slope)
-            noise = 1e-15 * float(np.abs(residuals) @ (1 + np.abs(eta)))
-            growth = 2.0
-            while damping < _MOST_DAMPING:
-                solved = system.solve(damping)
-                if solved is not None:
-                    trial = constraints.orthogonalise(x + solved[0])
-                    trial_factors = predictor.factors(trial)
-                    trial_eta = predictor.predict(trial_factors)
-                    change = self._change(eta, trial_eta, fitted, residuals)
-                    if change <= noise:
-                        break
-                growth *= 2
-                damping *= growth
-            else:
-                damping = 1.0
-                break  # no step gains anything more
-            # Trust the quadratic model more, the better it foretold the change.
-            gain = min(change / solved[1], 1.0) if solved[1] < -noise else 1.0
-            damping = max(damping * max(0.1, 1 - (2 * gain - 1) ** 3), _LEAST_DAMPING)
-            x, factors, eta, n_iter = trial, trial_factors, trial_eta, n_iter + 1
-        objective = 2 * kl_div(counts, fitted).sum() + ridge @ eta[cells:] ** 2
-        return SolverState(x, float(objective), gradient, n_iter, damping)
-
-    def _change(self, eta: Array, new: Array, fitted: Array, residuals: Array) -> float:
-        """Return the change in the objective, without the rounding of a difference."""
-        shift, cells = new - eta, self.predictor.cells
-        if not np.abs(shift).max() < 1e100 or new[:cells].max() > 300:
-            return np.inf
-        up = shift[:cells]
-        if up.max() < 30:
-            second = fitted @ (np.expm1(up) - up)
-        else:
-            second = np.sum(np.exp(new[:cells]) - fitted * (1 + up))
-        return float(
-            residuals @ shift + second + 0.5 * self.predictor.ridge @ shift[cells:] ** 2
-        )
+                # The Lagrangian's exact Hessian makes the convergence quadratic
+                # (Nocedal and Wright 2006, chapter 18).
+                hessian, slope = system.hessian, system.raw_gradient[: system.dense]
+                self.predictor.add_curvature(
+                    hessian, point.x, point.factors, fitted - counts, slope
+                )
+                if curvature is not None:
+                    hessian[: len(curvature), : len(curvature)] += curvature
+                self.constraints.add_constraint_curvature(hessian, point.x, slope)
+            stepped = self._step(point, fitted, system, damping)
+            if stepped is None:
+                damping = 1.0  # for a caller that goes on from here
+                break
+            point, damping = stepped
+            n_iter += 1
+        objective = 2 * float(kl_div(counts, fitted).sum())
+        if point.penalty is not None:
+            objective += 2 * point.penalty.value
+        return SolverState(point.x, objective, gradient, n_iter, damping)

@@ -19,9 +19,33 @@ class NewtonSystem:
     """``J'J step = -gradient``, for steps along the constraints.
 
     Parameters are scaled to unit information, which makes the damping and the
-    gradient test free of their units. Those past ``dense`` belong to one linear
-    term, whose information is diagonal, and are eliminated. ``scale`` replaces the
-    scaling of the others.
+    gradient test free of their units (Marquardt 1963).
+
+    Parameters
+    ----------
+    gram : ndarray or sparse array of shape (parameters, parameters)
+        ``J'J``, which is overwritten. It must be sparse if parameters are eliminated.
+    gradient : ndarray of shape (parameters,)
+        The objective's gradient.
+    dense : int
+        Parameters past this many belong to one linear term. Their information is
+        diagonal, and they are eliminated.
+    normals : ndarray of shape (constraints, dense)
+        The constraints' Jacobian.
+    scale : ndarray of shape (parameters,), default=None
+        Replaces the scaling of the parameters that are not eliminated.
+    ridge : tuple of two ndarray, default=None
+        What a ridge adds to ``gram``: a diagonal of shape (parameters,), and a square
+        block for the first parameters.
+
+    Attributes
+    ----------
+    scale : ndarray of shape (parameters,)
+        What a scaled step is multiplied by.
+    raw_gradient, gradient : ndarray of shape (parameters,)
+        The gradient as given; and scaled and projected on the constraints.
+    hessian : ndarray of shape (dense, dense)
+        Not yet scaled. Add second derivatives to it before the first solve.
     """
 
     def __init__(
@@ -31,37 +55,64 @@ class NewtonSystem:
         dense: int,
         normals: Array,
         scale: Array | None = None,
+        ridge: tuple[Array, Array] | None = None,
     ) -> None:
-        diagonal = gram.diagonal()
-        self.scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
-        if scale is not None:
-            self.scale[:dense] = scale[:dense]
-        self.raw_gradient = gradient
-        self.gradient = self.raw_gradient * self.scale
-        self.dense, self._informed = dense, diagonal[dense:] > 0
-        self._coupling: Any = None
-        self._schur: Array | None = None
+        diagonal = np.array(gram.diagonal())
+        coupling = None
         if sparse.issparse(gram):
             gram = gram.tocsr()
             if dense < len(diagonal):
-                coupling = gram[:dense, dense:] * self.scale[dense:]
-                self._coupling = sparse.csr_array(coupling * self.scale[:dense, None])
+                coupling = gram[:dense, dense:]
             gram = gram[:dense, :dense].toarray()
-        #: Not yet scaled; add second derivatives to it before the first solve.
+        if ridge is not None:
+            added, block = ridge
+            gram[: len(block), : len(block)] += block
+            gram.flat[:: dense + 1] += added[:dense]
+            diagonal += added
+            diagonal[: len(block)] += block.diagonal()
         self.hessian: Array = gram
+        self.dense, self._informed = dense, diagonal[dense:] > 0
+
+        self.scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
+        if scale is not None:
+            self.scale[:dense] = scale[:dense]
+        self.raw_gradient, self.gradient = gradient, gradient * self.scale
+        #: Shape (dense, eliminated): the scaled information between the two kinds.
+        self._coupling: Any = None
+        if coupling is not None:
+            coupling = coupling * self.scale[dense:] * self.scale[:dense, None]
+            self._coupling = sparse.csr_array(coupling)
+        #: Shape (dense, constraints): an orthonormal basis of the scaled normals.
         self._normals = None
         if len(normals):
             self._normals = _orthonormal(normals.T * self.scale[:dense, None])
             self.gradient[:dense] = self._along(self.gradient[:dense])
+        self._schur: Array | None = None
         self._ready = False
 
     def _along(self, vectors: Array) -> Array:
+        """Project on the constraints.
+
+        Parameters
+        ----------
+        vectors : ndarray of shape (dense,) or (dense, columns)
+            Scaled vectors.
+        """
         if self._normals is None:
             return vectors
         return np.asarray(vectors - self._normals @ (self._normals.T @ vectors))
 
     def _restrict(self, matrix: Array) -> Array:
-        """Project a symmetric matrix on the constraints from both sides, in place."""
+        """Project a matrix on the constraints from both sides, in place.
+
+        With N the normals, ``(I - NN') A (I - NN') = A - BN' - NB'`` for
+        ``B = AN - N N'AN / 2``.
+
+        Parameters
+        ----------
+        matrix : ndarray of shape (dense, dense)
+            The symmetric matrix A.
+        """
         if self._normals is not None:
             normals = self._normals
             half = matrix @ normals
@@ -71,17 +122,30 @@ class NewtonSystem:
             matrix -= update.T
         return matrix
 
+    def _prepare(self) -> None:
+        """Scale and project the Hessian, on the first call."""
+        if self._ready:
+            return
+        scale = self.scale[: self.dense]
+        self.hessian *= scale
+        self.hessian *= scale[:, None]
+        self._restrict(self.hessian)
+        if self._coupling is not None:
+            self._schur = self._restrict((self._coupling @ self._coupling.T).toarray())
+        self._ready = True
+
     def _reduced(self, damping: float) -> Array:
-        if not self._ready:
-            scale = self.scale[: self.dense]
-            self.hessian *= scale
-            self.hessian *= scale[:, None]
-            self._restrict(self.hessian)
-            if self._coupling is not None:
-                self._schur = self._restrict(
-                    (self._coupling @ self._coupling.T).toarray()
-                )
-            self._ready = True
+        """Return the damped matrix, of shape (dense, dense), after the elimination.
+
+        The eliminated block is ``(1 + damping) I``. So with C the coupling, Schur's
+        complement is ``H + damping I - C C' / (1 + damping)``.
+
+        Parameters
+        ----------
+        damping : float
+            What is added to the scaled diagonal.
+        """
+        self._prepare()
         if self._schur is None:
             matrix = self.hessian.copy()
         else:
@@ -91,7 +155,19 @@ class NewtonSystem:
         return matrix
 
     def solve(self, damping: float) -> tuple[Array, float] | None:
-        """Return the damped step and the change it predicts; None if it has none."""
+        """Solve the damped equations.
+
+        Parameters
+        ----------
+        damping : float
+            What is added to the scaled diagonal.
+
+        Returns
+        -------
+        tuple or None
+            The step, of shape (parameters,), and the change in the objective that it
+            predicts. None if the damped matrix is not positive definite.
+        """
         head, tail = self.gradient[: self.dense], self.gradient[self.dense :]
         if self._coupling is not None:
             head = head - self._along(self._coupling @ tail) / (1 + damping)
@@ -99,37 +175,58 @@ class NewtonSystem:
         if factor is None:
             return None
         step = self._along(lapack.dpotrs(factor, -head)[0])
-        if self._coupling is not None:
-            step = np.concatenate(
-                [step, -(tail + step @ self._coupling) / (1 + damping)]
-            )
-        return step * self.scale, 0.5 * float(step @ (self.gradient - damping * step))
+        if self._coupling is not None:  # substitute back
+            eliminated = -(tail + step @ self._coupling) / (1 + damping)
+            step = np.concatenate([step, eliminated])
+        # The gain ratio's denominator, in Madsen, Nielsen and Tingleff's section 3.2.
+        predicted = 0.5 * float(step @ (self.gradient - damping * step))
+        return step * self.scale, predicted
 
     def rank(self, tol: float = NULL) -> int:
-        """Count the directions along the constraints that the rows inform."""
-        matrix = self._reduced(0.0)
-        rank = lapack.dpstrf(matrix.T, tol=tol, overwrite_a=True)[2]
-        return int(rank * (matrix.size > 0) + self._informed.sum())
+        """Count the directions along the constraints that have information.
+
+        Parameters
+        ----------
+        tol : float
+            The least pivot that counts, in Cholesky's method with pivoting.
+        """
+        rank = int(self._informed.sum())
+        if self.dense:
+            matrix = self._reduced(0.0)
+            rank += int(lapack.dpstrf(matrix.T, tol=tol, overwrite_a=True)[2])
+        return rank
 
     def directions(self) -> tuple[Array, Array]:
-        """Return a root of the covariance, and the directions with no information."""
-        self._reduced(0.0)
+        """Split the directions along the constraints by their information.
+
+        Returns
+        -------
+        root : ndarray of shape (parameters, informed directions)
+            L, with ``L L'`` the covariance.
+        free : ndarray of shape (parameters, other directions)
+            The directions with no information.
+        """
+        self._prepare()
         matrix = np.eye(len(self.scale))
         matrix[: self.dense, : self.dense] = self.hessian
-        if self._normals is not None:  # mark these apart from the true null space
+        if self._normals is not None:  # an eigenvalue of -1 sets these apart
             matrix[: self.dense, : self.dense] -= self._normals @ self._normals.T
-        if self._coupling is not None:
+        if self._coupling is not None:  # eigh reads the lower triangle
             matrix[self.dense :, : self.dense] = self._along(self._coupling.toarray()).T
         values, vectors = np.linalg.eigh(matrix)
         vectors *= self.scale[:, None]
-        informed = values > NULL
-        return vectors[:, informed] / np.sqrt(values[informed]), vectors[
-            :, np.abs(values) <= NULL
-        ]
+        informed, free = values > NULL, np.abs(values) <= NULL
+        return vectors[:, informed] / np.sqrt(values[informed]), vectors[:, free]
 
 
 def _cholesky(matrix: Array) -> Array | None:
-    """Return the upper factor, or None if there is none; may overwrite the matrix."""
+    """Return the upper Cholesky factor, or None if there is none.
+
+    Parameters
+    ----------
+    matrix : ndarray of shape (dense, dense)
+        A symmetric matrix, which may be overwritten.
+    """
     if len(matrix) < _THREADED:
         factor, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
         return None if failed else factor
@@ -140,5 +237,12 @@ def _cholesky(matrix: Array) -> Array | None:
 
 
 def _orthonormal(columns: Array) -> Array:
+    """Return Q of the QR decomposition, in the shape of the matrix.
+
+    Parameters
+    ----------
+    columns : ndarray of shape (dense, constraints)
+        Independent vectors.
+    """
     reflectors, scales, _, _ = lapack.dgeqrf(columns)
     return np.asarray(lapack.dorgqr(reflectors, scales)[0])
