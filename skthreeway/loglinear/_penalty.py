@@ -28,7 +28,7 @@ class _Group(NamedTuple):
     """One matrix of one product."""
 
     #: Shape (members, rows, dimensions): where its members' values are.
-    index: Array
+    places: Array
     #: Shape (rows,).
     weights: Array
 
@@ -101,9 +101,9 @@ class Penalty:
 
         products = [product for product in spec.products if len(product.modes) > 1]
         groups = [_groups(layout, product) for product in products]
-        shapes = [group.index.shape for own in groups for group in own]
+        shapes = [group.places.shape for own in groups for group in own]
         members, rows, _ = np.max([(1, 1, 1), *shapes], axis=0)
-        width = sum(own[0].index.shape[2] for own in groups)
+        width = sum(own[0].places.shape[2] for own in groups)
         shape = (max(map(len, groups), default=1), rows, width)
         #: Where the members' values are, and the rows' weights.
         self.index = np.full((members, *shape), layout.one)
@@ -112,7 +112,7 @@ class Penalty:
         self.pairs = np.zeros((width, width))
         start = 0
         for product, own in zip(products, groups, strict=True):
-            rank = own[0].index.shape[2]
+            rank = own[0].places.shape[2]
             block = slice(start, start + rank)
             principal = product.tucker or bool(product.rotatable)
             self.pairs[block, block] = counted_pairs(rank, principal)

@@ -209,7 +209,8 @@ def lost_parameters(form: Form, shape: Modes, excluded: Array) -> int | None:
     cells = excluded.shape[1]
     if not cells:
         return 0
-    rng, bases = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    bases: dict[Modes, list[Array]] = {}
     indicators = [sparse.csr_array((0, cells))]
     for pair, rank in form.ranks.items():
         if len(pair) != 2 or not rank:
