@@ -23,6 +23,8 @@ COVARIANCE_LIMIT = 5000
 _VANISHED = 1e-10
 # A result moves along a direction if its slope is above this, in the result's unit.
 _MOVES = 1e-5
+# Known values up to this size, and down to its inverse, give results a unit near 1.
+_USUAL_SIZE = 10
 # The largest change of a parameter, in a numerical derivative.
 _STEP = 1e-6
 # Quasi-standard errors may miss a difference's error by this factor; by less if one is
@@ -159,8 +161,7 @@ class Information:
         The solver's parameters have no unit. A result has one only through known values
         and covariates: a slope per second is far smaller than the same slope per year.
         """
-        scores = self._spec.scores.values()
-        if all(s.fixed is None and s.covariates is None for s in scores):
+        if not _has_unusual_units(self._spec):
             return 1.0
         results = self._as_function(report)
         direction = np.random.default_rng(1).uniform(-1, 1, (self._layout.size, 1))
@@ -183,6 +184,23 @@ class Information:
         root = _slopes(self._as_function(report), self._x, self._informed, _STEP)
         root[~self.identified(report)] = np.nan
         return root
+
+
+def _has_unusual_units(spec: Specification) -> bool:
+    """Tell whether some known values or covariates are far above or below 1."""
+    for name, scores in spec.scores.items():
+        if name in spec.origins and spec.origins[name].stated is not None:
+            given = spec.origins[name].stated
+        elif scores.fixed is not None:
+            given = scores.fixed
+        elif scores.covariates is not None:
+            given = scores.covariates
+        else:
+            continue
+        sizes = np.abs(np.asarray(given)).max(axis=0)
+        if sizes.max() > _USUAL_SIZE or sizes.min() < 1 / _USUAL_SIZE:
+            return True
+    return False
 
 
 def _without_rounding_in_cores(spec: Specification, parameters: Values) -> Values:
