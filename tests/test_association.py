@@ -379,3 +379,13 @@ def test_ranks_are_reduced(education):
 def test_meaningless_parameters(education, options, message):
     with pytest.raises(ValueError, match=message):
         Model(**options).fit(education)
+
+
+@pytest.mark.filterwarnings("ignore:fixed_scores for")
+@pytest.mark.parametrize("columns", [1, 2])
+def test_fixed_scores_leave_a_full_three_way_term_free(education, columns):
+    scores = {"intelligence": {i: [i, i * i][:columns] for i in range(1, 8)}}
+    options = {"R": 1, "fixed_scores": scores, "n_init": 2}
+    without = Model(S=0, **options).fit(education)
+    full = Model(S="full", **options).fit(education)
+    assert without.df_resid_ - full.df_resid_ == (2 - 1) * (7 - 1) * (6 - 1)

@@ -196,7 +196,8 @@ class _Writer:
         if scores.three_way:
             centered = not is_uncentred(options, mode)
             orthogonal = any(m in options.orthogonal for m in options.equal_to(mode))
-        if mode not in options.fixed:
+        # Only a free three-way term can outrank fixed scores, and it must stay free.
+        if mode not in options.fixed or options.fixed[mode].shape[1] < scores.rank:
             return Effect(
                 self.names[mode], name=name, centered=centered, orthogonal=orthogonal
             )
