@@ -1,5 +1,6 @@
 """Every public result, for every kind of log-linear fit."""
 
+import doctest
 import pickle
 import warnings
 from functools import cache
@@ -18,7 +19,7 @@ from skthreeway import (
     SurveyDesign,
     limits,
 )
-from skthreeway.association import _intrinsic
+from skthreeway.association import _base, _intrinsic
 from skthreeway.base.interface import fit_of
 from skthreeway.datasets import load_education, make_survey
 from skthreeway.inference import compare_models
@@ -290,3 +291,9 @@ def test_a_summary_names_the_layers_of_a_combined_variable(options):
 def test_an_estimator_has_at_most_three_ancestors_of_ours(cls):
     ours = [base for base in cls.__mro__[1:] if "skthreeway" in base.__module__]
     assert 1 <= len(ours) <= 3
+
+
+def test_the_examples_of_the_shared_methods_run():
+    failed, attempted = doctest.testmod(_base)
+    assert attempted
+    assert not failed

@@ -311,7 +311,7 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         >>> model = LogTrilinearAssociation(S="full").fit(load_snedecor())
         >>> rows = pd.DataFrame({"B": ["B1"], "C": ["C1"]})
         >>> model.conditional_probabilities(rows, "A").round(2).to_numpy()
-        array([[0.65, 0.35]])
+        array([[0.31, 0.69]])
         """
         table = self._table
         mode = table.mode(variable, "variable")
