@@ -9,8 +9,9 @@ All products lie side by side in arrays of shape (members, groups, rows, dimensi
 What a product lacks is filled with ones, or with rows of no weight.
 """
 
-from collections.abc import Iterator
-from itertools import combinations, permutations
+import math
+from functools import reduce
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from skthreeway.loglinear._ridge import Ridge, counted_pairs
 from skthreeway.loglinear._specification import Multiplicative, entry_sums
 
 # A Tucker core has very many pairs of elements, so only so many are taken at a time.
-_MOST_PAIRS = 512
+_MOST_PAIRS = 256
 
 
 class _Group(NamedTuple):
@@ -31,6 +32,23 @@ class _Group(NamedTuple):
     places: Array
     #: Shape (rows,).
     weights: Array
+
+
+class _Pairs(NamedTuple):
+    """Some pairs (d, e) of dimensions that count, with each pair's (e, d)."""
+
+    #: Shape (pairs,): the two dimensions, and the position of the reversed pair.
+    d: Array
+    e: Array
+    reversed: Array
+    #: Shape (groups, rows, pairs): the rows' weights.
+    weights: Array
+    #: Shape (members, members, groups, rows, pairs): the place, in the flattened
+    #: Hessian, of one member's parameter in d with another's in e.
+    in_hessian: Array
+    #: Shape (members, groups, rows, pairs): the place of a member's parameter in d, in
+    #: a flattened array of shape (groups, pairs, parameters).
+    in_slopes: Array
 
 
 def _overlapping(product: Multiplicative) -> list[tuple[set[int], list[int]]]:
@@ -125,6 +143,36 @@ class Penalty:
         self.columns = np.minimum(self.index, layout.in_products)
         #: Where those are the logarithms of the members' values.
         self.logs = np.isin(self.index, layout.logs)
+        #: The side of the products' Hessian, with the spare place.
+        self.side = layout.in_products + 1
+        first, second = np.nonzero(np.triu(self.pairs))
+        self.batches = [
+            self._batch(first[at : at + _MOST_PAIRS], second[at : at + _MOST_PAIRS])
+            for at in range(0, len(first), _MOST_PAIRS)
+        ]
+
+    def _batch(self, first: Array, second: Array) -> _Pairs:
+        """Find where the derivatives for some pairs of dimensions belong.
+
+        Parameters
+        ----------
+        first, second : ndarray of shape (unordered pairs,)
+            The two dimensions of each.
+        """
+        unequal = np.flatnonzero(first != second)
+        d, e = np.append(first, second[unequal]), np.append(second, first[unequal])
+        reverse = np.append(np.arange(len(first)), unequal)
+        reverse[unequal] = np.arange(len(first), len(d))
+        in_d, in_e = self.columns.take(d, axis=-1), self.columns.take(e, axis=-1)
+        starts = np.arange(len(self.weights) * len(d)).reshape(-1, 1, len(d))
+        return _Pairs(
+            d,
+            e,
+            reverse,
+            self.weights.take(d, axis=-1),
+            in_hessian=in_d[:, None] * self.side + in_e,
+            in_slopes=starts * self.side + in_d,
+        )
 
     def at(self, x: Array) -> "PenaltyAt":
         """Evaluate the penalty.
@@ -172,53 +220,12 @@ class PenaltyAt:
         -------
         ndarray of shape (groups, rows, dimensions)
         """
-        factors = self._values.copy()
-        for member in members:  # exp is its own derivative
-            factors[member][~self._penalty.logs[member]] = 1
-        return np.asarray(factors.prod(axis=0))
-
-    def _scatter(self, rows: Array, columns: Array, values: Array) -> Array:
-        """Add up values in a square matrix of the products' parameters.
-
-        Parameters
-        ----------
-        rows, columns, values : ndarray
-            Each value with its two parameters, which broadcast to its shape.
-        """
-        side = self._penalty.layout.in_products + 1
-        sums = np.bincount((rows * side + columns).ravel(), values.ravel(), side * side)
-        return sums.reshape(side, side)[:-1, :-1]
-
-    def _gram_slopes(self, slopes: Array, own: Array, other: Array) -> Array:
-        """Differentiate ``G[d, e] = F[:, d]' W F[:, e]`` through its column d alone.
-
-        Parameters
-        ----------
-        slopes : ndarray of shape (members, groups, rows, dimensions)
-            The derivative of F by each member's parameter.
-        own, other : ndarray of shape (pairs,)
-            The dimensions d and e of some pairs.
-
-        Returns
-        -------
-        ndarray of shape (groups, pairs, parameters of the products)
-        """
-        side = self._penalty.layout.in_products + 1
-        shape = (slopes.shape[1], len(own), side)
-        size = shape[0] * shape[1] * side
-        starts = np.arange(0, size, side).reshape(shape[0], 1, shape[1])
-        places = self._penalty.columns[..., own] + starts
-        values = slopes[..., own] * np.array(self._ridge.weighted)[..., other]
-        return np.bincount(places.ravel(), values.ravel(), size).reshape(shape)[
-            ..., :-1
-        ]
-
-    def _pairs(self) -> Iterator[tuple[Array, Array]]:
-        """Yield the two dimensions of the pairs that count, some pairs at a time."""
-        first, second = np.nonzero(self._penalty.pairs)
-        for start in range(0, len(first), _MOST_PAIRS):
-            stop = start + _MOST_PAIRS
-            yield first[start:stop], second[start:stop]
+        factors = []
+        for member, values in enumerate(self._values):
+            if member in members:  # exp is its own derivative
+                values = np.where(self._penalty.logs[member], values, 1)
+            factors.append(values)
+        return np.asarray(reduce(np.multiply, factors))
 
     def derivatives(self) -> tuple[Array, Array, Array]:
         """Return the gradient, and the two parts of the products' Hessian.
@@ -235,37 +242,46 @@ class PenaltyAt:
             diagonal that comes of ``log=True``, which equals the gradient.
         """
         penalty, ridge = self._penalty, self._ridge
-        columns, size = penalty.columns, penalty.layout.in_products
-        members, groups = range(len(columns)), range(len(penalty.weights))
-        slopes = np.array([self._derivative(member) for member in members])
-        by_matrix = np.array(ridge.slopes())
+        columns, side = penalty.columns, penalty.side
+        slopes = np.array([self._derivative(m) for m in range(len(columns))])
+        weighted, by_matrix = np.array(ridge.weighted), np.array(ridge.slopes())
 
         # The chain rule, from the matrices to their members' parameters.
-        sums = np.bincount(columns.ravel(), (slopes * by_matrix).ravel(), size + 1)
+        sums = _add_up(columns, slopes * by_matrix, (side,))
         gradient = penalty.diagonal * self._x
-        gradient[:size] += penalty.alpha * sums[:-1]
-        information, curvature = np.zeros((2, size, size))
-        for a, b in permutations(members, 2):
+        gradient[: side - 1] += penalty.alpha * sums[:-1]
+        information, curvature = parts = np.zeros((2, side, side))
+        for a, b in permutations(range(len(columns)), 2):
             values = self._derivative(a, b) * by_matrix
-            curvature += self._scatter(columns[a], columns[b], values)
+            curvature += _add_up(columns[a] * side + columns[b], values, (side, side))
 
-        without_one = np.array([ridge.without(group) for group in groups])
-        without_two = np.zeros((len(groups), *without_one.shape))
-        for g, h in combinations(groups, 2):
-            without_two[g, h] = without_two[h, g] = ridge.without(g, h)
-        for d, e in self._pairs():
+        for pairs in penalty.batches:
+            own, cross = ridge.second_derivatives(pairs.d, pairs.e)
+            in_d, in_e = slopes.take(pairs.d, axis=-1), slopes.take(pairs.e, axis=-1)
             # Two parameters of one group meet where they are in the same row.
-            weights = penalty.weights[..., d] * without_one[:, None, d, e]
-            values = (slopes[..., d] * weights)[:, None] * slopes[..., e]
-            information += self._scatter(
-                columns[:, None][..., d], columns[..., e], values
-            )
-            # Those of two groups meet through the groups' Gram matrices: in different
-            # dimensions in J'J, and in the same one in t's own Hessian.
-            through_d = self._gram_slopes(slopes, d, e)
-            through_e = self._gram_slopes(slopes, e, d)
-            mixed = np.einsum("ghp,gpk->hpk", without_two[..., d, e], through_d)
-            flat = (len(groups) * len(d), size)
-            information += mixed.reshape(flat).T @ through_e.reshape(flat)
-            curvature += mixed.reshape(flat).T @ through_d.reshape(flat)
-        return gradient, penalty.alpha * information, penalty.alpha * curvature
+            values = (in_d * pairs.weights * own[:, None])[:, None] * in_e
+            information += _add_up(pairs.in_hessian, values, (side, side))
+            # Those of two groups meet through the Gram matrices. Differentiate each
+            # element (d, e) of these through its column d alone.
+            values = in_d * weighted.take(pairs.e, axis=-1)
+            through_d = _add_up(pairs.in_slopes, values, (*own.shape, side))
+            through_e = through_d.take(pairs.reversed, axis=1)
+            mixed = np.einsum("ghp,gpk->hpk", cross, through_d).reshape(-1, side).T
+            # They are in different dimensions in J'J, and in one in t's own Hessian.
+            information += mixed @ through_e.reshape(-1, side)
+            curvature += mixed @ through_d.reshape(-1, side)
+        parts *= penalty.alpha
+        return gradient, information[:-1, :-1], curvature[:-1, :-1]
+
+
+def _add_up(places: Array, values: Array, shape: tuple[int, ...]) -> Array:
+    """Add up values in a new array.
+
+    Parameters
+    ----------
+    places, values : ndarray
+        Each value, and its place in the flattened array. They have one shape.
+    shape : tuple of int
+        The array's shape.
+    """
+    return np.bincount(places.ravel(), values.ravel(), math.prod(shape)).reshape(shape)

@@ -64,36 +64,55 @@ class Ridge:
         for matrix, weight in zip(matrices, self._weights, strict=True):
             self.weighted.append(weight * matrix)
             self._grams.append(matrix.T @ self.weighted[-1])
-        self.value = float(self.without().sum()) / 2
+        self.value = float(self._without().sum()) / 2
 
-    def without(self, *groups: int) -> Array:
-        """Multiply the other groups' Gram matrices, at the pairs that count.
+    def _without(self, left_out: int | None = None) -> Array:
+        """Multiply the Gram matrices, elementwise and at the pairs that count.
 
         Parameters
         ----------
-        *groups : int
-            The groups to leave out.
-
-        Returns
-        -------
-        ndarray of shape (dimensions, dimensions)
+        left_out : int, default=None
+            A group whose matrix is not multiplied.
         """
         product = self._pairs
         for group, gram in enumerate(self._grams):
-            if group not in groups:
+            if group != left_out:
                 product = product * gram
         return product
 
     def slopes(self) -> list[Array]:
         """Return the gradient: for each group, a matrix (rows, dimensions)."""
         return [
-            weighted @ self.without(group)
+            weighted @ self._without(group)
             for group, weighted in enumerate(self.weighted)
         ]
 
     def curvatures(self) -> list[Array]:
         """Return the Hessian's diagonal, in the shapes of the gradient."""
         return [
-            weight * np.diagonal(self.without(group))
+            weight * np.diagonal(self._without(group))
             for group, weight in enumerate(self._weights)
         ]
+
+    def second_derivatives(self, d: Array, e: Array) -> tuple[Array, Array]:
+        """Return the products of Gram matrices of which the Hessian is made.
+
+        Parameters
+        ----------
+        d, e : ndarray of shape (pairs,)
+            Pairs of dimensions that count.
+
+        Returns
+        -------
+        own : ndarray of shape (groups, pairs)
+            For each group, the product of the other groups' ``G[d, e]``.
+        cross : ndarray of shape (groups, groups, pairs)
+            The same for each two groups; 0 for a group with itself.
+        """
+        elements = np.array(self._grams)[:, d, e]
+        same = np.eye(len(elements), dtype=bool)
+        left_out = same[:, None] | same
+        cross = np.where(left_out[..., None], 1.0, elements).prod(axis=2)
+        own = cross[same]
+        cross[same] = 0
+        return own, cross
