@@ -61,6 +61,8 @@ def test_an_empty_pair_is_minus_infinity_and_the_rest_is_as_if_excluded(options)
     finite = excluded.interaction("x0:x1")
     assert_allclose(term.drop((0, 1)), finite.drop((0, 1)), atol=1e-5)
     assert np.isfinite(model.interaction("x0:x2")).all()
+    errors = model.standard_errors().interaction["x0:x1"]
+    assert errors.index[errors.isna()].tolist() == [(0, 1)]
 
     with pytest.warns(UserWarning, match=WHY):
         assert np.isinf(model.intrinsic_association(2)["intrinsic_association"]).all()

@@ -75,6 +75,10 @@ def test_stored_estimators_give_their_results(blob, name, results):
     if "fixed_scores" in repr(model) and "unidiff" in repr(model):
         # And quasi-standard errors for strengths on a line, which have none.
         del results["layer_effects"]["quasi_standard_error"]
+    if name == "sparse":
+        # Formats 1 and 2 give an infinite estimate a standard error of 0.
+        errors = results["standard_errors"]["interaction"]["origin:destination"]
+        errors["values"] = np.where(errors["values"] == 0, np.nan, errors["values"])
     assert_holds(freeze.results(model, X), results, 1e-6)
     assert "Table" in str(model.summary())
     again = pickle.loads(pickle.dumps(model))

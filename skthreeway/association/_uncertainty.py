@@ -17,7 +17,7 @@ from skthreeway.association._estimates import (
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._preset_fit import PresetFit
 from skthreeway.association._stacking import stack, unstack
-from skthreeway.loglinear import Coefficients, Specification, Values
+from skthreeway.loglinear import Coefficients, Specification, Values, empty_combinations
 from skthreeway.stats import critical_value, two_sided
 
 # An error below this share of its estimate is rounding: the normalisation fixes it.
@@ -77,6 +77,10 @@ def standard_errors(fit: AssociationFit) -> Bunch:
     root = fit.loglinear.covariance_root(lambda spec: partial(report, spec))
     estimates = results(fit.spec, fit.loglinear.values)
     errors = unstack(np.linalg.norm(root, axis=1), estimates)
+    if fit.loglinear.n_forced_zeros:
+        for pair in pairs:
+            falling, undetermined = empty_combinations(fit.spec, pair)
+            errors[pair][falling | undetermined] = np.nan
     labelled = Bunch(
         scores=label_scores(fit, errors),
         association=label_association(fit, errors),
