@@ -28,12 +28,12 @@ TERMS: tuple[Modes, ...] = (*PAIRS, TRIPLE)
 PICKLE_FORMAT = 3
 
 
-class TooLargeError(ValueError):
-    """A job would pass a limit of memory or time."""
-
-
 class UnavailableError(ValueError, AttributeError):
-    """A fit does not have this result."""
+    """A fit does not have this result. A notebook's display then leaves it out."""
+
+
+class TooLargeError(UnavailableError):
+    """A job would pass a limit of memory or time."""
 
 
 def others(*modes: int) -> Modes:

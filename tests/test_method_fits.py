@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from skthreeway import OrderedChiSquarePartition as Partition
-from skthreeway import SurveyDesign, as_table, simple_effects
+from skthreeway import SurveyDesign, as_table, limits, simple_effects
 from skthreeway import ThreeWayCorrespondenceAnalysis as Analysis
 from skthreeway.base.interface import fit_of, rank_path_of
 from skthreeway.correspondence import _record as analysis_record
@@ -193,3 +193,10 @@ def assert_displays(model):
 @pytest.mark.parametrize("name", [*PLAIN, *SURVEYS])
 def test_a_notebook_displays_each_fit(name):
     assert_displays(fitted(name))
+
+
+@pytest.mark.parametrize("name", SURVEYS)
+def test_a_notebook_displays_a_fit_whose_results_pass_a_limit(name):
+    model = fitted(name)
+    with limits(gigabytes=1e-9):
+        assert_displays(model)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import quietly, warn
+from skthreeway._common import warn
 from skthreeway.association import (
     _cells,
     _estimates,
@@ -359,14 +359,6 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         if fitted and math.prod(self._table.shape) > _DISPLAYED_CELLS:
             names.remove("expected_")
         return names
-
-    def _get_fitted_attr_html(self, *args: Any, **kwargs: Any) -> Any:
-        """Let a display read the attributes without their warnings, as of ``bic_``.
-
-        scikit-learn calls this hook, if it has it, for each step of a Pipeline too.
-        """
-        with quietly():
-            return super()._get_fitted_attr_html(*args, **kwargs)
 
 
 def _of_partition(

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from skthreeway._common import Array
+from skthreeway._common import Array, quietly
 from skthreeway._summary import Summary
 from skthreeway.base._record import StoredFit, read_record, write_record
 from skthreeway.table.interface import (
@@ -111,14 +111,21 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         return Summary("Input", facts, {}, reading_notes(self._table)).to_html()
 
     # A notebook's two protocols: scikit-learn's diagram, and how the input was read.
+    # The diagram reads every result. The user has not asked for them, so none warns.
 
     @property
     def _repr_html_(self) -> Callable[[], str]:
         diagram = super()._repr_html_
-        return lambda: diagram() + self._reading_html()
+
+        def page() -> str:
+            with quietly():
+                return str(diagram()) + self._reading_html()
+
+        return page
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        bundle = super()._repr_mimebundle_(**options)
+        with quietly():
+            bundle = super()._repr_mimebundle_(**options)
         if "text/html" in bundle:
             bundle["text/html"] += self._reading_html()
         return bundle
