@@ -103,14 +103,15 @@ def with_other_parts():
         random_state=np.random.RandomState(0),
     )
     yield combined.fit(gaps), gaps
-    pairs = [Effect("a", "b"), Effect("a", "c"), Effect("b", "c")]
-    for terms in [
-        [Diagonal("a", "b", by="c"), Symmetric("a", "b")],
-        [*pairs, Tucker(Effect("a"), Effect("b"), Effect("c"), rank=(1, 1, 1))],
-    ]:
-        yield LogMultiplicativeModel(terms, n_init=1).fit(X), X
 
-    people = freeze_more.data()["survey"]
+    frames = freeze_more.data()
+    square = [Diagonal(*freeze.SQUARE, by="country"), Symmetric(*freeze.SQUARE)]
+    yield LogMultiplicativeModel(square).fit(frames["mobility"]), frames["mobility"]
+    tucker = Tucker(Effect(0), Effect(1), Effect(2), rank=(1, 1, 1))
+    model = LogMultiplicativeModel([Effect(0, 1), Effect(0, 2), Effect(1, 2), tucker])
+    yield model.fit(frames["education"]), frames["education"]
+
+    people = frames["survey"]
     for k in range(8):
         kept = (np.arange(len(people)) % 8) != k
         people[f"rep{k}"] = people["weight"] * kept * 8 / 7
