@@ -44,7 +44,7 @@ _DEFAULT_RANK = 2
 
 
 @dataclass(frozen=True)
-class SolverOptions:
+class DecompositionOptions:
     """How the least-squares problem is solved."""
 
     #: The number of starts; None chooses it by the size of the table.
@@ -76,7 +76,7 @@ class CorrespondenceOptions:
     scaling: str
     #: None or "varimax".
     rotation: str | None
-    solver: SolverOptions
+    solver: DecompositionOptions
 
     def problem(self, table: CodedTable) -> WeightedTable:
         """Return the least-squares problem that these options make of a table."""
@@ -124,9 +124,9 @@ def read_model(params: Mapping[str, Any], table: CodedTable) -> CorrespondenceMo
     )
 
 
-def read_solver(params: Mapping[str, Any]) -> SolverOptions:
+def read_solver(params: Mapping[str, Any]) -> DecompositionOptions:
     """Return the solver's options. ``read_model`` checks them."""
-    return SolverOptions(
+    return DecompositionOptions(
         n_init=None if is_word(params["n_init"], "auto") else params["n_init"],
         max_iter=params["max_iter"],
         tol=params["tol"],

@@ -21,7 +21,10 @@ Formats 1 and 2 are one flat dict, without the solver's options.
 from skthreeway._portable import Record
 from skthreeway.correspondence._fit import CorrespondenceFit
 from skthreeway.correspondence._models import CorrespondenceModel
-from skthreeway.correspondence._options import CorrespondenceOptions, SolverOptions
+from skthreeway.correspondence._options import (
+    CorrespondenceOptions,
+    DecompositionOptions,
+)
 from skthreeway.stats import read_tests, write_tests
 from skthreeway.table.interface import CodedTable
 
@@ -67,7 +70,7 @@ def write_fit(fit: CorrespondenceFit) -> Record:
 
 
 def read_fit(
-    record: Record, table: CodedTable, version: int, solver: SolverOptions
+    record: Record, table: CodedTable, version: int, solver: DecompositionOptions
 ) -> CorrespondenceFit:
     """Return the fit that a record of any format holds.
 
@@ -101,7 +104,7 @@ def read_fit(
     )
 
 
-def _write_solver(solver: SolverOptions) -> Record:
+def _write_solver(solver: DecompositionOptions) -> Record:
     return {
         "n_init": solver.n_init,
         "max_iter": solver.max_iter,
@@ -121,7 +124,7 @@ def _read_options(options: Record, solver: Record) -> CorrespondenceOptions:
         alpha=options["alpha"],
         scaling=options["scaling"],
         rotation=options["rotation"],
-        solver=SolverOptions(
+        solver=DecompositionOptions(
             n_init=solver["n_init"],
             max_iter=solver["max_iter"],
             tol=solver["tol"],
@@ -141,7 +144,7 @@ def _from_format_1(old: Record) -> Record:
     }
 
 
-def _from_format_2(old: Record, solver: SolverOptions) -> Record:
+def _from_format_2(old: Record, solver: DecompositionOptions) -> Record:
     """Convert to format 3."""
     total = float(old["inertia"])
     return {
