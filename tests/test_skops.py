@@ -18,7 +18,6 @@ from skthreeway import (
     LogTrilinearAssociation,
     ThreeWayCorrespondenceAnalysis,
 )
-from skthreeway.base.interface import StorableFrame
 from skthreeway.model_selection import select_ranks, split_counts
 from tests.data import freeze, freeze_labels, freeze_more
 from tests.test_stored import assert_holds, stored_formats
@@ -127,7 +126,6 @@ def test_searches(education):
 def test_a_search_with_its_screened_models(store, education):
     search = select_ranks(ThreeWayCorrespondenceAnalysis(), education, n_splits=2)
     expected = pd.DataFrame(search.screen_results_)
-    search.screen_results_ = StorableFrame(expected)
     again = store(search, OF_SEARCHES) if store is through_skops else store(search)
     pd.testing.assert_frame_equal(again.screen_results_, expected)
     assert again.best_params_ == search.best_params_

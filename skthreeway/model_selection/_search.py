@@ -13,6 +13,7 @@ from skthreeway._common import check_integer, check_n_jobs
 from skthreeway.base.interface import (
     Fold,
     RankPath,
+    StorableFrame,
     ThreeWayEstimator,
     check_estimator_type,
     fit_counted,
@@ -114,7 +115,8 @@ def select_ranks(
         shortlist = Shortlist(path, make_folds(units.table, fold_counts), n_jobs)
         screens = search_range(shortlist, units, max_rank or DEFAULT_MAX_RANK)
         search = _as_grid_search(estimator, shortlist, cv)
-        search.screen_results_ = screened_curve(screens)
+        curve = screened_curve(screens)
+        search.screen_results_ = None if curve is None else StorableFrame(curve)
         starts = list(zip(shortlist.folds, shortlist.chosen().starts, strict=True))
     else:
         search = search_grid(estimator, path, param_grid, frame, cv, n_jobs)
