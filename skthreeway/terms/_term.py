@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any
 
@@ -209,8 +209,12 @@ class Tucker(Term):
     symmetric: bool
 
     def __init__(self, *factors: Any, rank: Any, symmetric: bool = False) -> None:
-        single = [isinstance(x, Term) and not hasattr(x, "factors") for x in factors]
-        if single != [True] * 3 or not hasattr(rank, "__len__") or len(rank) != 3:
+        single = all(
+            isinstance(x, Term) and not isinstance(x, Product | Tucker) for x in factors
+        )
+        if not (
+            single and isinstance(rank, Collection) and len(factors) == len(rank) == 3
+        ):
             raise ValueError(
                 "Tucker takes three factors and a rank for each; got "
                 f"{factors!r} and rank={rank!r}."
@@ -229,8 +233,7 @@ class Tucker(Term):
 
     def _twins(self) -> list[tuple[int, int]]:
         names = [
-            (getattr(x, "name", None), n)
-            for x, n in zip(self.factors, self.rank, strict=True)
+            (x._traits().name, n) for x, n in zip(self.factors, self.rank, strict=True)
         ]
         return [
             (a, b)
