@@ -13,7 +13,7 @@ from skthreeway import LogTrilinearAssociation, plot
 from skthreeway.datasets import load_mobility
 from skthreeway.inference import bootstrap, compare_models, jackknife
 from skthreeway.model_selection import select_ranks
-from skthreeway.terms import Diagonal, Effect, Known
+from skthreeway.terms import Diagonal, Effect, Known, Tucker
 from tests.data import freeze
 from tests.helpers import assert_same_fit, cells_of, glm, random_counts
 
@@ -144,3 +144,13 @@ def test_plots(mobility):
         texts = {text.get_text() for text in figure.findobj(plt.Text)}
         assert texts & {"Japan", "Farm"}
         plt.close(figure)
+
+
+def test_a_core_entry_that_is_zero_on_principal_axes_has_no_pvalue(education):
+    # With one dimension in the first factor the core is a matrix, and so is diagonal.
+    term = Tucker(Effect(0), Effect(1), Effect(2), rank=(1, 2, 2))
+    pairs = [Effect(0, 1), Effect(0, 2), Effect(1, 2)]
+    found = Model([*pairs, term]).fit(education).coefficients()
+    core = found[found["factor"] == "lambda"]
+    assert (core["estimate"] == 0).tolist() == [False, True, True, False]
+    assert core["pvalue"].isna().tolist() == [False, True, True, False]

@@ -34,12 +34,15 @@ def coefficients(fit: AssociationFit, level: float) -> pd.DataFrame:
     estimates = np.where(identified, report(fit.loglinear.values), np.nan)
     errors = np.linalg.norm(root, axis=1)
     errors[errors < _FIXED * np.abs(estimates)] = 0
+    rows = pd.DataFrame(report.rows)
+    is_zero = _zero_by_construction(rows, estimates, errors)
+    estimates[is_zero] = errors[is_zero] = 0
 
     sample = fit.table.sample
     df = None if sample is None else sample.df
     half_width = critical_value(level, df) * errors
     statistics = estimates / np.where(errors > 0, errors, np.nan)
-    return pd.DataFrame(report.rows).assign(
+    return rows.assign(
         estimate=estimates,
         standard_error=errors,
         lower=estimates - half_width,
@@ -47,6 +50,17 @@ def coefficients(fit: AssociationFit, level: float) -> pd.DataFrame:
         pvalue=two_sided(statistics, df),
         identified=identified,
     )
+
+
+def _zero_by_construction(rows: pd.DataFrame, estimates: Array, errors: Array) -> Array:
+    """Mark the lambdas that are 0 on principal axes, as some of a Tucker core's are.
+
+    Their estimates and errors are both rounding, so the ratio of the two is no test.
+    """
+    is_lambda = (rows["factor"] == "lambda").to_numpy()
+    sizes = pd.Series(np.where(is_lambda, np.abs(estimates), 0))
+    largest = sizes.groupby(rows["term"]).transform("max").to_numpy()
+    return np.asarray(is_lambda & (np.abs(estimates) + errors < _FIXED * largest))
 
 
 def _reported_names(spec: Specification) -> list[str]:
