@@ -1,5 +1,6 @@
 """The matrix-free solver with excluded cells, missing maxima and other spellings."""
 
+import pickle
 import warnings
 from itertools import combinations
 
@@ -210,3 +211,18 @@ def test_both_solvers_have_one_ridge_beside_a_binary_variable(large):
     large()
     free = LogTrilinearAssociation(S=2, alpha=3000.0, n_init=3).fit(counts)
     assert_allclose(free.expected_, newton.expected_, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("terms", SPELLINGS)
+def test_any_spelling_can_be_learned_or_fitted_to_a_large_table(terms, large):
+    newton = LogMultiplicativeModel(terms).fit(COUNTS)
+    large()
+    free = LogMultiplicativeModel(terms, n_init=3).fit(COUNTS)
+    assert free.deviance_ == pytest.approx(newton.deviance_)
+    assert free.df_resid_ == newton.df_resid_
+    learned = LogMultiplicativeModel(terms, alpha="auto").fit(COUNTS)
+    assert learned.deviance_ == pytest.approx(newton.deviance_, rel=0.02)
+    for model in free, learned:
+        opened = pickle.loads(pickle.dumps(model))
+        assert str(opened.summary()) == str(model.summary())

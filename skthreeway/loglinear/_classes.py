@@ -8,7 +8,7 @@ from skthreeway.loglinear._fit import FitSettings
 from skthreeway.loglinear._model import LEARNED
 from skthreeway.loglinear.matrix_free._conditional import fit_conditional
 from skthreeway.loglinear.matrix_free._factors import Factors, log_along, ranks_of
-from skthreeway.loglinear.matrix_free._fit import notes_on
+from skthreeway.loglinear.matrix_free._rounds import notes_on
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import use_backend
 

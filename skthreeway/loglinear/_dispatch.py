@@ -15,6 +15,7 @@ from skthreeway.loglinear._solution import FactorSolution, NewtonSolution, Solut
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear.matrix_free._fit import fit_matrix_free
 from skthreeway.loglinear.matrix_free._form import Form, form_of
+from skthreeway.loglinear.matrix_free._spelling import plain_terms
 from skthreeway.table.interface import CodedTable
 
 # With more derivatives than this, a start of Newton's takes about a second.
@@ -68,7 +69,7 @@ def model_size(model: Model, table: CodedTable) -> int:
 
 def _trilinear_form(model: Model, table: CodedTable) -> Form:
     """Return the model as the matrix-free solver takes it, or refuse a term."""
-    form = form_of(model.terms, table)
+    form = form_of(plain_terms(model, table), table)
     if not isinstance(form, Form):
         raise ValueError(
             'alpha="auto" learns one plain term for each interaction, such as '
@@ -87,7 +88,7 @@ def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood 
         with limits(gigabytes=DEFAULTS["gigabytes"]):
             return prepare(model, table, starts)
     except TooLargeError:
-        form = form_of(model.terms, table)
+        form = form_of(plain_terms(model, table), table)
     if isinstance(form, Form):
         return form
     return prepare(model, table, starts)

@@ -46,8 +46,6 @@ from skthreeway.loglinear.matrix_free._shrinkage import learn
 from skthreeway.loglinear.matrix_free._spelling import plain_terms
 from skthreeway.table.interface import CodedTable
 
-__all__ = ["compile_large", "fit_matrix_free", "notes_on"]
-
 # Smaller tables gain nothing from 32 bits or from threads.
 _LARGE = 2 * 10**5
 
