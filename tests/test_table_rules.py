@@ -40,7 +40,7 @@ def test_labels_that_are_one_category():
             "c": list("xxyy"),
         }
     )
-    categories = as_table(X).categories
+    categories = as_table(X, as_given=["b"]).categories
     assert list(categories["a"]) == ["caf\u00e9", "tea"]
     assert list(categories["b"]) == [1, "01"]
 

@@ -18,7 +18,7 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.exceptions import InputWarning
-from skthreeway.table.interface import Axis, CodedTable, find_name, near_spellings
+from skthreeway.table.interface import Axis, CodedTable, find_name, near_misses
 from skthreeway.terms import Diagonal, Effect, Known, Symmetric
 from skthreeway.terms.interface import traits_of
 
@@ -209,13 +209,13 @@ def on_diagonal(a: Variable, b: Variable) -> Array:
     partner = b.axis.encode(a.axis.keys, pool=False)
     if (partner >= 0).sum() < 2:
         raise _different_categories(a, b)
-    alone = set(a.axis.keys) ^ set(b.axis.keys)
-    similar = near_spellings(sorted(alone, key=str))
-    if similar:
+    alone_in_a = [a.axis.labels[code] for code in np.flatnonzero(partner < 0)]
+    alone_in_b = [x for code, x in enumerate(b.axis.labels) if code not in partner]
+    if pairs := near_misses(alone_in_a, alone_in_b):
         warn(
-            f"The labels {listing(similar)} of {a.axis.name!r} and {b.axis.name!r} "
-            "differ only in letter case, spacing or a full stop, so their cell is not "
-            "on the diagonal. If it should be, spell them alike.",
+            f"The labels {listing(x for pair in pairs for x in pair)} of "
+            f"{a.axis.name!r} and {b.axis.name!r} differ only in how they are written, "
+            "so their cell is not on the diagonal. If it should be, spell them alike.",
             InputWarning,
         )
     return np.asarray(partner[a.codes] == b.codes)

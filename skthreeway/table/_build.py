@@ -6,6 +6,7 @@ import numpy as np
 
 from skthreeway._common import (
     Array,
+    Modes,
     group_rows,
     is_integer,
     is_word,
@@ -13,11 +14,11 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway.exceptions import InputWarning
-from skthreeway.table._categories import make_axis, spelling_doubts
+from skthreeway.table._categories import make_axis
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
-from skthreeway.table._combine import combine
-from skthreeway.table._doubts import warn_about_input
+from skthreeway.table._combine import JOINT, combine
+from skthreeway.table._doubts import Doubt, is_meant, label_doubts, warn_about_input
 from skthreeway.table._labels import (
     MISSING,
     Column,
@@ -77,6 +78,7 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
 
     squares = cells.squares
     names, groups = cells.names, cells.groups or [(0,), (1,), (2,)]
+    doubts += _question_labels(cells, keep, groups, cleaning)
     cells = combine(cells, cleaning.handle_missing == "category")
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
@@ -104,11 +106,22 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
         table.squares = np.stack([np.bincount(group, x[keep]) for x in squares])
         by_row = is_word(cleaning.sample_size, "rows") or rows.kind == "cells"
         reading |= {"respondents": by_row, "cells": int(keep.sum())}
-    doubts += warn_about_input(
-        (d for axis in axes for d in spelling_doubts(axis)), cleaning.as_given
-    )
     table.reading = reading | {"doubts": doubts}
     return table
+
+
+def _question_labels(
+    cells: Rows, keep: Array, groups: list[Modes], cleaning: Cleaning
+) -> list[str]:
+    """Warn of each column's near labels, before they are combined or pooled."""
+    doubts: list[Doubt] = []
+    for group in groups:
+        if is_meant(JOINT.join(cells.names[i] for i in group), cleaning.as_given):
+            continue
+        for i in group:
+            column = cells.columns[i]
+            doubts += label_doubts(cells.names[i], column.used_labels(keep))
+    return warn_about_input(doubts, cleaning.as_given)
 
 
 def _numbered(rows: Rows) -> list[int]:

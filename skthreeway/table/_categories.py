@@ -1,20 +1,19 @@
 """One variable's categories: which stay, which are pooled, and in what order."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skthreeway._common import Array, is_integer, listing
+from skthreeway._common import Array, is_integer
 from skthreeway.table._axis import Axis
-from skthreeway.table._doubts import Doubt
+from skthreeway.table._doubts import label_doubts, warn_about_input
 from skthreeway.table._labels import (
     INFREQUENT,
     MISSING,
     Column,
     key_order,
-    near_spellings,
-    sheet_errors,
+    merge_labels,
 )
 from skthreeway.table._scales import are_dated, calendar_values
 
@@ -66,19 +65,29 @@ def _rare(totals: Array, least: Any, most: int | None) -> Array:
     return rare
 
 
-def spelling_doubts(axis: Axis) -> Iterator[Doubt]:
-    """Name the labels that are likely not meant as categories of their own."""
-    keys = [axis.keys[code] for code in axis.order]
-    if alike := near_spellings(keys):
-        yield Doubt(
-            axis.name,
-            f"The labels {listing(alike)} of {axis.name!r} differ only in letter case, "
-            "spacing or a full stop, and stay apart. To join them, use .str.lower() "
-            "or .replace() on the column.",
-        )
-    if errors := sheet_errors(keys):
-        yield Doubt(
-            axis.name,
-            f"The label {listing(errors)} of {axis.name!r} is a spreadsheet's error "
-            "value, and counts as a category. Correct it, or read it with na_values=.",
-        )
+def design_labels(column: pd.Series, as_given: Any = None) -> pd.Series:
+    """Apply the rule for labels to a design's column of strata or clusters.
+
+    Call it once on each such column, before ``survey`` codes it. Labels that are
+    the same (1, "1" and " 1") become one, and blank ones become missing. Those that
+    are nearly the same ("01" and 1, or the text "nan") stay, with an ``InputWarning``.
+
+    Parameters
+    ----------
+    column : Series of length n_rows
+        The labels. The warning gives the Series' name.
+    as_given : bool or list of str, default=None
+        The columns that get no warning.
+
+    Returns
+    -------
+    Series of length n_rows
+        With the same name and index. Its labels sort as they did.
+    """
+    if column.dtype.kind in "biuf":
+        return column
+    found = merge_labels(*pd.factorize(column, sort=True))
+    warn_about_input(label_doubts(column.name, found.labels), as_given)
+    categories = pd.Index(found.labels, dtype=object, tupleize_cols=False)
+    values = pd.Categorical.from_codes(found.codes, categories)
+    return pd.Series(values, column.index, name=column.name)

@@ -1,11 +1,11 @@
 """Second readings of the input, and how the user is told of them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from skthreeway._common import as_list, warn
+from skthreeway._common import as_list, listing, warn
 from skthreeway.exceptions import InputWarning
-from skthreeway.table._labels import label_key
+from skthreeway.table._labels import label_key, missing_as_text, near_groups
 
 
 class Doubt(NamedTuple):
@@ -33,3 +33,21 @@ def warn_about_input(doubts: Iterable[Doubt], as_given: Any) -> list[str]:
             said.append(message)
             warn(f"{message} If it is meant, pass as_given=[{column!r}].", InputWarning)
     return said
+
+
+def label_doubts(name: Any, labels: Collection[Any]) -> Iterator[Doubt]:
+    """Name those of a column's distinct labels that are likely not meant as such."""
+    if groups := near_groups(labels):
+        yield Doubt(
+            name,
+            f"The labels {listing(x for group in groups for x in group)} of {name!r} "
+            "differ only in how they are written, and stay apart. To join them, use "
+            ".replace() on the column; read codes with dtype=str to keep their zeros.",
+        )
+    if texts := missing_as_text(labels):
+        yield Doubt(
+            name,
+            f"The label {listing(texts)} of {name!r} looks like a missing or faulty "
+            "value that became text, and counts as a label of its own. Use "
+            f".replace({texts}, None) on the column, or read it with na_values=.",
+        )

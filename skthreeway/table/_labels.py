@@ -1,10 +1,24 @@
-"""When two labels are one category, and how a column of labels becomes codes."""
+"""When two labels are the same or nearly so, and how a column of them becomes codes.
+
+The rule has three steps, each wider than the last. It is applied to distinct labels,
+and never to rows.
+
+``label_key``
+    The same label: 1, 1.0 and "1", or text but for padding and Unicode form. These
+    are one category. Keys are stored with tables, so they must not change.
+``label_value``
+    The same value in another type, as True and 1. A label in new rows or in a
+    parameter finds the category that has its value.
+``loose_key``
+    Nearly the same: "06" and 6, "North" and "north", "nan" and a missing label.
+    The difference may be meant, so these stay apart, and the user is told.
+"""
 
 import datetime
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -23,7 +37,22 @@ _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.0|\.[0-9]*[1-9])?")
 _PADDING = re.compile(r"^[\s\u200b\u2060\ufeff]+|[\s\u200b\u2060\ufeff]+$")
 # Text without the superscripts, subscripts and fractions, which are no plain digits.
 _PLAIN_RUN = re.compile(r"[^\xb2\xb3\xb9\xbc-\xbe\u2070-\u209f\u2150-\u215f]+")
-_SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+# Any text that a file's reader would take for a number, or for a time.
+_NUMERAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]*)?|\.[0-9]+)(e[+-][0-9]{1,2})?")
+_MIDNIGHT = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})t?00:00(:00(\.0+)?)?")
+# Typographic quotes and dashes as they are typed, and characters that do not show.
+_TYPED = str.maketrans(
+    "\u2018\u2019\u201c\u201d\u2010\u2013\u2014\u2212",
+    "''\"\"----",
+    "\xad\u200b\u2060\ufeff",
+)
+# What programs print for a missing value. "Nan" is a province, and "NAN" an airport.
+_PRINTED_MISSING = frozenset(
+    {"nan", "NaN", "<NA>", "NaT", "NULL", "\\N", "#N/A", "#DIV/0!", "#VALUE!"}
+    | {"#REF!", "#NAME?", "#NUM!", "#NULL!"}
+)
+# These may be answers too: "NA" is Namibia.
+_MAYBE_MISSING = frozenset({"NA", "N/A", "n/a", "null", "None", "."})
 _MARGINS = {"all", "total", "totals", "subtotal", "grand total", "sum", "net"}
 
 
@@ -107,18 +136,74 @@ def label_value(label: Any) -> Any:
     return label_key(label)
 
 
-def near_spellings(keys: Iterable[Any]) -> list[str]:
-    """Return the labels that differ only in letter case, spacing or a full stop."""
-    spellings = defaultdict(list)
-    for key in keys:
-        if isinstance(key, str):
-            spellings["".join(key.casefold().split()).rstrip(".")].append(key)
-    return [key for group in spellings.values() if len(group) > 1 for key in group]
+def loose_key(label: Any) -> Any:
+    """Return what labels that are nearly the same have in common.
+
+    Text loses its letter case, its spaces and a final full stop, and is a number if
+    it can be read as one. A fraction keeps 12 digits, so 0.1 + 0.2 is nearly 0.3.
+    """
+    if type(label) is int:
+        return label
+    value = label if isinstance(label, str) else label_value(label)
+    if isinstance(value, str):
+        if not value.isascii():
+            value = str(label_key(value)).translate(_TYPED)
+        text = "".join(value.casefold().split())
+        text = text.rstrip(".") or text
+        if text in ("true", "false"):
+            return int(text == "true")
+        if not _NUMERAL.fullmatch(text):
+            midnight = _MIDNIGHT.fullmatch(text)
+            return midnight[1] if midnight else text
+        number = Decimal(text)
+        value = int(number) if number == int(number) else float(number)
+    return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
-def sheet_errors(keys: Iterable[Any]) -> list[str]:
-    """Return the labels that are a spreadsheet's error values."""
-    return [key for key in keys if isinstance(key, str) and _SHEET_ERROR.fullmatch(key)]
+def near_groups(labels: Iterable[Any]) -> list[list[Any]]:
+    """Return each group of two or more distinct labels that are nearly the same."""
+    groups = defaultdict(list)
+    for label in labels:
+        groups[loose_key(label)].append(label)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def near_misses(
+    strangers: Iterable[Any], known: Iterable[Any]
+) -> list[tuple[Any, Any]]:
+    """Pair labels that are not among the known ones with those that they nearly are.
+
+    On either side, None or ``MISSING`` stands for a missing label. It is paired with
+    any text that a file's reader may have made of it, or taken for it.
+    """
+    absent = _PRINTED_MISSING | _MAYBE_MISSING | {MISSING, None}
+
+    def key(label: Any) -> Any:
+        return None if label in absent else loose_key(label)
+
+    # "none" is nearly "None" as a word, whatever else "None" may stand for.
+    nearest = {find(label): label for label in known for find in (loose_key, key)}
+    pairs = []
+    for label in strangers:
+        for found in (loose_key(label), key(label)):
+            if found in nearest:
+                pairs.append((label, nearest[found]))
+                break
+    return pairs
+
+
+def missing_as_text(labels: Collection[Any]) -> list[str]:
+    """Return those of a column's labels that are likely text for a missing one.
+
+    "NA" and the like count only among numbers. "None" never does, as it may be 0.
+    """
+    texts = [label for label in labels if isinstance(label, str)]
+    suspects = _PRINTED_MISSING
+    if not _MAYBE_MISSING.isdisjoint(texts):
+        rest = set(labels) - _PRINTED_MISSING - _MAYBE_MISSING
+        if rest and all(is_number(loose_key(label)) for label in rest):
+            suspects = (suspects | _MAYBE_MISSING) - {"None"}
+    return [text for text in texts if text in suspects]
 
 
 @dataclass
@@ -136,6 +221,12 @@ class Column:
     def label(self, row: int) -> Any:
         """Return the label of one row."""
         return self.labels[self.codes[row]] if self.codes[row] >= 0 else None
+
+    def used_labels(self, rows: Array) -> list[Any]:
+        """Return the distinct labels of the rows that are marked."""
+        used = np.zeros(len(self.labels) + 1, dtype=bool)  # the last is for -1
+        used[self.codes[rows]] = True
+        return [self.labels[code] for code in np.flatnonzero(used[:-1]).tolist()]
 
 
 def read_column(values: Any) -> Column:

@@ -15,7 +15,7 @@ from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._encode import cell_of_row, encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._grids import is_crosstab
-from skthreeway.table._labels import near_spellings
+from skthreeway.table._labels import near_misses
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._questions import question
 from skthreeway.table._read import read_rows
@@ -48,7 +48,7 @@ __all__ = [
     "is_dask_frame",
     "layout_of",
     "make_axis",
-    "near_spellings",
+    "near_misses",
     "question",
     "read_like",
     "read_rows",
