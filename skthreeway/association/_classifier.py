@@ -10,14 +10,21 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
-from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, warn
+from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, listing, warn
 from skthreeway.association._class_scores import class_coordinates
 from skthreeway.association._fit import warn_of_ignored_design
 from skthreeway.association._learned import rank_caps
 from skthreeway.association._record import read_class_fit, write_class_fit
 from skthreeway.base.interface import FitHolder
 from skthreeway.loglinear import LEARNED, ClassFit, FitSettings, fit_classes
-from skthreeway.table.interface import CodedTable, count_classes, encode_predictors
+from skthreeway.table.interface import (
+    CodedTable,
+    Doubt,
+    count_classes,
+    encode_predictors,
+    label_doubts,
+    near_misses,
+)
 
 # What S="auto" stands for where alpha is a number, and nothing is learned.
 _PLAIN_S = 8
@@ -151,6 +158,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         table, rows = count_classes(
             X, self.variables, codes, sample_weight, self.as_given, self.design
         )
+        table.warn_about_input(label_doubts("y", classes.tolist()))
         if learned and self.design is not None:
             warn_of_ignored_design()
         ranks = rank_caps(params, table.shape)
@@ -223,6 +231,35 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         """
         best = self.predict_log_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the share of the rows whose class is predicted rightly.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+        y : array-like of shape (n_samples,)
+            Their classes. One that is nearly among ``classes_`` gets a warning.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights.
+
+        Returns
+        -------
+        float
+            The accuracy.
+        """
+        accuracy = super().score(X, y, sample_weight)
+        classes = self.classes_.tolist()
+        unseen = set(pd.unique(np.ravel(y)).tolist()).difference(classes)
+        if near := near_misses(sorted(unseen), classes):
+            message = (
+                f"The classes {listing(near)} of 'y' are not matched with those of the "
+                f"fit, {listing(classes)}, so their rows count as errors. Write them "
+                "as the fit's y did."
+            )
+            self._table.warn_about_input([Doubt("y", message)])
+        return float(accuracy)
 
     def transform(self, X: Any) -> Array:
         """Give each row the coordinates of its two categories, side by side.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, as_list, listing
-from skthreeway.table.interface import CodedTable
+from skthreeway.table.interface import Axis, CodedTable
 
 
 def _column_names(table: CodedTable) -> list[str]:
@@ -79,7 +79,7 @@ def read_offset(offset: Any, excluded: Array, table: CodedTable) -> Array | None
     labels = _labels(cells, "offset", table)
     codes = np.stack(
         [
-            axis.encode(map(axis.key, labels[mode]), pool=False)
+            axis.encode(axis.keys_of(labels[mode]), pool=False)
             for mode, axis in enumerate(table.axes)
         ]
     )
@@ -95,8 +95,9 @@ def read_offset(offset: Any, excluded: Array, table: CodedTable) -> Array | None
     dense[tuple(excluded)] = 0
     if not np.isfinite(dense).all():
         cell = table.cell_name(np.argwhere(~np.isfinite(dense))[0])
+        near = "".join(map(Axis.name_near_misses, table.axes, labels))
         raise ValueError(
             f"offset needs exactly one finite value for each cell, which {cell} lacks. "
-            "List cells with no exposure in exclude=."
+            f"List cells with no exposure in exclude=.{near}"
         )
     return dense

@@ -211,7 +211,8 @@ def on_diagonal(a: Variable, b: Variable) -> Array:
         raise _different_categories(a, b)
     alone_in_a = [a.axis.labels[code] for code in np.flatnonzero(partner < 0)]
     alone_in_b = [x for code, x in enumerate(b.axis.labels) if code not in partner]
-    if pairs := near_misses(alone_in_a, alone_in_b):
+    near = near_misses(alone_in_a, alone_in_b)
+    if pairs := [pair for pair in near.items() if None not in pair]:
         warn(
             f"The labels {listing(x for pair in pairs for x in pair)} of "
             f"{a.axis.name!r} and {b.axis.name!r} differ only in how they are written, "

@@ -11,10 +11,13 @@ from skthreeway._common import Array, is_integer, listing
 from skthreeway.table._labels import (
     INFREQUENT,
     MISSING,
+    clean_label,
     combined_key,
     is_margin_name,
     key_order,
     label_key,
+    label_value,
+    near_misses,
 )
 from skthreeway.table._scales import are_dated, calendar_values
 
@@ -134,6 +137,48 @@ class Axis:
             lookup.update(dict.fromkeys(unseen, UNKNOWN))
         return np.array([lookup.get(key, rare) for key in keys], dtype=np.intp)
 
+    def match(self, labels: Sequence[Any], keys: Sequence[Any]) -> list[Any]:
+        """Give each unseen label the key of the category that has its value."""
+        matched = list(keys)
+        unseen = np.flatnonzero(self.encode(keys, pool=False) == UNKNOWN)
+        if len(unseen):
+            by_value = dict(zip(map(label_value, self.labels), self.keys, strict=True))
+            if len(by_value) == len(self):  # or else a value does not tell which
+                for i in unseen:
+                    matched[i] = by_value.get(label_value(labels[i]), keys[i])
+        return matched
+
+    def keys_of(self, labels: Iterable[Any]) -> list[Any]:
+        """Return the keys of the labels in a parameter."""
+        labels = list(labels)
+        return self.match(labels, [self.key(label) for label in labels])
+
+    def name_near_misses(self, labels: Iterable[Any]) -> str:
+        """Say which of some distinct labels are nearly categories; "" if none is."""
+        labels, said = list(labels), []
+        for place, name in enumerate(self.columns):
+            part, _ = self.part(name)
+            given = {}
+            for label in labels:
+                if isinstance(label, tuple | list) and len(label) == len(self.parts):
+                    label = label[place]
+                if not isinstance(label, list):
+                    given[label_key(label)] = clean_label(label)
+            known = {*part.keys, *part.pooled, *part.margins}
+            if MISSING in known:
+                known.add(None)
+            strangers = [label for key, label in given.items() if key not in known]
+            if not strangers:
+                continue
+            for label, near in near_misses(strangers, part.labels).items():
+                # Beside the category "NA" itself, a missing label is just missing.
+                if label is not None or near not in given:
+                    said.append(f"{_quote(label)} is nearly {_quote(near)}")
+        if not said:
+            return ""
+        more = f", and so for {len(said) - 5} more" if len(said) > 5 else ""
+        return f" In {self.name!r}, {', '.join(said[:5])}{more}."
+
     def find(self, labels: Iterable[Any], parameter: str) -> Array:
         """Return the codes of the labels in a parameter; below 0 for empty ones."""
         labels = list(labels)
@@ -145,13 +190,14 @@ class Axis:
                 f"{parameter} takes single labels of {self.name!r}; got "
                 f"{listing(labels)}."
             )
-        keys = [self.key(label) for label in labels]
+        keys = self.keys_of(labels)
         known = {*self.keys, *self.empty}
         wrong = [x for x, key in zip(labels, keys, strict=True) if key not in known]
         if wrong:
             raise ValueError(
                 f"{parameter} names {listing(dict.fromkeys(wrong))}, but the "
                 f"categories of {self.name!r} are {listing(self.index)}."
+                + self.name_near_misses(wrong)
             )
         return self.encode(keys, pool=False)
 
@@ -170,13 +216,14 @@ class Axis:
                 f"{parameter} must be keyed by label, so that category order cannot "
                 f"change it: give a dict or a Series over {listing(self.index)}."
             )
-        codes = self.encode(map(self.key, values.index), pool=False)
+        codes = self.encode(self.keys_of(values.index), pool=False)
         times = np.bincount(codes[codes >= 0], minlength=len(self))
         if (times != 1).any():
             wrong = [self.labels[code] for code in np.flatnonzero(times != 1)]
             raise ValueError(
                 f"{parameter} needs exactly one entry for each category of "
                 f"{self.name!r}, which {listing(wrong)} lacks."
+                + self.name_near_misses(values.index)
             )
         numbers = pd.DataFrame(values).apply(pd.to_numeric, errors="coerce")
         aligned = np.empty((len(self), numbers.shape[1]))
@@ -184,6 +231,10 @@ class Axis:
         if not np.isfinite(aligned).all():
             raise ValueError(f"{parameter} must hold finite numbers.")
         return aligned
+
+
+def _quote(label: Any) -> str:
+    return "a missing label" if label is None else listing([label])
 
 
 def find_name(names: Sequence[Any], wanted: Any) -> int | None:

@@ -1,7 +1,6 @@
 """New data read against the categories of a fitted table."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from skthreeway.table._combine import combine, flatten
 from skthreeway.table._dask import first_rows, is_dask_frame, read_dask_frame
 from skthreeway.table._doubts import Doubt
 from skthreeway.table._frames import Frame
-from skthreeway.table._labels import INFREQUENT, MISSING, Column, label_value
+from skthreeway.table._labels import INFREQUENT, MISSING, Column
 from skthreeway.table._read import recognise
 from skthreeway.table._rows import Rows, weigh
 
@@ -159,43 +158,49 @@ def _label_by_position(
     return replace(rows, columns=columns)
 
 
-def _by_value(column: Column, axis: Axis, lookup: Array) -> Column:
-    """Give an unseen label the key of the category with its value in another type."""
-    pairs = list(zip(axis.labels, axis.keys, strict=True))
-    known = {label_value(label): key for label, key in pairs}
-    if len(known) < len(pairs):
-        return column
-    keys = list(column.keys)
-    for code in np.flatnonzero(lookup[:-1] == UNKNOWN):
-        keys[code] = known.get(label_value(column.labels[code]), keys[code])
-    return replace(column, keys=keys)
-
-
-def _all_unseen(column: Column, axis: Axis, lookup: Array) -> Iterator[Doubt]:
-    """Doubt a column with no known label; in a row or two, only if its type is new."""
+def _all_unseen(column: Column, axis: Axis, lookup: Array) -> bool:
+    """Tell whether no label is known; in a row or two, only if its type is new."""
     if MISSING in axis.keys and (column.codes < 0).any():
-        return
+        return False
     used = np.unique(column.codes[column.codes >= 0])
     keys = [column.keys[code] for code in used]
-    if (
-        not len(used)
-        or (lookup[used] != UNKNOWN).any()
-        or not set(keys).isdisjoint(axis.pooled)
-    ):
-        return
-    text = {
-        isinstance(key, str) for key in axis.keys if key not in (MISSING, INFREQUENT)
-    }
-    if (len(column.codes) > 2 and len(used) > 1) or isinstance(
-        keys[0], str
-    ) not in text:
-        yield Doubt(
-            axis.name,
-            f"No label of {axis.name!r} was seen in fit: X has "
-            f"{listing((column.labels[c] for c in used), 3)}, and the fit had "
-            f"{listing(axis.index, 3)}. The variable has no effect on the result. "
-            "Recode it, or check that it is the right column.",
+    if not keys or (lookup[used] != UNKNOWN).any() or set(keys) & set(axis.pooled):
+        return False
+    if len(column.codes) > 2 and len(used) > 1:
+        return True
+    fitted = set(axis.keys) - {MISSING, INFREQUENT}
+    return all(isinstance(key, str) != isinstance(keys[0], str) for key in fitted)
+
+
+def _unseen_doubts(column: Column, axis: Axis, lookup: Array) -> list[Doubt]:
+    """Doubt new labels that are nearly fitted ones, or a column with no fitted one."""
+    lacking = column.codes.min(initial=0) < 0
+    if not lacking and UNKNOWN not in lookup:
+        return []
+    unseen = (lookup == UNKNOWN)[column.codes]
+    labels = column.used_labels(unseen)
+    if lacking:
+        near = axis.name_near_misses([*column.used_labels(column.codes >= 0), None])
+    else:
+        near = axis.name_near_misses(labels)
+    if unseen.any() and _all_unseen(column, axis, lookup):
+        message = (
+            f"No label of {axis.name!r} was seen in fit: X has {listing(labels, 3)}, "
+            f"and the fit had {listing(axis.index, 3)}.{near} The variable has no "
+            "effect on the result. Recode it, or check that it is the right column."
         )
+    elif near:
+        message = (
+            f"X has labels that are not matched with those of the fit.{near} Write "
+            "them as the fit's data did, for instance with .replace()."
+        )
+    else:
+        return []
+    return [Doubt(axis.name, message)]
+
+
+def _matched(column: Column, axis: Axis) -> Column:
+    return replace(column, keys=axis.match(column.labels, column.keys))
 
 
 def encode_column(
@@ -205,14 +210,10 @@ def encode_column(
     handle_unknown: str = "ignore",
     handle_missing: str = "drop",
 ) -> Array:
-    """Return each row's fitted code in one variable; negative if it has none."""
-    axis, column = table.axes[mode], rows.columns[mode]
+    """Return each new row's fitted code in one variable; negative if it has none."""
+    axis = table.axes[mode]
+    column = _matched(rows.columns[mode], axis)
     lookup = axis.encode([*column.keys, None], pool=False)
-    if (lookup == UNKNOWN).any():
-        column = _by_value(column, axis, lookup)
-        lookup = axis.encode([*column.keys, None], pool=False)
-        if handle_unknown != "error":
-            table.warn_about_input(_all_unseen(column, axis, lookup))
     if handle_unknown == "error":
         pooled = set(axis.pooled)
         used = np.unique(column.codes[rows.mass() > 0])
@@ -224,7 +225,8 @@ def encode_column(
         if unseen:
             raise ValueError(
                 f"The categories {listing(unseen)} of {axis.name!r} were not seen in "
-                "fit. Use handle_unknown='ignore' to allow them."
+                f"fit.{axis.name_near_misses(unseen)} Use handle_unknown='ignore' to "
+                "allow them."
             )
     if handle_missing == "error":
         filled = rows.mass() > 0 if rows.blank is None else ~rows.blank
@@ -233,13 +235,19 @@ def encode_column(
                 f"{axis.name!r} has missing labels (NaN). Use handle_missing='drop' "
                 "or 'category' to allow them."
             )
+    table.warn_about_input(_unseen_doubts(column, axis, lookup))
+    return _codes(column, axis)
+
+
+def _codes(column: Column, axis: Axis) -> Array:
     return axis.encode([*column.keys, None])[column.codes]
 
 
 def cell_of_row(rows: Rows, table: CodedTable) -> Array:
     """Return each input row's position among the table's cells; -1 if it has none."""
     rows = combine_like(rows, table)
-    codes = np.stack([encode_column(rows, table, mode) for mode in range(3)])
+    pairs = zip(rows.columns, table.axes, strict=True)
+    codes = np.stack([_codes(_matched(column, axis), axis) for column, axis in pairs])
     known = (codes >= 0).all(axis=0)
     if known.all():
         return table.find(codes)

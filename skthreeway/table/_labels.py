@@ -117,8 +117,9 @@ def key_order(key: Any) -> tuple[bool, Any]:
 
 def label_value(label: Any) -> Any:
     """Return what a label is worth in any type: True is 1, and a time its instant."""
-    if isinstance(label, tuple):
+    if isinstance(label, tuple | list):
         return tuple(map(label_value, label))
+    label = clean_label(label)
     if isinstance(label, pd.Interval):
         return label_value(label.left), label_value(label.right), label.closed
     if isinstance(label, datetime.datetime) and label.tzinfo is not None:
@@ -168,28 +169,24 @@ def near_groups(labels: Iterable[Any]) -> list[list[Any]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def near_misses(
-    strangers: Iterable[Any], known: Iterable[Any]
-) -> list[tuple[Any, Any]]:
-    """Pair labels that are not among the known ones with those that they nearly are.
+def near_misses(strangers: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:
+    """Map labels that are none of the known ones to those that they nearly are.
 
-    On either side, None or ``MISSING`` stands for a missing label. It is paired with
-    any text that a file's reader may have made of it, or taken for it.
+    None and ``MISSING`` stand for a missing label. That is nearly any text which a
+    program may have printed for it, or a file's reader taken for it.
     """
-    absent = _PRINTED_MISSING | _MAYBE_MISSING | {MISSING, None}
-
-    def key(label: Any) -> Any:
-        return None if label in absent else loose_key(label)
-
-    # "none" is nearly "None" as a word, whatever else "None" may stand for.
-    nearest = {find(label): label for label in known for find in (loose_key, key)}
-    pairs = []
+    nearest = {loose_key(label): label for label in known}
+    absent = _PRINTED_MISSING | _MAYBE_MISSING
+    found = {}
     for label in strangers:
-        for found in (loose_key(label), key(label)):
-            if found in nearest:
-                pairs.append((label, nearest[found]))
-                break
-    return pairs
+        if label is None or label == MISSING:
+            for text in absent.intersection(nearest.values()):
+                found[None] = min(text, found.get(None, text))
+        elif (key := loose_key(label)) in nearest:
+            found[label] = nearest[key]
+        elif label in _PRINTED_MISSING or (label in absent and MISSING in nearest):
+            found[label] = None
+    return found
 
 
 def missing_as_text(labels: Collection[Any]) -> list[str]:

@@ -12,6 +12,7 @@ from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import JOINT
 from skthreeway.table._dask import is_dask_frame
+from skthreeway.table._doubts import Doubt, label_doubts
 from skthreeway.table._encode import cell_of_row, encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._grids import is_crosstab
@@ -33,6 +34,7 @@ __all__ = [
     "Cleaning",
     "CodedTable",
     "ContingencyTable",
+    "Doubt",
     "Rows",
     "Units",
     "add_up",
@@ -46,6 +48,7 @@ __all__ = [
     "find_name",
     "is_crosstab",
     "is_dask_frame",
+    "label_doubts",
     "layout_of",
     "make_axis",
     "near_misses",
