@@ -145,7 +145,7 @@ def forced_zeros(spec: Specification, suspects: Array) -> Array:
     slopes = np.empty((suspects.sum(), mixes.shape[1]))
     for number, direction in enumerate((unmoved @ mixes).T):
         change = predictor.predict(predictor.factors(direction)) - at_origin
-        slopes[:, number] = change[: predictor.cells][suspects]
+        slopes[:, number] = change[suspects]
     basis = linalg.svd(slopes, full_matrices=False)[0][:, :n_directions]
     moving = np.abs(basis).max(axis=1) > 1e-8
     forced[np.flatnonzero(suspects)[moving]] = _can_sink(basis[moving])

@@ -142,7 +142,7 @@ class Information:
         predictor = self._likelihood.predictor
 
         def log_fitted(x: Array) -> Array:
-            return predictor.predict(predictor.factors(x))[: predictor.cells]
+            return predictor.predict(predictor.factors(x))
 
         return _slopes(log_fitted, self._x, self._informed, 10 * _STEP)
 
