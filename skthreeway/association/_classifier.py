@@ -15,7 +15,7 @@ from skthreeway.association._class_scores import class_coordinates
 from skthreeway.association._fit import warn_of_ignored_design
 from skthreeway.association._learned import rank_caps
 from skthreeway.association._record import read_class_fit, write_class_fit
-from skthreeway.base.interface import FitHolder
+from skthreeway.base.interface import FitHolder, check_no_score_weights
 from skthreeway.loglinear import LEARNED, ClassFit, FitSettings, fit_classes
 from skthreeway.table.interface import (
     CodedTable,
@@ -24,6 +24,7 @@ from skthreeway.table.interface import (
     encode_predictors,
     label_doubts,
     near_misses,
+    scoring_weights,
 )
 
 # What S="auto" stands for where alpha is a number, and nothing is learned.
@@ -70,7 +71,8 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         The columns that get no :class:`~skthreeway.exceptions.InputWarning`, or True
         for all.
     design : SurveyDesign, default=None
-        Its weights and domain weigh the rows in ``fit``. Its columns are no predictors.
+        Its weights and domain weigh the rows in ``fit`` and ``score``. Its columns are
+        no predictors.
 
     Attributes
     ----------
@@ -242,13 +244,17 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         y : array-like of shape (n_samples,)
             Their classes. One that is nearly among ``classes_`` gets a warning.
         sample_weight : array-like of shape (n_samples,), default=None
-            The rows' weights.
+            The rows' weights. As in ``fit``, a design refuses it: the design's weights
+            and domain apply, where ``X`` has those columns.
 
         Returns
         -------
         float
             The accuracy.
         """
+        if self.design is not None:
+            check_no_score_weights(sample_weight)
+            sample_weight = scoring_weights(X, self.design)
         accuracy = super().score(X, y, sample_weight)
         classes = self.classes_.tolist()
         unseen = set(pd.unique(np.ravel(y)).tolist()).difference(classes)

@@ -311,7 +311,8 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_rows,), default=None
-            Multiplies each row's count.
+            Multiplies each row's count. As in ``fit``, a design refuses it: the
+            design's weights and domain apply, where ``X`` has those columns.
 
         Returns
         -------
@@ -319,8 +320,11 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             Greater is better. On held-out observations it peaks at the right rank.
         """
         design = self.table_.design
-        if sample_weight is None:
-            sample_weight = scoring_weights(X, design)
+        design_weights = scoring_weights(X, design)
+        carried = X.design if isinstance(X, ContingencyTable) else None
+        if any(found is not None for found in (self.design, carried, design_weights)):
+            check_no_score_weights(sample_weight)
+            sample_weight = design_weights
         count = self.count
         if design is not None:
             count = survey_count(X, count)
@@ -380,6 +384,15 @@ def check_resamples(table: CodedTable, n_resamples: Any) -> None:
         raise ValueError(
             "n_resamples draws simple random samples, and cannot honour a design. "
             "Leave it at 0: pvalue follows the design."
+        )
+
+
+def check_no_score_weights(sample_weight: Any) -> None:
+    """Refuse ``sample_weight`` in a score under a design."""
+    if sample_weight is not None:
+        raise ValueError(
+            "A design has its own weights, in score as in fit. Leave sample_weight "
+            "out, and give X the column that SurveyDesign(weights=) names."
         )
 
 

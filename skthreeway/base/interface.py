@@ -14,7 +14,11 @@ from skthreeway.base._access import (
     units_for,
 )
 from skthreeway.base._docs import with_shared_docs
-from skthreeway.base._estimator import ThreeWayEstimator, check_resamples
+from skthreeway.base._estimator import (
+    ThreeWayEstimator,
+    check_no_score_weights,
+    check_resamples,
+)
 from skthreeway.base._fit import Fit, labelled_coordinates
 from skthreeway.base._frame import StorableFrame
 from skthreeway.base._holder import FitHolder
@@ -37,6 +41,7 @@ __all__ = [
     "Summary",
     "ThreeWayEstimator",
     "check_estimator_type",
+    "check_no_score_weights",
     "check_resamples",
     "count_notes",
     "distrust",
