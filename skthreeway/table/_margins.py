@@ -1,8 +1,8 @@
 """Totals that say so: named like a margin, and exactly the sum of the rest."""
 
+import math
 import re
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -28,47 +28,41 @@ def name_labels(cells: Rows, labels: list[Label]) -> str:
 
 def find_margins(cells: Rows, as_given: Any) -> tuple[list[Label], list[Label]]:
     """Return the labels named like margins: those that add up, and the rest."""
-    if not any(isinstance(key, str) for column in cells.columns for key in column.keys):
-        return [], []
-    open_to_doubt = [not is_meant(name, as_given) for name in cells.names]
-    subtotals, doubtful = (
-        [x for x in found if open_to_doubt[x[0]]] for found in _subtotals(cells)
-    )
+    modes = [m for m, name in enumerate(cells.names) if not is_meant(name, as_given)]
+    subtotals, doubtful = _subtotals(cells, modes)
     if subtotals:
-        cells = replace(
-            cells, counts=cells.mass() * ~in_margin(cells, subtotals).any(axis=0)
-        )
-    named = [
-        (mode, code)
-        for mode, column in enumerate(cells.columns)
-        for code, key in enumerate(column.keys)
-        if is_margin_name(key)
-        and open_to_doubt[mode]
-        and cells.mass()[column.codes == code].any()
-    ]
+        counts = cells.mass() * ~in_margin(cells, subtotals).any(axis=0)
+        cells = replace(cells, counts=counts)
+    named, margins = [], []
+    for mode in modes:
+        column = cells.columns[mode]
+        codes = [code for code, key in enumerate(column.keys) if is_margin_name(key)]
+        if codes:
+            codes = np.intersect1d(codes, column.codes[cells.mass() > 0]).tolist()
+            named += [(mode, code) for code in codes]
+            largest = np.setdiff1d(codes, _exceeded(cells, mode)).tolist()
+            margins += [(mode, code) for code in largest]
     # "All" may be an answer in one variable and a margin in another.
-    subsets = (
-        list(subset)
-        for size in range(len(named), 0, -1)
-        for subset in combinations(named, size)
-    )
-    margins = next((subset for subset in subsets if _add_up(cells, subset)), [])
+    while margins and (answers := _first_false_sum(cells, margins)):
+        margins = [label for label in margins if label not in answers]
     return margins + subtotals, [x for x in named if x not in margins] + doubtful
 
 
-def _subtotals(cells: Rows) -> tuple[list[Label], list[Label]]:
+def _subtotals(cells: Rows, modes: list[int]) -> tuple[list[Label], list[Label]]:
     """Find labels like "boys Total": those that equal that category, and the others."""
     equal: list[Label] = []
     unequal: list[Label] = []
-    for mode, column in enumerate(cells.columns):
-        for code, key in enumerate(column.keys):
-            match = _SUBTOTAL.match(key) if isinstance(key, str) else None
-            if match and (part := label_key(match[1] or match[2])) in column.keys:
-                own, other = (
-                    cells.mass()[column.codes == c].sum()
-                    for c in (code, column.keys.index(part))
-                )
-                same = np.isclose(own, other, rtol=1e-9, atol=0)
+    for mode in modes:
+        column = cells.columns[mode]
+        texts = [(c, key) for c, key in enumerate(column.keys) if isinstance(key, str)]
+        matches = [(c, match) for c, key in texts if (match := _SUBTOTAL.match(key))]
+        if not matches:
+            continue
+        sizes = np.bincount(column.codes + 1, cells.mass(), len(column.keys) + 1)[1:]
+        size_of = dict(zip(column.keys, sizes, strict=True))
+        for code, match in matches:
+            if (part := label_key(match[1] or match[2])) in size_of:
+                same = math.isclose(sizes[code], size_of[part], rel_tol=1e-9)
                 (equal if same else unequal).append((mode, code))
     return equal, unequal
 
@@ -76,28 +70,51 @@ def _subtotals(cells: Rows) -> tuple[list[Label], list[Label]]:
 def in_margin(cells: Rows, margins: list[Label]) -> Array:
     """Mark, per variable and row, the labels that are among ``margins``."""
     marked = np.zeros((len(cells.columns), len(cells)), dtype=bool)
-    for mode, code in margins:
-        marked[mode] |= cells.columns[mode].codes == code
+    for mode in {mode for mode, _ in margins}:
+        codes = [code for own, code in margins if own == mode]
+        marked[mode] = np.isin(cells.columns[mode].codes, codes)
     return marked
 
 
-def _add_up(cells: Rows, margins: list[Label]) -> bool:
-    """Tell whether each row with one of these labels is the sum that it claims."""
-    filled = cells.mass() > 0
-    codes = np.stack([column.codes[filled] + 1 for column in cells.columns])
-    shape = [len(column.labels) + 1 for column in cells.columns]
-    counts, marked = cells.mass()[filled], in_margin(cells, margins)[:, filled]
-    total = marked.any(axis=0)
+def _lines(cells: Rows, summed: Array) -> Array:
+    """Group the rows that differ only in the variables which ``summed`` marks."""
+    codes = np.stack([column.codes for column in cells.columns]).astype(np.int64) + 1
+    codes[summed] = 0
+    return group_rows(list(codes), (codes.max(axis=1) + 1).tolist())[1]
+
+
+def _exceeded(cells: Rows, mode: int) -> Array:
+    """Return the codes with a count below another in its line, as no total has."""
+    line = _lines(cells, np.arange(len(cells.columns)) == mode)
+    counts, largest = cells.mass(), np.zeros(len(cells))
+    np.maximum.at(largest, line, counts)
+    below = (counts > 0) & (counts < (1 - 1e-9) * largest[line])
+    return np.asarray(cells.columns[mode].codes[below])
+
+
+def _first_false_sum(cells: Rows, margins: list[Label]) -> list[Label]:
+    """Return the ``margins`` of a row that is not the sum it claims; [] if all are.
+
+    An answer that is taken for a margin spoils the sums above it. So the rows with the
+    fewest of these labels come first, and among those the smallest.
+    """
+    codes = np.stack([column.codes for column in cells.columns])
+    counts = cells.mass()
+    marked = in_margin(cells, margins) & (counts > 0)
+    plain = ~marked.any(axis=0)
     # Beside a margin a blank may be summed over too, as in ("All", ""); and so may
     # the label that a reader filled down into that blank.
     lone = np.zeros_like(marked)
     for rows in marked[marked.any(axis=1)]:
         lone |= np.outer(np.ptp(codes[:, rows], axis=1) == 0, rows)
-    matched = ~total
-    for summed in (marked, marked | (codes == 0), marked | lone):
-        for pattern in np.unique(summed[:, total], axis=1).T:
-            _, group = group_rows(list(codes * ~pattern[:, None]), shape)
-            sums = np.bincount(group, counts * ~total)[group]
-            alike = (summed == pattern[:, None]).all(axis=0)
+    order, matched = np.lexsort((counts, marked.sum(axis=0))), plain.copy()
+    while not matched.all():
+        row = order[np.argmin(matched[order])]
+        for summed in (marked, marked | (codes < 0), marked | lone):
+            line = _lines(cells, summed[:, row])
+            sums = np.bincount(line, counts * plain)[line]
+            alike = (summed == summed[:, [row]]).all(axis=0)
             matched |= alike & np.isclose(counts, sums, rtol=1e-9, atol=0)
-    return bool(matched.all())
+        if not matched[row]:
+            return [(mode, code) for mode, code in margins if codes[mode, row] == code]
+    return []

@@ -74,11 +74,13 @@ def _adds_to_100(columns: list[Column], rows: Array, counts: Array) -> bool:
 def _second_unit(name: Any, columns: list[Column], counts: Array) -> Iterator[Doubt]:
     """Name a label of the last column whose figures are of another kind."""
     *variables, column = columns
+    if not 1 < len(column.keys) < 7:
+        return
     rows = [
         np.flatnonzero((column.codes == c) & (counts > 0))
         for c in range(len(column.keys))
     ]
-    if not 1 < len(rows) < 7 or min(map(len, rows)) < 4:
+    if min(map(len, rows)) < 4:
         return
     broken = np.array([np.mean(counts[own] % 1 > 0) for own in rows])
     sizes = np.array([counts[own].sum() for own in rows])
