@@ -5,10 +5,10 @@ from skthreeway.association._cells import layer_block, residuals
 from skthreeway.association._comparison import (
     common_df,
     design_test_between,
+    design_test_on,
     same_cells,
 )
 from skthreeway.association._fit import AssociationFit
-from skthreeway.association._goodness import aic_of, design_test_of, pvalue_of
 from skthreeway.association._statistics import (
     aic,
     bic,
@@ -21,16 +21,14 @@ __all__ = [
     "AssociationFit",
     "LogLinearEstimator",
     "aic",
-    "aic_of",
     "bic",
     "common_df",
     "design_test_between",
-    "design_test_of",
+    "design_test_on",
     "deviance",
     "deviance_pvalue",
     "dissimilarity",
     "layer_block",
-    "pvalue_of",
     "residuals",
     "same_cells",
 ]

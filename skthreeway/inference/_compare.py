@@ -12,15 +12,13 @@ from skthreeway.association.interface import (
     AssociationFit,
     LogLinearEstimator,
     aic,
-    aic_of,
     bic,
     common_df,
     design_test_between,
-    design_test_of,
+    design_test_on,
     deviance,
     deviance_pvalue,
     dissimilarity,
-    pvalue_of,
     same_cells,
 )
 from skthreeway.base.interface import fit_of
@@ -36,6 +34,7 @@ def compare_models(models: Any) -> pd.DataFrame:
 
     All df count the cells that any of the models fills. So where a margin is empty a
     model's ``df``, ``pvalue``, ``aic`` and ``bic`` can differ from its own attributes.
+    With a design, so can ``design_effect``, which is a mean over the row's ``df``.
 
     Parameters
     ----------
@@ -106,13 +105,12 @@ def _fit_columns(fit: AssociationFit, df: int) -> dict[str, Any]:
     """Return how well one model fits, on the df that are common to all."""
     loglinear = fit.loglinear
     row: dict[str, Any] = {"deviance": deviance(loglinear), "df": df}
-    if fit.table.sample is None:
-        row["pvalue"] = deviance_pvalue(loglinear, df, None)
-        row["aic"] = aic(loglinear, df, None)
-    else:
-        row.update(design_test_of(fit)._asdict())
-        row["pvalue"] = pvalue_of(fit)
-        row["aic"] = aic_of(fit)
+    test = None
+    if fit.table.sample is not None:
+        test = design_test_on(fit, df)
+        row.update(test._asdict())
+    row["pvalue"] = deviance_pvalue(loglinear, df, test)
+    row["aic"] = aic(loglinear, df, test)
     row["bic"] = bic(loglinear, df)
     row["dissimilarity"] = dissimilarity(loglinear)
     row["converged"] = fit.converged
