@@ -238,21 +238,60 @@ def _quote(label: Any) -> str:
 
 
 def find_name(names: Sequence[Any], wanted: Any) -> int | None:
-    """Find a name, also padded with space or behind a ``ColumnTransformer`` prefix."""
+    """Find a column by its name, which may be padded, or else by its position.
+
+    A ``ColumnTransformer`` puts its step's name before that of every column. Among
+    such names, "age" finds "keep__age". A name never finds one with another prefix.
+    """
     if not isinstance(wanted, str):
         if wanted in names:
             return list(names).index(wanted)
         inside = is_integer(wanted) and -len(names) <= wanted < len(names)
         return int(wanted) % len(names) if inside else None
-    for tidy in (str, lambda name: str(label_key(name)), bare_name):
-        found = [i for i, name in enumerate(names) if tidy(name) == tidy(wanted)]
-        if len(found) == 1:
-            return found[0]
-    return None
+    found = [i for i, name in enumerate(names) if str(name) == wanted]
+    if len(found) != 1:
+        tidy, wanted = [str(label_key(name)) for name in names], str(label_key(wanted))
+        found = [i for i, name in enumerate(tidy) if name == wanted]
+        if not found and are_prefixed(tidy):
+            found = [
+                i for i, name in enumerate(tidy) if _is_behind_prefix(name, wanted)
+            ]
+    return found[0] if len(found) == 1 else None
+
+
+def are_prefixed(names: Iterable[Any]) -> bool:
+    """Tell whether all names have a prefix, but for that of a table's own counts."""
+    return all("__" in str(name) or name == "count" for name in names)
+
+
+def _is_behind_prefix(name: str, wanted: str) -> bool:
+    """Tell whether ``name`` is ``wanted`` behind the names of one or more steps."""
+    while "__" in name:
+        step, _, name = name.partition("__")
+        if "+" in step:  # the second column of a combined variable
+            return False
+        if name.strip() == wanted:
+            return True
+    return False
+
+
+def find_fitted(names: Sequence[Any], fitted: Sequence[str]) -> list[int | None]:
+    """Find a fit's columns in new data, which may not have passed its pipeline."""
+    found = [find_name(names, name) for name in fitted]
+    if set(found) == {None} and are_prefixed(fitted):
+        for place, name in enumerate(fitted):
+            # The longest ending: remainder__mother__age is mother__age, and not age.
+            endings = [
+                i for i, x in enumerate(names) if _is_behind_prefix(name, str(x))
+            ]
+            found[place] = max(endings, key=lambda i: len(str(names[i])), default=None)
+        if len(set(found)) < len(found):  # father__age and mother__age are not one
+            return [None] * len(fitted)
+    return found
 
 
 def bare_name(name: Any) -> str:
-    """Strip space and a ``ColumnTransformer`` prefix from a column's name."""
+    """Strip space and any prefix from a name, to guess at its column's role."""
     return str(label_key(name)).rpartition("__")[2]
 
 

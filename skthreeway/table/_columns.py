@@ -18,6 +18,7 @@ from skthreeway.table._roles import (
     is_count_name,
     is_own_label,
     is_row_number,
+    is_sure_count,
 )
 from skthreeway.table._rows import Rows, read_counts
 
@@ -53,12 +54,13 @@ def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int],
 
 
 def _guess_count(frame: Frame, rest: list[int], spare: bool) -> int | None:
-    for known in (SURE_COUNTS, LIKELY_COUNTS if spare else ()):
-        found = [
-            i
-            for i in rest
-            if bare_name(frame.names[i]).lower() in known and frame.holds_numbers(i)
-        ]
+    names = frame.names
+    named = [
+        i for i in rest if bare_name(names[i]).lower() in SURE_COUNTS + LIKELY_COUNTS
+    ]
+    named = [i for i in named if frame.holds_numbers(i)]
+    sure = [i for i in named if is_sure_count(names[i], names)]
+    for found in (sure, named if spare else []):
         if len(found) > 1:
             raise ValueError(
                 f"The columns {listing(frame.names[i] for i in found)} all look like "

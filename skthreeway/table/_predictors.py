@@ -9,7 +9,7 @@ from scipy import sparse
 
 from skthreeway._common import Array, Modes, divide, listing, others, warn
 from skthreeway.survey.interface import check_design
-from skthreeway.table._axis import BLANK, find_name, find_variables
+from skthreeway.table._axis import BLANK, find_fitted, find_variables
 from skthreeway.table._build import build_table
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
@@ -139,7 +139,7 @@ def encode_given(X: Any, table: CodedTable, mode: int, *handling: str) -> Array 
     frame = recognise(X, names)
     if not isinstance(frame, Frame):
         return None
-    found: list[Any] = [find_name(frame.names, name) for name in names]
+    found: list[Any] = find_fitted(frame.names, names)
     if None in found:
         if isinstance(frame.data, np.ndarray) and len(frame.names) == len(names):
             found = frame.names

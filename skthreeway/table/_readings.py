@@ -20,6 +20,7 @@ from skthreeway.table._roles import (
     is_count_name,
     is_own_label,
     is_row_number,
+    is_sure_count,
 )
 from skthreeway.table._rows import Rows
 
@@ -135,7 +136,7 @@ def _others(rows: Rows) -> tuple[list[Column], dict[Any, Column]]:
 def _no_count(rows: Rows, repeats: Array) -> Iterator[Doubt]:
     """Doubt a count that was taken by a weak name, if the rows are no cells."""
     name = rows.count_name
-    if bare_name(name).lower() not in LIKELY_COUNTS or repeats.max() == 1:
+    if is_sure_count(name, rows.frame.names) or repeats.max() == 1:
         return
     variables, rest = _others(rows)
     size = len(variables[0].codes)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array, group_rows, is_number
-from skthreeway.table._axis import bare_name
+from skthreeway.table._axis import are_prefixed, bare_name
 from skthreeway.table._labels import Column, label_key
 
 SURE_COUNTS = ("count", "counts", "freq", "frequency")
@@ -23,6 +23,12 @@ def is_count_name(name: Any) -> bool:
     """Tell whether a column's name is one that counts often have."""
     name = bare_name(name).lower()
     return name in SURE_COUNTS + LIKELY_COUNTS or bool(_AMOUNT.fullmatch(name))
+
+
+def is_sure_count(name: Any, names: Sequence[Any]) -> bool:
+    """Tell whether a name means counts: "keep__count" does only in a pipeline."""
+    own = bare_name(name) if are_prefixed(names) else str(label_key(name))
+    return own.lower() in SURE_COUNTS
 
 
 def _numbers(column: Column) -> Array | None:
