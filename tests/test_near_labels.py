@@ -58,7 +58,7 @@ def test_near_labels_are_named_before_pooling_or_combining():
 
 
 @pytest.mark.parametrize(
-    "labels", [["x", "y", "nan"], ["x", "y", "<NA>"], [1, 2, "NA"], ["01", "02", "."]]
+    "labels", [["x", "y", "nan"], ["x", "y", "<NA>"], [1, 2, "NA"], ["01", "02", "N/A"]]
 )
 def test_text_for_a_missing_label_is_named(labels):
     with pytest.warns(InputWarning, match=f"'{labels[-1]}' of 'a' looks like a miss"):

@@ -215,8 +215,9 @@ def on_diagonal(a: Variable, b: Variable) -> Array:
     if pairs := [pair for pair in near.items() if None not in pair]:
         warn(
             f"The labels {listing(x for pair in pairs for x in pair)} of "
-            f"{a.axis.name!r} and {b.axis.name!r} differ only in how they are written, "
-            "so their cell is not on the diagonal. If it should be, spell them alike.",
+            f"{a.axis.name!r} and {b.axis.name!r} differ only in letter case, spacing "
+            "or notation, so their cell is not on the diagonal. If it should be, spell "
+            "them alike.",
             InputWarning,
         )
     return np.asarray(partner[a.codes] == b.codes)

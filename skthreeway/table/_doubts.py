@@ -41,8 +41,8 @@ def label_doubts(name: Any, labels: Collection[Any]) -> Iterator[Doubt]:
         yield Doubt(
             name,
             f"The labels {listing(x for group in groups for x in group)} of {name!r} "
-            "differ only in how they are written, and stay apart. To join them, use "
-            ".replace() on the column; read codes with dtype=str to keep their zeros.",
+            "differ only in letter case, spacing or notation, and stay apart. To join "
+            "them, use .replace() on the column, or read codes with dtype=str.",
         )
     if texts := missing_as_text(labels):
         yield Doubt(

@@ -54,7 +54,7 @@ _PRINTED_MISSING = frozenset(
     | {"#REF!", "#NAME?", "#NUM!", "#NULL!"}
 )
 # These may be answers too: "NA" is Namibia.
-_MAYBE_MISSING = frozenset({"NA", "N/A", "n/a", "null", "None", "."})
+_MAYBE_MISSING = frozenset({"NA", "N/A", "n/a", "null", "None"})
 _MARGINS = {"all", "total", "totals", "subtotal", "grand total", "sum", "net"}
 
 
