@@ -1,6 +1,7 @@
 """Each row of compare_models has one df, also where cells are fitted with 0."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -66,3 +67,38 @@ def test_a_third_model_does_not_change_a_design_based_test():
     assert beside["lr_df"] > alone["lr_df"]
     for column in ("lr_F", "lr_ndf", "lr_pvalue"):
         assert beside[column] == pytest.approx(alone[column])
+
+
+def design_covariance(people, cells):
+    """Return the linearised covariance of the cells' shares."""
+    place = cells.get_indexer(pd.MultiIndex.from_frame(people[list("abc")]))
+    inside, weights = np.eye(len(cells))[place], people["weight"].to_numpy()
+    shares = weights @ inside / weights.sum()
+    scores = pd.DataFrame((inside - shares) * weights[:, None] / weights.sum())
+    totals = scores.groupby(
+        [people[x].to_numpy() for x in ("stratum", "cluster")]
+    ).sum()
+    return sum(len(x) * x.cov().to_numpy() for _, x in totals.groupby(level=0))
+
+
+@pytest.mark.parametrize(
+    "gap", ["empty margin", "no df of its own", "opposite corners"]
+)
+def test_the_added_terms_are_tested_in_cells_that_they_empty_too(gap):
+    people = GAPS[gap]
+    models = fitted(people, DESIGN)
+    null = models["no a:b"].expected_ / len(people)
+    cells, shares = null.index.to_frame(index=False).astype(str), null.to_numpy()
+
+    def projection(*terms):
+        X = np.hstack(
+            [pd.get_dummies(cells[x] + cells[y], dtype=float) for x, y in terms]
+        )
+        return X @ np.linalg.pinv(X.T * shares @ X, 1e-10) @ X.T
+
+    form = projection("ab", "ac", "bc") - projection("ac", "bc")
+    delta = len(people) * form @ design_covariance(people, null.index)
+    row = compare_models([models["no a:b"], models["pairs"]]).iloc[1]
+    assert row["lr_F"] == pytest.approx(row["lr_statistic"] / np.trace(delta), 1e-5)
+    ndf = np.trace(delta) ** 2 / np.trace(delta @ delta)
+    assert row["lr_ndf"] == pytest.approx(ndf, 1e-5)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc, gammaln, kl_div, xlogy
 
-from skthreeway._common import Array, divide
+from skthreeway._common import divide
 from skthreeway.loglinear import LogLinearFit
 from skthreeway.stats import DesignTest, RaoScott
 
@@ -80,12 +80,9 @@ def design_test(
     """
     fit.check_information("A design-based test")
     codes = np.stack(np.nonzero(fit.spec.included))
-
-    def jacobian_and_shares(model: LogLinearFit) -> tuple[Array, Array]:
-        return model.jacobian(codes), model.fitted.at(codes) / fit.table.total
-
-    own, other, gain = jacobian_and_shares(fit), None, deviance(fit)
+    total, gain = fit.table.total, deviance(fit)
+    own, other = (fit.jacobian(codes), fit.fitted.at(codes) / total), None
     if larger is not None:
-        other = jacobian_and_shares(larger)
+        other = larger.limiting_jacobian(codes), larger.fitted.at(codes) / total
         gain -= deviance(larger)
     return RaoScott(fit.table).nested(gain, df or fit.df, codes, own, other)

@@ -28,6 +28,9 @@ from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import use_backend
 from skthreeway.terms import Term
 
+# The count that stands for a fitted 0, where a derivative is needed.
+_NEARLY_EMPTY = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class FitSettings:
@@ -318,6 +321,25 @@ class LogLinearFit:
         self.check_information("A design-based test or error")
         self._check_jacobian_size()
         return self._jacobian(self._information("A design-based test or error"), codes)
+
+    def limiting_jacobian(self, codes: Array) -> Array:
+        """Return ``jacobian``, with derivatives in cells that are fitted with 0 too.
+
+        Some parameters are infinite there. So the derivatives are those of a fit
+        nearby, in which each of these cells has a small count.
+        """
+        cells = self.spec.included.copy()
+        cells[tuple(codes)] = True
+        if np.array_equal(cells, self.spec.included):
+            return self.jacobian(codes)
+        self._check_jacobian_size()
+        filled = np.stack(np.nonzero(cells))
+        counts = np.maximum(self.fitted.at(filled), _NEARLY_EMPTY)
+        settings = replace(self.settings, random_state=0, verbose=0)
+        near = fit_model(
+            self.model, CodedTable(self.table.axes, filled, counts), settings
+        )
+        return near._jacobian(near._information("A design-based test"), codes)
 
     def _check_jacobian_size(self) -> None:
         rows = self.spec.included.size
