@@ -72,6 +72,7 @@ def test_text_for_a_missing_label_is_named(labels):
         ["None", "Mild", "Severe"],
         ["None", 1, 2],
         ["Nan", "Phrae", "Lampang"],
+        ["1.1", "1.9", "1.10"],
         ["A", "A+", "A-"],
         ["1-2", "12", "1.2"],
         ["1e3", "1000", "2e3"],
@@ -110,6 +111,11 @@ def test_a_near_miss_does_not_join_the_rare_pool_in_silence():
         model.score(X.replace("north", "North"))
     with pytest.raises(ValueError, match="'North' is nearly 'north'"):
         CA(handle_unknown="error").fit(X).transform(X.replace("north", "North"))
+
+
+def test_near_labels_of_supplementary_categories_are_named():
+    with pytest.warns(InputWarning, match="'new', 'New' of 'a'"):
+        CA().fit(cells("xyz")).project(cells(["new", "New"]), "a")
 
 
 def test_near_classes_are_named():
@@ -168,6 +174,15 @@ def test_an_absent_column_is_not_replaced_by_one_that_ends_alike(present, absent
         CA(response=absent).fit(X)
     with pytest.raises(ValueError, match=f"'{present}'"):
         CA().fit(X).transform(X.rename(columns={present: absent}))
+
+
+def test_a_fit_on_one_persons_columns_does_not_take_anothers():
+    X = cells("xyz")
+    fathers = X[list("abc")].add_prefix("father__")
+    model = CA(variables=list(fathers)).fit(X.join(fathers))
+    for other in (X, X.add_prefix("mother__")):
+        with pytest.raises(ValueError, match="lacks the column 'father__a'"):
+            model.transform(other)
 
 
 def test_names_are_found_behind_a_pipelines_prefixes():

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skthreeway._common import Array, divide, listing, others
 from skthreeway.correspondence._fit import CorrespondenceFit
-from skthreeway.table.interface import Rows, make_axis
+from skthreeway.table.interface import Rows, label_doubts, make_axis
 from skthreeway.tensor import unfold
 
 
@@ -69,6 +69,7 @@ def supplementary_coordinates(
         )
     column, counts = replace(column, codes=column.codes[keep]), rows.mass()[keep]
     axis = make_axis(table.variables[mode], column, counts, rows.kind)
+    table.warn_about_input(label_doubts(axis.name, axis.labels))
     codes = codes[:, keep]
     codes[mode] = axis.encode(column.keys)[column.codes]
     if table.scale is not None and not is_rescaled:

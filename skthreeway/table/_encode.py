@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skthreeway._common import Array, is_word, listing
-from skthreeway.table._axis import UNKNOWN, Axis, find_fitted
+from skthreeway.table._axis import UNKNOWN, Axis, are_prefixed, find_fitted, find_name
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import read_frame
 from skthreeway.table._combine import combine, flatten
@@ -94,7 +94,10 @@ def choose_like(
 ) -> list[Any]:
     """Return the names of the columns that hold the fitted ones."""
     names, width, needed = frame.names, len(frame.names), len(fitted)
-    found = find_fitted(names, fitted)
+    if are_prefixed(layout["features"] or fitted):
+        found = find_fitted(names, fitted)
+    else:  # no pipeline put the prefixes there
+        found = [find_name(names, variable) for variable in fitted]
     if None not in found:
         return [names[i] for i in found if i is not None]
     if not isinstance(frame.data, np.ndarray) and layout["features"]:

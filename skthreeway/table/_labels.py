@@ -163,12 +163,17 @@ def loose_key(label: Any) -> Any:
     return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
-def near_groups(labels: Iterable[Any]) -> list[list[Any]]:
+def near_groups(labels: Collection[Any]) -> list[list[Any]]:
     """Return each group of two or more distinct labels that are nearly the same."""
     groups = defaultdict(list)
     for label in labels:
         groups[loose_key(label)].append(label)
-    return [group for group in groups.values() if len(group) > 1]
+    found = [group for group in groups.values() if len(group) > 1]
+    if not found:
+        return []
+    # Where "1.10" follows "1.9", it numbers a section, and is not "1.1".
+    sections = {f"{x[:-1]}10" for x in labels if isinstance(x, str) and x[-2:] == ".9"}
+    return [group for group in found if len(set(group) - sections) > 1]
 
 
 def near_misses(strangers: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any]:

@@ -1,5 +1,6 @@
 """The numbers that a label holds: "1. Poor", "5-9", "65+" or "$10,000 to $19,999"."""
 
+import math
 import re
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ _TIMES = {None: 1, "k": 1e3, "thousand": 1e3, "million": 1e6, "billion": 1e9}
 _MILLIONS = re.compile(r"([$\xa3\u20ac][0-9.,]+)m\b")
 # Fractions, dates and the twelve-hour clock do not rise with their digits.
 _NO_AMOUNT = re.compile(r"[0-9](/[0-9]|\.[0-9]{1,2}\.[0-9]|\s?[ap]\.?m\b|e[+-][0-9])")
+_BELOW = re.compile(r"[<\u2264]|\b(under|below|less|fewer|up to)\b")
 # Words that bound a band, or make a number an ordinal. Other words are its unit.
 _BOUNDS = re.compile(
     r"\b(to|and|or|but|up|at|of|from|between|under|over|below|above|less|fewer|more|"
@@ -63,8 +65,11 @@ def read_numerals(label: Any) -> Numerals | None:
         return None
     words = re.findall(r"[^\W\d]+", _BOUNDS.sub("", _AMOUNT.sub(r" \g<times> ", text)))
     unit = " ".join(dict.fromkeys(words))
+    readings = [plain[0], plain[-1], dotted[0], dotted[-1]]
+    if len(dotted) == 1 and _BELOW.search(text):  # "<20" comes before "20-40"
+        readings = [math.nextafter(number, -math.inf) for number in readings]
     is_bare = is_number(loose_key(text))
-    return Numerals((plain[0], plain[-1], dotted[0], dotted[-1]), unit, is_bare)
+    return Numerals(tuple(readings), unit, is_bare)
 
 
 def _dots_as_commas(text: str) -> str:

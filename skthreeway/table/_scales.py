@@ -96,13 +96,14 @@ def _codes_apart(numerals: list[Numerals]) -> list[float]:
 
 def _is_in_order(readings: Array) -> bool:
     """Tell whether any reading, of shape (n_labels, n_readings), rises or falls."""
-    varying = [values for values in readings.T if values.min() < values.max()]
-    for values in [*varying, *(values[::-1] for values in varying)]:
+    first = list(readings[:, 0])
+    for values in (first, first[::-1]):
         drops = [pair for pair in pairwise(values) if pair[0] > pair[1]]
-        wraps = len(drops) == 1 and drops[0] in _WRAPS and values[-1] < values[0]
-        if not drops or wraps:
+        if len(drops) == 1 and drops[0] in _WRAPS and values[-1] < values[0]:
             return True
-    return not varying
+    rises = (readings[1:] > readings[:-1]).any(axis=0)
+    falls = (readings[1:] < readings[:-1]).any(axis=0)
+    return bool((rises != falls).any() or not rises.any())
 
 
 def _order_by_numbers(numerals: dict[Any, Numerals]) -> list[Any]:
