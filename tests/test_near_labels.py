@@ -114,7 +114,7 @@ def test_a_near_miss_does_not_join_the_rare_pool_in_silence():
 
 
 def test_near_labels_of_supplementary_categories_are_named():
-    with pytest.warns(InputWarning, match="'new', 'New' of 'a'"):
+    with pytest.warns(InputWarning, match="'New', 'new' of 'a'"):
         CA().fit(cells("xyz")).project(cells(["new", "New"]), "a")
 
 

@@ -42,6 +42,7 @@ _PLAIN_RUN = re.compile(r"[^\xb2\xb3\xb9\xbc-\xbe\u2070-\u209f\u2150-\u215f]+")
 # Any text that a file's reader would take for a number, or for a time.
 _NUMERAL = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]*)?|\.[0-9]+)(e[+-][0-9]{1,2})?")
 _MIDNIGHT = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})t?00:00(:00(\.0+)?)?")
+_TRUTHS = {"true": 1, "false": 0}
 # Typographic quotes and dashes as they are typed, and characters that do not show.
 _TYPED = str.maketrans(
     "\u2018\u2019\u201c\u201d\u2010\u2013\u2014\u2212",
@@ -153,8 +154,8 @@ def loose_key(label: Any) -> Any:
             value = str(label_key(value)).translate(_TYPED)
         text = "".join(value.casefold().split())
         text = text.rstrip(".") or text
-        if text in ("true", "false"):
-            return int(text == "true")
+        if text[:1].isalpha():
+            return _TRUTHS.get(text, text)
         if not _NUMERAL.fullmatch(text):
             midnight = _MIDNIGHT.fullmatch(text)
             return midnight[1] if midnight else text
