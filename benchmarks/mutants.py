@@ -27,7 +27,7 @@ inference/_result loglinear/_empty_cells loglinear/_existence loglinear/_informa
 loglinear/_origins loglinear/_refits partition/_likelihood partition/_ordered
 partition/_rows partition/_survey stats/_additive stats/_degrees_of_freedom stats/_forms
 stats/_rao_scott stats/_resampling stats/_tails survey/_replicate_scales
-survey/_replicates survey/_sample survey/_variance table/_spread
+survey/_clusters survey/_replicates survey/_sample survey/_variance table/_spread
 """.split()  # noqa: SIM905
 TESTS = """
 association association_likelihoods correspondence correspondence_identities empty_cells

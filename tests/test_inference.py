@@ -126,6 +126,7 @@ def test_weighted_observations_are_drawn_by_row(snedecor):
     np.testing.assert_allclose(scaled, plain)
 
 
+@pytest.mark.filterwarnings("ignore:replicate_weights look like")
 def test_replicate_weights(snedecor):
     rows, rng = observations(snedecor), np.random.default_rng(0)
     weights = rng.uniform(1, 2, 836)

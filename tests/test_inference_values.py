@@ -17,7 +17,7 @@ from skthreeway.loglinear import quasi_variances
 from skthreeway.partition import _likelihood, _ordered
 from skthreeway.stats import _resampling, nearest_table, resampled_pvalue
 from skthreeway.stats._additive import without_three_way
-from skthreeway.survey._replicate_scales import derive_scale
+from skthreeway.survey._replicate_scales import settle_scales
 from tests.helpers import anova_part, cells_of, glm, margins, random_counts
 from tests.test_survey_identities import shares_and_root
 
@@ -170,10 +170,12 @@ def test_the_bootstrap_draws_one_cluster_fewer_than_there_are():
 
 def test_only_a_plain_jackknife_gives_its_scales_away():
     plain = np.kron(np.eye(2), 1.5 * (1 - np.eye(3)) - 1) + 1
-    assert_allclose(derive_scale(plain), 2 / 3)
-    assert_allclose(
-        derive_scale(np.vstack([plain, np.ones(6)])), 2 / 3
-    )  # a certain row
+    with_certain_row = np.vstack([plain, np.ones(6)])
+    for factors in (plain, with_certain_row):
+        scales, doubt = settle_scales(factors, None, None, None)
+        assert_allclose(scales, 2 / 3)
+        assert doubt is None
     plain[0, 3:5] = 1.1, 0.9
-    with pytest.warns(UserWarning, match="Give replicate_scale"):
-        assert derive_scale(plain) == 1 / 6
+    scales, doubt = settle_scales(plain, None, None, None)
+    assert_allclose(scales, 1 / 6)
+    assert "Give replicate_scale" in doubt

@@ -21,7 +21,9 @@ from skthreeway.terms import Effect
 from tests.helpers import TABLES
 
 DATA = Path(__file__).parent / "data"
-pytestmark = pytest.mark.filterwarnings("ignore:.*have a missing label")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*have a missing label", "ignore:fpc treats each cluster"
+)
 
 
 def stored_rows(entry):

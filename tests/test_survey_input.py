@@ -106,6 +106,7 @@ def test_a_count_stands_for_like_respondents(clusters):
         SurveyDesign("weight", replicate_weights="r[0-9]+", replicate_type="jkn"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:fpc treats each cluster")
 def test_dask_gives_what_pandas_gives(design):
     dd = pytest.importorskip("dask.dataframe")
     rows = ROWS.join(pd.DataFrame(JKN * ROWS[["weight"]].to_numpy()).add_prefix("r"))
@@ -163,8 +164,9 @@ def test_the_stratifier_can_be_a_variable():
 
 
 def test_a_census_has_no_test():
-    design = SurveyDesign("weight", "stratum", "cluster", "all")
-    assert partition(ROWS.assign(all=3), design=design)["pvalue"].isna().all()
+    design = SurveyDesign(None, "stratum", "cluster", "all")
+    rows = ROWS.drop(columns="weight").assign(all=3)
+    assert partition(rows, design=design)["pvalue"].isna().all()
 
 
 def spoiled(column, value):
@@ -213,7 +215,9 @@ def test_a_bad_design_is_named(X, options, message):
     ("options", "message"),
     [
         ({"weights": ROWS["weight"]}, "must name one column"),
-        ({"clusters": ["school", "class"]}, "name the first"),
+        ({"clusters": ["school", "school"]}, "a different one for each stage"),
+        ({"strata": ["region", "size"]}, "must name one column"),
+        ({"clusters": "school", "fpc": ["N1", "N2"]}, "more stages than"),
         ({"lonely": "fail"}, "lonely"),
         ({"replicate_type": "jk1"}, "needs replicate_weights"),
         ({"replicate_weights": JK1}, "must list different columns"),
@@ -233,10 +237,10 @@ def test_bad_arguments(options, message):
 @pytest.mark.parametrize(
     ("factors", "kind", "message"),
     [
-        (JKN, "jk1", "Use 'jkn'"),
-        (JK1, "bootstrap", "They are a jackknife"),
-        (FAY, "brr", "Use 'fay'"),
-        (FAY, "jk1", "drops each row once"),
+        (JKN, "jk1", "Give replicate_type='jkn'"),
+        (JK1, "bootstrap", "look like a jackknife without strata"),
+        (FAY, "brr", "Give replicate_type='fay' and rho=0.3"),
+        (FAY, "jk1", "'jk1' does not fit"),
         (FAY * NOISE[:, :8], "fay", "Give rho"),
         (JKN * NOISE, "jkn", "Give replicate_scale"),
         (JK1 / ROWS[["weight"]].to_numpy(), "jk1", "they are factors"),
@@ -255,7 +259,7 @@ def test_replicates_that_do_not_fit_their_type(factors, kind, message):
         (JKN, "jkn", {}, [2 / 3] * 12),
         (FAY, "bootstrap", {}, 1 / 7),
         (FAY, "fay", {}, 1 / 8 / 0.49),
-        (FAY, "fay", {"rho": 0.5}, 1 / 2),
+        (FAY, "fay", {"rho": 0.32}, 1 / 8 / 0.68**2),
     ],
 )
 def test_the_scale_of_each_type(factors, kind, options, scale):

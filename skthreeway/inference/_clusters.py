@@ -1,25 +1,46 @@
 """Resampling a survey's clusters within their strata.
 
 Stratum h has n_h sampled clusters, which are the fraction f_h of its population's. A
-*lonely* cluster is the only one of its stratum, under ``lonely="adjust"``.
+*lonely* cluster is the only one of its stratum, under ``lonely="adjust"``. The strata
+of a later stage are the clusters of the stage before.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from skthreeway._common import Array, divide
 from skthreeway.inference._plan import Plan, Spread, bootstrap_deviations
 from skthreeway.survey.interface import Sample, replicate_deviations
 
 
-def _reweighted_counts(sample: Sample, total: float, multipliers: Array) -> Array:
+def _reweighted_counts(
+    clusters: sparse.csr_array, total: float, multipliers: Array
+) -> Array:
     """Multiply each cluster's weights, and return counts that add up to ``total``.
 
     ``multipliers`` has the shape (n_clusters,), and the result (n_cells,).
     """
-    shares = multipliers @ sample.clusters
+    shares = multipliers @ clusters
     return divide(total * shares, shares.sum())
+
+
+def _draw_changes(stratum: Array, rng: np.random.Generator) -> Array:
+    """Draw ``n_h - 1`` clusters of each stratum, with replacement.
+
+    Returns ``r n_h / (n_h - 1) - 1`` for a cluster that is drawn r times, of shape
+    (n_clusters,). That has the mean 0 and the variance 1; it is 0 where n_h is 1.
+    """
+    n_clusters, n_h = len(stratum), np.bincount(stratum)[stratum]
+    by_stratum = np.argsort(stratum, kind="stable")
+    # In that order each cluster draws one of its stratum. The draw of a stratum's
+    # first cluster is discarded, which leaves n_h - 1.
+    first_of_stratum = np.searchsorted(stratum[by_stratum], stratum[by_stratum])
+    draws = first_of_stratum + rng.integers(n_h[by_stratum])
+    draws = draws[first_of_stratum != np.arange(n_clusters)]
+    times_drawn = np.bincount(by_stratum[draws], minlength=n_clusters)
+    return np.where(n_h > 1, divide(times_drawn * n_h, n_h - 1) - 1, 0)
 
 
 class ClusterBootstrap(Plan):
@@ -28,6 +49,10 @@ class ClusterBootstrap(Plan):
     This is the rescaling bootstrap of Rao and Wu (1988), applied to the weights as in
     Rao, Wu and Yue (1992). A cluster that is drawn r times is multiplied by
     ``1 + sqrt(1 - f_h) (r n_h / (n_h - 1) - 1)``.
+
+    A later stage is drawn likewise, and its multipliers multiply those before. They
+    are shrunk towards 1 so that a total has the design's variance, and no weight is
+    negative.
 
     Parameters
     ----------
@@ -55,25 +80,24 @@ class ClusterBootstrap(Plan):
         """Draw the clusters, and rescale their weights."""
         sample = self.sample
         rng = np.random.default_rng(self.seeds[resample])
-        n_h = sample.drawn
-        times_drawn = self._draw(rng)
-        changes = np.where(n_h > 1, divide(times_drawn * n_h, n_h - 1) - 1, 0)
+        changes = _draw_changes(sample.stratum, rng)
         # A lonely cluster is doubled or dropped at random, which gives it a variance.
         changes[sample.lonely] = rng.choice([-1, 1], sample.lonely.sum())
-        multipliers = 1 + np.sqrt(sample.unsampled[sample.stratum]) * changes
-        return _reweighted_counts(sample, self.total, multipliers)
+        unsampled = sample.unsampled[sample.stratum]
+        clusters, multipliers = sample.clusters, 1 + np.sqrt(unsampled) * changes
 
-    def _draw(self, rng: np.random.Generator) -> Array:
-        """Return how often each cluster is drawn, of shape (n_clusters,)."""
-        n_clusters = len(self.sample.stratum)
-        by_stratum = np.argsort(self.sample.stratum, kind="stable")
-        stratum = self.sample.stratum[by_stratum]
-        # In that order each cluster draws one of its stratum. The draw of a stratum's
-        # first cluster is discarded, which leaves n_h - 1.
-        first_of_stratum = np.searchsorted(stratum, stratum)
-        draws = first_of_stratum + rng.integers(self.sample.drawn[by_stratum])
-        draws = draws[first_of_stratum != np.arange(n_clusters)]
-        return np.bincount(by_stratum[draws], minlength=n_clusters)
+        mean_square = 1 + np.where((sample.drawn > 1) | sample.lonely, unsampled, 0)
+        for stage in sample.later_stages:
+            # The inflation is the first stage's, but ``summarise`` applies it to all.
+            variance = stage.correction[stage.stratum] / sample.inflation
+            variance[stage.drawn == 1] = 0
+            # The earlier multipliers magnify this variance by their mean square.
+            mean_square = mean_square[stage.stratum]
+            shrinkage = np.sqrt(variance / mean_square)
+            own = 1 + shrinkage * _draw_changes(stage.stratum, rng)
+            clusters, multipliers = stage.clusters, multipliers[stage.stratum] * own
+            mean_square += variance
+        return _reweighted_counts(clusters, self.total, multipliers)
 
     def summarise(self, values: Array, estimate: Array, succeeded: Array) -> Spread:
         """Take the resamples' covariance, inflated under ``lonely="average"``."""
@@ -86,6 +110,8 @@ class ClusterJackknife(Plan):
 
     This is the stratified jackknife, JKn (Wolter 2007, *Introduction to Variance
     Estimation*, chapter 4). A replicate has the scale ``(1 - f_h) (n_h - 1) / n_h``.
+    The clusters of a later stage follow, with scales that are also multiplied by the
+    fractions drawn before it.
 
     Parameters
     ----------
@@ -97,7 +123,8 @@ class ClusterJackknife(Plan):
     Attributes
     ----------
     dropped : ndarray of shape (n_resamples,)
-        The cluster that each resample drops. One with a scale of 0 is never dropped.
+        The cluster that each resample drops, numbered through all stages. One with a
+        scale of 0 is never dropped.
     scales : ndarray of shape (n_resamples,)
         The factor on each resample's squared deviation.
     """
@@ -112,6 +139,9 @@ class ClusterJackknife(Plan):
         share_left = 1 - sample.clusters.sum(axis=1)
         scales = np.where(sample.lonely, share_left**2, 1 - 1 / sample.drawn)
         scales *= sample.unsampled[sample.stratum] * sample.inflation
+        for stage in sample.later_stages:
+            own = (1 - 1 / stage.drawn) * stage.correction[stage.stratum]
+            scales = np.r_[scales, own]
         self.dropped = np.flatnonzero(scales)
         self.scales = scales[self.dropped]
         if len(self.dropped) == 0:
@@ -125,13 +155,19 @@ class ClusterJackknife(Plan):
     def counts(self, resample: int) -> Array:
         """Drop a cluster, and multiply its stratum's others by ``n_h / (n_h - 1)``."""
         cluster = self.dropped[resample]
-        in_stratum = self.sample.stratum == self.sample.stratum[cluster]
+        clusters, stratum = self.sample.clusters, self.sample.stratum
+        for stage in self.sample.later_stages:
+            if cluster < len(stratum):
+                break
+            cluster -= len(stratum)
+            clusters, stratum = stage.clusters, stage.stratum
+        in_stratum = stratum == stratum[cluster]
         n_h = in_stratum.sum()
         multipliers = np.ones(len(in_stratum))
         if n_h > 1:
             multipliers[in_stratum] = n_h / (n_h - 1)
         multipliers[cluster] = 0
-        return _reweighted_counts(self.sample, self.total, multipliers)
+        return _reweighted_counts(clusters, self.total, multipliers)
 
     def summarise(self, values: Array, estimate: Array, succeeded: Array) -> Spread:
         """Scale the resamples' deviations from their mean."""

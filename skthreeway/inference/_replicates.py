@@ -8,11 +8,11 @@ from scipy import sparse
 from skthreeway._common import Array
 from skthreeway.inference._plan import Plan, Spread
 from skthreeway.survey.interface import (
-    Sample,
     read_replicate_array,
     replicate_deviations,
+    without_negative_cells,
 )
-from skthreeway.table.interface import Units, cell_of_row
+from skthreeway.table.interface import CodedTable, Units, cell_of_row
 
 
 class ReplicateWeights(Plan):
@@ -25,7 +25,9 @@ class ReplicateWeights(Plan):
     Parameters
     ----------
     tables : sparse array of shape (n_replicates, n_cells)
-        Each replicate's counts.
+        Each replicate's counts. If any is negative, all are moved towards ``counts``.
+    counts : ndarray of shape (n_cells,)
+        The full sample's counts.
     scales : ndarray of shape (n_replicates,)
         The factor on each replicate's squared deviation.
     mse : bool
@@ -34,15 +36,20 @@ class ReplicateWeights(Plan):
 
     method = "replicate_weights"
 
-    def __init__(self, tables: sparse.csr_array, scales: Array, *, mse: bool) -> None:
-        self.tables = tables
-        self.scales = scales
+    def __init__(
+        self, tables: sparse.csr_array, counts: Array, scales: Array, *, mse: bool
+    ) -> None:
+        self.tables, step = without_negative_cells(tables, counts)
+        self.scales = scales / step**2
         self.mse = mse
 
     @classmethod
-    def of_design(cls, sample: Sample, total: float) -> "ReplicateWeights":
-        """Take a design's replicates, each scaled to the table's ``total`` count."""
-        return cls(total * sample.replicates, sample.scales, mse=sample.design.mse)
+    def of_design(cls, table: CodedTable) -> "ReplicateWeights":
+        """Take the replicates of a table's design, each scaled to its total count."""
+        sample = table.sample
+        assert sample is not None
+        tables = table.total * sample.replicates
+        return cls(tables, table.counts, sample.scales, mse=sample.design.mse)
 
     @classmethod
     def of_array(cls, units: Units, array: Any, scale: Any) -> "ReplicateWeights":
@@ -70,7 +77,7 @@ class ReplicateWeights(Plan):
         cell = cell_of_row(rows, table)
         replicates = read_replicate_array(array, scale, full_weights, kept=cell >= 0)
         tables = replicates.cell_totals(cell, multiplier, len(table.counts))
-        return cls(sparse.csr_array(tables), replicates.scales, mse=True)
+        return cls(sparse.csr_array(tables), table.counts, replicates.scales, mse=True)
 
     @property
     def n_resamples(self) -> int:

@@ -178,7 +178,7 @@ def _bootstrap_plan(units: Units, seeds: Array) -> Plan:
         return ObservationBootstrap(units, seeds)
     if sample.replicates is None:
         return ClusterBootstrap(sample, total, seeds)
-    return ReplicateWeights.of_design(sample, total)
+    return ReplicateWeights.of_design(units.table)
 
 
 def _jackknife_plan(units: Units) -> Plan:
@@ -188,7 +188,7 @@ def _jackknife_plan(units: Units) -> Plan:
         return ObservationJackknife(units)
     if sample.replicates is None:
         return ClusterJackknife(sample, total)
-    return ReplicateWeights.of_design(sample, total)
+    return ReplicateWeights.of_design(units.table)
 
 
 def _run(

@@ -20,6 +20,7 @@ from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import FISHER_STEPS, Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
+from skthreeway.survey.interface import without_negative_cells
 
 #: Makes the report of a model, whose weights follow its counts.
 Reporter = Callable[[Specification], Report]
@@ -87,11 +88,13 @@ class Refits:
 
     def replicated(self) -> Array:
         """Return a root of the results' covariance: results by replicates."""
-        tables = self.sample.replicates.toarray() * self.table.total
+        tables, step = without_negative_cells(
+            self.sample.replicates * self.table.total, self.table.counts
+        )
         # A trace stays in each cell, so that every replicate has the same parameters.
         trace = 1e-9 * self.table.counts
         rows, n_unfinished = [], 0
-        for counts in self._timed(tables):
+        for counts in self._timed(tables.toarray()):
             results, converged = self._results(
                 counts + trace, steps=200, tol=1e-9, damping=1e-4
             )
@@ -105,7 +108,8 @@ class Refits:
             )
         # Those count too: without them the errors would look smaller than they are.
         kept = np.ones(len(rows), dtype=bool)
-        return self.sample.replicate_deviations(np.array(rows), self.estimate, kept).T
+        root = self.sample.replicate_deviations(np.array(rows), self.estimate, kept)
+        return root.T / step
 
     def linearised(self, jacobian: Array) -> Array:
         """Return a root of ``G V G'``: results by directions.

@@ -1,4 +1,7 @@
-"""A design's columns, checked: weights, the domain, and clusters within strata."""
+"""Clusters within strata, stage by stage, and the fractions of them that were drawn.
+
+The *strata* of a later stage are the clusters of the stage before it.
+"""
 
 from typing import NamedTuple
 
@@ -6,70 +9,35 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, group_rows, listing
+from skthreeway.survey._columns import check_rows, to_numbers
 
-_FPC_MEANING = "fpc is the number of clusters in the stratum's population"
-
-
-def _check_rows(column: pd.Series, bad: Array, fault: str, remedy: str) -> None:
-    """Raise if any row is marked as ``bad``, and name the first few."""
-    if bad.any():
-        raise ValueError(
-            f"The design's column {column.name!r} {fault} in the row(s) "
-            f"{listing(column.index[bad], 5)}. {remedy}."
-        )
-
-
-def _to_numbers(column: pd.Series) -> Array:
-    """Return a column as floats, with NaN for what is no number."""
-    numbers = pd.to_numeric(column, errors="coerce")
-    return np.asarray(numbers.to_numpy(dtype=float, na_value=np.nan))
+_FPC_MEANING = (
+    "fpc is the number of clusters in the stratum's population, or in every row the "
+    "fraction of them that was drawn"
+)
+# Leaving a stage out loses up to the fraction of the variance that was drawn before it.
+_LARGE_FRACTION = 0.2
+# Weights this many times those of the named stages are more than an adjustment.
+_SUBSAMPLED = 1.5
 
 
-def read_weights(column: pd.Series) -> Array:
-    """Read sampling or replicate weights, of shape (n_rows,)."""
-    weights = _to_numbers(column)
-    # The extremes show any fault, also a NaN, and spare good weights the search.
-    if len(weights) == 0 or (weights.min() >= 0 and weights.max() < np.inf):
-        return weights
-    remedy = "Correct it; a weight of 0 leaves a row out"
-    _check_rows(column, column.isna().to_numpy(), "has a missing weight", remedy)
-    _check_rows(column, np.isnan(weights), "has a weight that is no number", remedy)
-    _check_rows(column, weights < 0, "has a negative weight", remedy)
-    _check_rows(column, np.isinf(weights), "has an infinite weight", remedy)
-    return weights
+class Groups(NamedTuple):
+    """A column of strata or clusters.
 
+    Attributes
+    ----------
+    codes : ndarray of shape (n_rows,)
+        Each row's position among the labels.
+    labels : Index
+        The distinct labels.
+    """
 
-def read_domain(column: pd.Series) -> Array:
-    """Read which rows are analysed, as booleans of shape (n_rows,)."""
-    if column.dtype == bool:
-        return np.asarray(column)
-    missing = column.isna().to_numpy()
-    _check_rows(column, missing, "lacks a domain mark", "Use .fillna(False)")
-    values = column.to_numpy(dtype=object)
-    inside = np.asarray(values == 1)
-    _check_rows(
-        column,
-        ~inside & (values != 0),
-        "marks the domain by neither True nor False",
-        "Make a boolean column, as in X['age'] >= 18",
-    )
-    return inside
-
-
-def _read_labels(column: pd.Series, what: str) -> tuple[Array, pd.Index]:
-    """Return each row's code, and the sorted labels of the strata or clusters."""
-    codes, labels = pd.factorize(column, sort=True)
-    missing = codes < 0
-    if labels.dtype.kind not in "iuf":
-        blank = [code for code, label in enumerate(labels) if not str(label).strip()]
-        missing |= np.isin(codes, blank)
-    remedy = "Fill it in, or drop rows that are not part of the sample"
-    _check_rows(column, missing, f"has a missing {what}", remedy)
-    return codes, labels
+    codes: Array
+    labels: pd.Index
 
 
 class Clusters(NamedTuple):
-    """The clusters of a sample's first stage, and their strata.
+    """The clusters of one stage of a sample, and their strata.
 
     Attributes
     ----------
@@ -83,6 +51,8 @@ class Clusters(NamedTuple):
         The number of sampled clusters, n_h.
     fraction : ndarray of shape (n_strata,)
         Their share of the population's, ``n_h / N_h``; 0 without ``fpc``.
+    noun : str
+        What a message calls the strata.
     """
 
     of_row: Array
@@ -90,76 +60,130 @@ class Clusters(NamedTuple):
     labels: pd.Index | None
     drawn: Array
     fraction: Array
+    noun: str
 
     def name(self, strata: Array) -> str:
         """Name the strata that are marked, to begin a message."""
         if self.labels is None:
             return "The sample"
-        return f"The stratum {listing(self.labels[strata], 5)}"
+        return f"The {self.noun} {listing(self.labels[strata], 5)}"
+
+    @property
+    def row_fractions(self) -> Array:
+        """The fraction drawn in each row's stratum, of shape (n_rows,)."""
+        return np.asarray(self.fraction[self.stratum][self.of_row])
 
 
-def find_clusters(
-    n_rows: int,
-    strata: pd.Series | None,
-    clusters: pd.Series | None,
-    fpc: pd.Series | None,
-) -> Clusters:
-    """Nest the clusters in the strata.
+def find_stages(
+    n_rows: int, strata: Groups | None, clusters: list[Groups], fpc: list[pd.Series]
+) -> list[Clusters]:
+    """Nest the first clusters in the strata, and each stage in the one before.
 
     Parameters
     ----------
     n_rows : int
         The number of rows.
-    strata : Series of length n_rows, or None
+    strata : Groups or None
         Each row's stratum. None is one stratum.
-    clusters : Series of length n_rows, or None
-        Each row's cluster; labels may restart in each stratum. None makes each row
-        a cluster.
-    fpc : Series of length n_rows, or None
-        The number of clusters in the population of each row's stratum.
+    clusters : list of Groups
+        Each row's cluster at each stage; labels may restart in each stratum. With no
+        stage, each row is a cluster.
+    fpc : list of Series of length n_rows
+        The population sizes or fractions of the first stages. The stage after those
+        counts as drawn with replacement. Its variance then includes that of all later
+        ones, which are left out.
     """
-    if strata is None:
-        stratum_of_row, labels = np.zeros(n_rows, dtype=np.intp), None
-    else:
-        stratum_of_row, labels = _read_labels(strata, "stratum")
+    stratum_of_row, labels = np.zeros(n_rows, dtype=np.intp), None
+    if strata is not None:
+        stratum_of_row, labels = strata
 
-    if clusters is None:
-        cluster_of_row, stratum = np.arange(n_rows), stratum_of_row
-    else:
-        codes, cluster_labels = _read_labels(clusters, "cluster")
-        shape = [stratum_of_row.max() + 1, len(cluster_labels)]
-        pairs, cluster_of_row = group_rows([stratum_of_row, codes], shape)
-        stratum = pairs[0]
+    stages: list[Clusters] = []
+    for number in range(min(max(len(clusters), 1), len(fpc) + 1)):
+        if clusters:
+            codes, own_labels = clusters[number]
+            shape = [stratum_of_row.max() + 1, len(own_labels)]
+            (stratum, code), of_row = group_rows([stratum_of_row, codes], shape)
+            cluster_labels = own_labels[code]
+        else:
+            stratum, of_row, cluster_labels = stratum_of_row, np.arange(n_rows), None
+        drawn = np.bincount(stratum)
+        noun = f"stage-{number} cluster" if number else "stratum"
+        stage = Clusters(of_row, stratum, labels, drawn, np.zeros(len(drawn)), noun)
+        if number < len(fpc):
+            fraction = _read_fractions(fpc[number], stratum_of_row, stage)
+            stage = stage._replace(fraction=fraction)
+        stages.append(stage)
+        stratum_of_row, labels = of_row, cluster_labels
+    return stages
 
-    drawn = np.bincount(stratum)
-    found = Clusters(cluster_of_row, stratum, labels, drawn, np.zeros(len(drawn)))
-    if fpc is None:
-        return found
-    population = _read_population(fpc, stratum_of_row, found)
-    return found._replace(fraction=drawn / population)
 
+def _read_fractions(fpc: pd.Series, stratum_of_row: Array, stage: Clusters) -> Array:
+    """Return ``n_h / N_h`` per stratum. A column with nothing above 1 holds those."""
+    sizes = to_numbers(fpc)
+    unusable = np.isnan(sizes) | (sizes < 0)
+    check_rows(fpc, unusable, "has no population size", f"{_FPC_MEANING}, or inf")
 
-def _read_population(fpc: pd.Series, stratum_of_row: Array, found: Clusters) -> Array:
-    """Return the number of clusters N_h in each stratum's population."""
-    sizes = _to_numbers(fpc)
-    remedy = f"{_FPC_MEANING}, or inf"
-    _check_rows(fpc, np.isnan(sizes), "has no population size", remedy)
-
-    population = np.empty(len(found.drawn))
-    population[stratum_of_row] = sizes
-    row_differs = population[stratum_of_row] != sizes
+    given = np.empty(len(stage.drawn))
+    given[stratum_of_row] = sizes
+    row_differs = given[stratum_of_row] != sizes
     varies = np.bincount(stratum_of_row, row_differs) > 0
     if varies.any():
         raise ValueError(
-            f"{found.name(varies)} has several values in {fpc.name!r}, but "
+            f"{stage.name(varies)} has several values in {fpc.name!r}, but "
             f"{_FPC_MEANING}."
         )
-    small = population < found.drawn
+    if given.max() <= 1:
+        return given
+    small = given < stage.drawn
     if small.any():
         raise ValueError(
-            f"{found.name(small)} has a population of {listing(population[small], 5)} "
+            f"{stage.name(small)} has a population of {listing(given[small], 5)} "
             f"in {fpc.name!r}, which is smaller than its sample of "
-            f"{listing(found.drawn[small], 5)} clusters. Correct it: {_FPC_MEANING}, "
-            "and no fraction."
+            f"{listing(stage.drawn[small], 5)} clusters. Correct it: {_FPC_MEANING}."
         )
-    return population
+    return np.asarray(stage.drawn / given)
+
+
+def weights_of_stages(stages: list[Clusters]) -> Array:
+    """Return each row's weight: the product of ``N_h / n_h`` over the stages.
+
+    A stage without any population size weighs its clusters alike.
+    """
+    weights = np.ones(len(stages[0].of_row))
+    for stage in stages:
+        unknown = stage.fraction == 0
+        if unknown.all():
+            continue
+        if unknown.any():
+            raise ValueError(
+                f"{stage.name(unknown)} has no finite population in fpc, so no weights "
+                "follow from it. Name their column with weights=."
+            )
+        weights /= stage.row_fractions
+    return weights
+
+
+def doubt_of_lost_stage(stages: list[Clusters], weights: Array) -> str | None:
+    """Say so if ``fpc`` removes much variance, though the clusters were subsampled.
+
+    The correction is right if the last stage's clusters are observed whole. Then a
+    row's weight is near 1 over the chance that its cluster is drawn.
+    """
+    last, weighted = stages[-1], weights > 0
+    if not last.fraction.any() or len(last.stratum) == len(weights):
+        return None
+    chance = np.prod([stage.row_fractions[weighted] for stage in stages], axis=0)
+    weights = weights[weighted]
+    excess = weights * chance
+    subsampled = excess > _SUBSAMPLED
+    # Independent rows add to the variance as the squares of their weights.
+    lost = np.average(np.where(subsampled, chance, 0), weights=weights**2)
+    if lost < _LARGE_FRACTION:
+        return None
+    return (
+        "fpc treats each cluster as observed whole, but the weights are about "
+        f"{np.median(excess[subsampled]):,.0f} times those of such a sample. If rows "
+        "were drawn within the clusters, the variance of that stage is lost, and "
+        "p-values are too small. Name every stage, as in clusters=['psu', 'person'], "
+        "fpc=['N1', 'N2'], or leave fpc out."
+    )

@@ -16,9 +16,10 @@ from skthreeway._common import (
 )
 from skthreeway._portable import Record, decode, encode
 
-#: The arguments that name one column each.
+#: The arguments that name one column each, or one for each stage.
 ROLES = ("weights", "strata", "clusters", "fpc", "domain")
-_TYPES = ("jk1", "jkn", "brr", "fay", "bootstrap")
+_BY_STAGE = ("clusters", "fpc")
+_TYPES = ("jk1", "jk2", "jkn", "brr", "fay", "sdr", "bootstrap")
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,23 +33,30 @@ class SurveyDesign:
     Parameters
     ----------
     weights : str or int, default=None
-        The sampling weights. None weighs all alike.
+        The sampling weights, which may be missing outside the domain. None derives
+        them from ``fpc``, and without that weighs all alike.
     strata : str or int, default=None
         The strata. None is one stratum.
-    clusters : str or int, default=None
-        The clusters of the first stage. Their labels may restart in each stratum.
-        None makes each respondent a cluster.
-    fpc : str or int, default=None
-        The number of clusters in each stratum's population.
+    clusters : str or int, or a list of them, default=None
+        The clusters of the first stage, or of each stage. Their labels may restart in
+        each stratum and earlier cluster. None makes each respondent a cluster. Later
+        stages add to the variance only beside ``fpc``.
+    fpc : str or int, or a list of them, default=None
+        The number of clusters in each stratum's population; for a later stage, in
+        each cluster of the stage before. A column with no value above 1 holds the
+        fractions that were drawn. A stage without one is drawn with replacement.
     domain : str or int, default=None
         A boolean column that marks the rows to analyse. The others, like rows with a
         missing label, still count for the variance: do not drop them first.
     replicate_weights : list of str or int, or str, default=None
         The columns of replicate weights, or a regular expression that matches their
         whole names. They are full weights, not factors, and give the variance in place
-        of the strata and clusters.
-    replicate_type : {"jk1", "jkn", "brr", "fay", "bootstrap"}, default=None
-        How the replicates were made, which sets their scale.
+        of the strata and clusters. They may be negative.
+    replicate_type : {"jk1", "jk2", "jkn", "brr", "fay", "sdr", "bootstrap"}, \
+default=None
+        How the replicates were made, which sets their scale. "jk2" is the paired
+        jackknife, and "sdr" successive differences. The scale is checked against the
+        weights.
     lonely : {"error", "adjust", "certainty", "average"}, default="error"
         For a stratum with one cluster: raise, measure that cluster from the mean of
         all, give it no variance, or give it the mean variance of the other strata.
@@ -84,15 +92,13 @@ class SurveyDesign:
 
     def __post_init__(self) -> None:
         for role in ROLES:
-            name = getattr(self, role)
-            if not (name is None or _is_name(name)):
-                first = ""
-                if role == "clusters":
-                    first = " For several stages, name the first."
-                raise TypeError(
-                    f"{role} must name one column of X; got a {type(name).__name__}. "
-                    f"Put the values in X, as with X.assign().{first}"
-                )
+            self._check_role(role)
+        if len(_names(self.fpc)) > max(len(_names(self.clusters)), 1):
+            raise ValueError(
+                f"fpc={self.fpc!r} has more stages than clusters={self.clusters!r}. "
+                "Name each stage's clusters; those of the last may be a column that "
+                "numbers the respondents."
+            )
         check_choice("lonely", self.lonely, ("error", "adjust", "certainty", "average"))
         check_choice("mse", self.mse, (True, False))
         for name in ("replicate_weights", "replicate_scale"):
@@ -108,6 +114,22 @@ class SurveyDesign:
                 f"{idle[0]} needs replicate_weights. To make replicates from strata "
                 "and clusters, use skthreeway.inference.jackknife or bootstrap."
             )
+
+    def _check_role(self, role: str) -> None:
+        """Check that an argument names columns, and hold several as a tuple."""
+        value = getattr(self, role)
+        if value is None or _is_name(value):
+            return
+        by_stage = role in _BY_STAGE
+        listed = isinstance(value, list | tuple) and all(map(_is_name, value))
+        if by_stage and listed and 0 < len(value) == len(set(value)):
+            object.__setattr__(self, role, tuple(value) if len(value) > 1 else value[0])
+            return
+        several = ", or a different one for each stage" if by_stage else ""
+        raise TypeError(
+            f"{role} must name one column of X{several}; got a "
+            f"{type(value).__name__}. Put the values in X, as with X.assign()."
+        )
 
     def _check_replicates(self) -> None:
         names = self.replicate_weights
@@ -164,6 +186,13 @@ def _is_name(value: Any) -> bool:
     return isinstance(value, str) or is_integer(value)
 
 
+def _names(value: Any) -> list[Any]:
+    """List the columns that a checked argument names."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, tuple) else [value]
+
+
 def check_design(design: Any) -> None:
     """Raise unless this is a design, or None."""
     if not isinstance(design, SurveyDesign | None):
@@ -175,14 +204,15 @@ def check_design(design: Any) -> None:
 
 def design_columns(design: SurveyDesign, names: list[Any]) -> dict[str, list[Any]]:
     """Return the columns that each role names, with a pattern matched against names."""
-    found = {role: [getattr(design, role)] for role in ROLES}
-    found = {role: column for role, column in found.items() if column != [None]}
+    found = {role: _names(getattr(design, role)) for role in ROLES}
+    found = {role: columns for role, columns in found.items() if columns}
+    taken = [name for columns in found.values() for name in columns]
     replicates = design.replicate_weights
     if isinstance(replicates, str):
         replicates = [
             name
             for name in names
-            if re.fullmatch(replicates, str(name)) and [name] not in found.values()
+            if re.fullmatch(replicates, str(name)) and name not in taken
         ]
     if replicates is not None:
         if len(replicates) < 2:

@@ -8,30 +8,109 @@ Estimation*, chapters 3 to 5). These are the scales of R's ``svrepdesign``:
 Method                                       Scale
 ===========================================  ===================================
 jackknife of clusters (JK1)                  ``(R - 1) / R``
+paired jackknife (JK2)                       ``1``
 jackknife within strata (JKn)                ``(n_h - 1) / n_h``, of its stratum
 balanced repeated replication (BRR)          ``1 / R``
 Fay's method (Judkins 1990)                  ``1 / (R (1 - rho)^2)``
+successive differences (SDR)                 ``4 / R``
 bootstrap                                    ``1 / (R - 1)``
 ===========================================  ===================================
-
-Throughout, ``factors`` has the shape (n_rows, n_replicates), and holds the replicate
-weights divided by the full-sample weights.
 """
 
 from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, warn
+from skthreeway._common import Array
+from skthreeway.survey._replicate_methods import (
+    Method,
+    fay_scale,
+    is_corrected_bootstrap,
+    recognise_method,
+)
 
-# Published weights are rounded, so their factors are only near the method's.
-_ROUNDING = 1e-3
-# A bootstrap's or a half-sample's factors have a variance near 1, and above this.
-_LEAST_VARIANCE = 0.6
-_REMEDY = "Give replicate_scale, from the survey's documentation"
+_JACKKNIVES = ("jk1", "jk2", "jkn")
+# A scale that the user has worked out may be rounded, and may hold a finite-population
+# correction. This is its margin, as multiples of what the weights show.
+_OWN_SCALE = (0.3, 1.05)
 
 
-def check_scales(scale: Any, n_replicates: int) -> Array:
+def settle_scales(
+    factors: Array, replicate_type: str | None, rho: float | None, scale: Any
+) -> tuple[Array, str | None]:
+    """Return the stated scales, and check them against the weights.
+
+    Weights that cannot be of the stated type are an error. Any other disagreement is
+    a doubt, as the survey's documentation may know better.
+
+    Parameters
+    ----------
+    factors : ndarray of shape (n_rows, n_replicates)
+        The replicate weights over the full-sample weights.
+    replicate_type : str or None
+        The stated method.
+    rho : float or None
+        Fay's factor. None reads it from the weights.
+    scale : float, array-like of shape (n_replicates,) or None
+        The stated scale, which replaces the type's. Without either, it is that of an
+        exact jackknife or Fay's method, and else ``1 / R``.
+
+    Returns
+    -------
+    scales : ndarray of shape (n_replicates,)
+    doubt : str or None
+        What the weights look like and which arguments would fit, if these do not.
+    """
+    n_replicates = factors.shape[1]
+    method = recognise_method(factors)
+    if method is None:
+        raise ValueError(
+            "replicate_weights all equal the full-sample weights, and show no "
+            "variance. Give the survey's replicates."
+        )
+    least, most = method.margin
+    if scale is not None:
+        stated = "this replicate_scale"
+        scales = _check_scales(scale, n_replicates)
+        most = max(most, _OWN_SCALE[1])
+        if not _is_usual(scales, method):
+            least = min(least, _OWN_SCALE[0])
+    elif replicate_type is not None:
+        stated = f"replicate_type={replicate_type!r}"
+        if rho is not None:
+            stated += f" and rho={rho:g}"
+        _check_possible(replicate_type, method)
+        scales = np.full(
+            n_replicates, _scale_of_type(replicate_type, rho, method, n_replicates)
+        )
+    else:
+        stated = f"the default scale of 1 / {n_replicates}"
+        if method.is_exact:
+            return np.full(n_replicates, method.scale), None
+        scales = np.full(n_replicates, 1 / n_replicates)
+        if method.replicate_type == "bootstrap":
+            return scales, None
+
+    ratio = float(np.mean(scales / method.scale))
+    if least <= ratio <= most:
+        return scales, None
+    as_bootstrap = np.allclose(scales, 1 / (n_replicates - 1), rtol=1e-3, atol=0)
+    if (
+        as_bootstrap
+        and ratio < 1
+        and method.replicate_type != "sdr"
+        and is_corrected_bootstrap(factors)
+    ):
+        return scales, None
+    effect = "small" if ratio < 1 else "large"
+    return scales, (
+        f"replicate_weights look like {method.description}. With {stated} the "
+        f"variances are then {ratio:.3g} times the right ones, and the errors too "
+        f"{effect}. {_advice(method, by_type=replicate_type is not None)}"
+    )
+
+
+def _check_scales(scale: Any, n_replicates: int) -> Array:
     """Check a ``replicate_scale``, and return one for each replicate."""
     scales = np.asarray(scale)
     if scales.dtype.kind in "iuf" and scales.shape in ((), (n_replicates,)):
@@ -44,158 +123,80 @@ def check_scales(scale: Any, n_replicates: int) -> Array:
     )
 
 
-def scale_of_type(
-    replicate_type: str | None, rho: float | None, factors: Array
-) -> float | Array:
-    """Return the scale of a stated method, if the weights fit that method.
+def _fixed_scales(n_replicates: int) -> dict[str, float]:
+    """Return the scales that depend on the number of replicates alone, by type."""
+    return {
+        "jk1": (n_replicates - 1) / n_replicates,
+        "jk2": 1.0,
+        "brr": 1 / n_replicates,
+        "sdr": 4 / n_replicates,
+        "bootstrap": 1 / (n_replicates - 1),
+    }
 
-    Parameters
-    ----------
-    replicate_type : {"jk1", "jkn", "brr", "fay", "bootstrap"}
-        The method.
-    rho : float or None
-        Fay's factor. None reads it from the weights.
-    factors : ndarray of shape (n_rows, n_replicates)
-        The replicate weights over the full-sample weights.
 
-    Returns
-    -------
-    float or ndarray of shape (n_replicates,)
-        One scale for all replicates, or one for each.
-    """
-    n_replicates = factors.shape[1]
+def _is_usual(scales: Array, method: Method) -> bool:
+    """Tell whether the scales are some method's, and so hold no correction."""
+    usual = list(_fixed_scales(len(scales)).values())
+    if method.replicate_type == "jk2":
+        usual.append(0.5)  # (n - 1) / n, which needs both replicates of each pair
+    return any(np.allclose(scales, scale, rtol=1e-3, atol=0) for scale in usual)
+
+
+def _check_possible(replicate_type: str, method: Method) -> None:
+    """Raise if the weights drop other rows than replicates of this type do."""
+    if replicate_type == "jk2":
+        # Some surveys shrink its factors, so that no row is dropped.
+        return
+    impossible = (replicate_type in _JACKKNIVES) != method.is_jackknife
     if replicate_type == "jk1":
-        return _jk1_scale(factors)
-    if replicate_type == "jkn":
-        return _jkn_scales(factors)
-    if _drops_each_row_once(factors) and n_replicates > 2:
+        impossible |= method.replicate_type == "jkn"
+    elif replicate_type == "brr":
+        impossible |= method.replicate_type == "fay"
+    if impossible:
         raise ValueError(
-            f"replicate_type={replicate_type!r} does not fit weights that drop each "
-            "row once. They are a jackknife: use 'jk1', or 'jkn' if it has strata."
+            f"replicate_type={replicate_type!r} does not fit these weights, which look "
+            f"like {method.description}. {_advice(method, by_type=True)}"
         )
-    if replicate_type == "bootstrap":
-        return 1 / (n_replicates - 1)
-    if replicate_type == "brr":
-        if factors.min() > _ROUNDING:
-            raise ValueError(
-                "replicate_type='brr' drops half of the sample, and these weights drop "
-                "nobody. Use 'fay'."
-            )
-        return 1 / n_replicates
-    if rho is None:
-        rho = _find_rho(factors)
-    if rho is None:
-        raise ValueError(
-            "Fay's factor cannot be read from these weights, as happens once they "
-            "are calibrated. Give rho, from the survey's documentation."
-        )
-    return _fay_scale(rho, n_replicates)
 
 
-def derive_scale(factors: Array) -> float | Array:
-    """Return the scale of replicates whose method is not stated.
-
-    A jackknife and Fay's method show in their factors. Other replicates are taken
-    for half-samples or a bootstrap.
-    """
-    n_replicates = factors.shape[1]
-    jackknife_scales = _find_jackknife_scales(factors)
-    if jackknife_scales is not None:
-        return jackknife_scales
-    rho = _find_rho(factors)
+def _scale_of_type(
+    replicate_type: str, rho: float | None, method: Method, n_replicates: int
+) -> float | Array:
+    """Return a type's scale. That of "jkn", and of "fay" without rho, is read."""
+    if replicate_type not in ("jkn", "fay"):
+        return _fixed_scales(n_replicates)[replicate_type]
     if rho is not None:
-        return _fay_scale(rho, n_replicates)
-    variance = factors.var(axis=1, ddof=1).mean()
-    if scatter_about_one(factors) and variance < _LEAST_VARIANCE:
-        warn(
-            "replicate_weights vary less than those of a bootstrap or of "
-            f"half-samples, so the default scale of 1 / {n_replicates} makes the "
-            f"errors too small. {_REMEDY}."
-        )
-    return 1 / n_replicates
+        return fay_scale(rho, n_replicates)
+    if method.is_exact:
+        return method.scale
+    advice = _advice(method, by_type=True)
+    if replicate_type == "fay":
+        unknown = "Fay's factor"
+        if method.rho is not None:
+            advice = "Give rho, from the survey's documentation."
+    else:
+        unknown = "The strata of this jackknife"
+        if method.replicate_type != "jk2":
+            advice = (
+                "Give replicate_scale, from the survey's documentation: (n - 1) / n "
+                "for a replicate in a stratum of n clusters."
+            )
+    raise ValueError(
+        f"{unknown} cannot be read exactly from these weights, which look like "
+        f"{method.description}. {advice}"
+    )
 
 
-def scatter_about_one(factors: Array) -> bool:
-    """Tell whether each row's mean factor is 1, but for chance and rounding."""
-    variance_of_mean = factors.var(axis=1, ddof=1).mean() / factors.shape[1]
-    mean_square = np.mean((factors.mean(axis=1) - 1) ** 2)
-    return bool(mean_square <= 10 * variance_of_mean + 1e-4)
-
-
-def _fay_scale(rho: float, n_replicates: int) -> float:
-    return 1 / (n_replicates * (1 - rho) ** 2)
-
-
-def _find_rho(factors: Array) -> float | None:
-    """Return Fay's rho if every factor is ``rho`` or ``2 - rho``, and else None."""
-    distances = np.abs(factors - 1)
-    # The rows of a certainty stratum keep their weights in every replicate.
-    distances = distances[distances.max(axis=1) > _ROUNDING]
-    if len(distances) == 0 or np.ptp(distances) > 2 * _ROUNDING:
-        return None
-    return 1 - float(np.median(distances))
-
-
-def _jk1_scale(factors: Array) -> float:
-    """Return the scale of a jackknife without strata, if the weights are one."""
-    n_replicates = factors.shape[1]
-    scale = (n_replicates - 1) / n_replicates
-    found = _find_jackknife_scales(factors)
-    if found is not None and not np.allclose(found, scale, rtol=0, atol=0.01):
-        raise ValueError(
-            "replicate_type='jk1' does not fit weights that each change one stratum "
-            "only. Use 'jkn'."
-        )
-    times_dropped = (factors == 0).sum(axis=1)
-    if times_dropped.max() != 1:
-        raise ValueError(
-            "replicate_type='jk1' drops each row once, and these weights do not. "
-            f"{_REMEDY}."
-        )
-    return scale
-
-
-def _jkn_scales(factors: Array) -> Array:
-    """Return the scales of a jackknife within strata, if the weights show them."""
-    scales = _find_jackknife_scales(factors)
-    if scales is None:
-        raise ValueError(
-            "The strata of this jackknife cannot be read from its weights, as "
-            f"happens once they are calibrated. {_REMEDY}: (n - 1) / n for a "
-            "replicate in a stratum of n clusters."
-        )
-    return scales
-
-
-def _drops_each_row_once(factors: Array) -> bool:
-    """Tell whether each row is dropped once, unless no replicate changes it."""
-    times_dropped = (factors == 0).sum(axis=1)
-    unchanged = (np.abs(factors - 1) < _ROUNDING).all(axis=1)
-    return bool(times_dropped.any() and ((times_dropped == 1) | unchanged).all())
-
-
-def _find_jackknife_scales(factors: Array) -> Array | None:
-    """Return ``(n_h - 1) / n_h`` per replicate of a delete-one jackknife; else None.
-
-    Such a replicate drops a cluster, and multiplies the others of its stratum by
-    ``n_h / (n_h - 1)``. So its largest factor gives n_h.
-    """
-    if not _drops_each_row_once(factors):
-        return None
-    largest = factors.max(axis=0)
-    if largest.min() <= 1:
-        return None
-
-    dropped = np.abs(factors) <= _ROUNDING
-    unchanged = np.abs(factors - 1) <= _ROUNDING
-    raised = np.abs(factors - largest) <= _ROUNDING
-    if not (dropped | unchanged | raised).all():
-        return None
-
-    # Over the replicates, a row gains as much as it loses when it is dropped.
-    tolerance = min(_ROUNDING, 0.2 / factors.shape[1])
-    if np.abs(factors.mean(axis=1) - 1).max() > tolerance:
-        return None
-
-    stratum_sizes = np.round(largest / (largest - 1))
-    return np.asarray((stratum_sizes - 1) / stratum_sizes)
+def _advice(method: Method, *, by_type: bool) -> str:
+    """Name the arguments that fit: a type if one was stated, or else a scale."""
+    scales = np.atleast_1d(method.scale)
+    if by_type and method.replicate_type is not None:
+        arguments = f"replicate_type={method.replicate_type!r}"
+        if method.replicate_type == "fay":
+            arguments += f" and rho={method.rho:.2g}"
+        arguments += " without a replicate_scale"
+    elif method.is_jackknife and np.ptp(scales) > 0:
+        arguments = "replicate_scale as (n - 1) / n for a stratum of n clusters"
+    else:
+        arguments = f"replicate_scale={scales[0]:.3g}"
+    return f"Give {arguments}, or what the survey's documentation says."

@@ -11,13 +11,15 @@ import pandas as pd
 from scipy import sparse
 
 from skthreeway._common import Array, warn
-from skthreeway.survey._clusters import read_weights
+from skthreeway.survey._columns import read_weights, without_negligible
 from skthreeway.survey._design import SurveyDesign
-from skthreeway.survey._replicate_scales import (
-    check_scales,
-    derive_scale,
-    scale_of_type,
-    scatter_about_one,
+from skthreeway.survey._replicate_columns import doubts_of_values
+from skthreeway.survey._replicate_methods import scatter_about_one
+from skthreeway.survey._replicate_scales import settle_scales
+
+_OTHER_WEIGHTS = (
+    "replicate_weights do not scatter about the full-sample weights, so the standard "
+    "errors will be wrong. Give those as {}, and multiply replicate factors by them."
 )
 
 
@@ -70,8 +72,8 @@ class Replicates(NamedTuple):
 
 
 def read_replicates(
-    design: SurveyDesign, columns: list[pd.Series], full_weights: Array
-) -> Replicates:
+    design: SurveyDesign, columns: list[pd.Series], full_weights: Array, analysed: Array
+) -> tuple[Replicates, list[str]]:
     """Read the replicate weights that a design names.
 
     Parameters
@@ -81,26 +83,46 @@ def read_replicates(
     columns : list of Series of length n_rows
         The weights of each replicate.
     full_weights : ndarray of shape (n_rows,)
-        The full-sample weights.
+        The full-sample weights, also outside the domain.
+    analysed : boolean ndarray of shape (n_rows,)
+        The rows with a weight in the domain. The others' replicates may be missing.
+
+    Returns
+    -------
+    replicates : Replicates
+    doubts : list of str
+        Where the weights disagree with the design.
     """
-    weights = np.column_stack([read_weights(column) for column in columns])
-    factors = _factors(weights, full_weights)
-    if not scatter_about_one(factors):
-        if scatter_about_one(weights[full_weights > 0]):
-            raise ValueError(
-                "replicate_weights scatter about 1, so they are factors. Multiply each "
-                f"column by the weights in {design.weights!r}."
-            )
-        if design.weights is None:
-            raise ValueError(
-                "replicate_weights need the full-sample weights too. Name their column "
-                "with weights=."
-            )
-        _warn_of_other_weights("weights=")
-    scale = design.replicate_scale
-    if scale is None:
-        scale = scale_of_type(design.replicate_type, design.rho, factors)
-    return Replicates(weights, check_scales(scale, len(columns)))
+    weights = np.column_stack(
+        [read_weights(column, analysed, signed=True) for column in columns]
+    )
+    complete = (full_weights > 0) & ~np.isnan(weights).any(axis=1)
+    weights = without_negligible(weights)
+    factors = weights[complete] / full_weights[complete, None]
+
+    centred = scatter_about_one(factors)
+    if not centred and scatter_about_one(weights[complete]):
+        raise ValueError(
+            "replicate_weights scatter about 1, so they are factors. Multiply each "
+            f"column by the weights in {design.weights!r}."
+        )
+    if not centred and design.weights is None:
+        raise ValueError(
+            "replicate_weights need the full-sample weights too. Name their column "
+            "with weights=."
+        )
+    names = [column.name for column in columns]
+    doubts = doubts_of_values(names, factors, full_weights[complete])
+    if not centred and not doubts:
+        doubts.append(_OTHER_WEIGHTS.format("weights="))
+
+    scales, doubt = settle_scales(
+        factors, design.replicate_type, design.rho, design.replicate_scale
+    )
+    # Beside the wrong columns, the factors say nothing of the method.
+    if doubt is not None and not doubts:
+        doubts.append(doubt)
+    return Replicates(weights, scales), doubts
 
 
 def read_replicate_array(
@@ -126,29 +148,46 @@ def read_replicate_array(
             f"replicate_weights must have a row for each of the {n_rows} rows of X, "
             f"and a column per replicate; got the shape {weights.shape}."
         )
-    used = weights[kept]
-    if not np.isfinite(used).all() or (used < 0).any():
-        raise ValueError("replicate_weights must be finite, and 0 or above.")
-    factors = _factors(used, full_weights[kept])
+    if not np.isfinite(weights[kept]).all():
+        raise ValueError("replicate_weights must be finite in the rows of the table.")
+    weights = without_negligible(np.where(kept[:, None], weights, 0))
+    weighted = kept & (without_negligible(full_weights) > 0)
+    factors = weights[weighted] / full_weights[weighted, None]
+    scales, doubt = settle_scales(factors, None, None, scale)
     if not scatter_about_one(factors):
-        _warn_of_other_weights("sample_weight")
-    if scale is None:
-        scale = derive_scale(factors)
-    return Replicates(weights, check_scales(scale, weights.shape[1]))
+        doubt = _OTHER_WEIGHTS.format("sample_weight")
+    if doubt is not None:
+        warn(doubt)
+    return Replicates(weights, scales)
 
 
-def _factors(weights: Array, full_weights: Array) -> Array:
-    """Divide the replicate weights by the full-sample weights that are above 0."""
-    weighted = full_weights > 0
-    return np.asarray(weights[weighted] / full_weights[weighted, None])
+def without_negative_cells(
+    tables: sparse.csr_array, counts: Array
+) -> tuple[sparse.csr_array, float]:
+    """Move the replicates towards the full sample, if a model cannot be fitted to them.
 
+    Negative weights can make a small cell negative. Each table t_r then becomes
+    ``t + step (t_r - t)``, as in Fay's method. The deviations of its results, divided
+    by the step, are the same to first order.
 
-def _warn_of_other_weights(argument: str) -> None:
-    warn(
-        "replicate_weights do not scatter about the full-sample weights, so the "
-        f"standard errors will be wrong. Give those as {argument}, and multiply "
-        "replicate factors by them."
-    )
+    Parameters
+    ----------
+    tables : sparse array of shape (n_replicates, n_cells)
+        Each replicate's counts.
+    counts : ndarray of shape (n_cells,)
+        The full sample's counts t, all above 0.
+
+    Returns
+    -------
+    tables : sparse array of shape (n_replicates, n_cells)
+    step : float
+        1 if no cell is negative. Else the largest that leaves each cell half its count.
+    """
+    lowest = (tables.data / counts[tables.indices]).min()
+    if lowest >= 0:
+        return tables, 1.0
+    step = 0.5 / (1 - float(lowest))
+    return sparse.csr_array(counts + step * (tables.toarray() - counts)), step
 
 
 def replicate_deviations(

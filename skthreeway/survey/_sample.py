@@ -1,12 +1,12 @@
 """What a table keeps of its survey."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from skthreeway._common import Array, divide
+from skthreeway._common import Array, divide, warn
 from skthreeway.survey._clusters import Clusters
 from skthreeway.survey._design import SurveyDesign
 from skthreeway.survey._replicates import Replicates, replicate_deviations
@@ -21,6 +21,54 @@ def cluster_totals(
         sums = np.bincount(cluster * shape[1] + cell, mass, shape[0] * shape[1])
         return sparse.csr_array(sums.reshape(shape))
     return sparse.csr_array((mass, (cluster, cell)), shape=shape)
+
+
+class Stage(NamedTuple):
+    """One stage's part in the variance.
+
+    The variance of a sample of several stages is the sum of theirs, each multiplied by
+    the fractions drawn before it. This is the recursion of R's survey.
+
+    Attributes
+    ----------
+    clusters : sparse array of shape (n_clusters, n_cells)
+        The shares of this stage's clusters, which sum to 1.
+    stratum : ndarray of shape (n_clusters,)
+        Each cluster's stratum; at a later stage, its cluster of the stage before.
+    correction : ndarray of shape (n_strata,)
+        The factor on a stratum's variance: ``1 - n_h / N_h``, times the fractions
+        drawn at the earlier stages.
+    """
+
+    clusters: sparse.csr_array
+    stratum: Array
+    correction: Array
+
+    @property
+    def drawn(self) -> Array:
+        """The number of clusters in each cluster's stratum."""
+        return np.asarray(np.bincount(self.stratum)[self.stratum])
+
+
+def _later_stages(
+    design: SurveyDesign, found: list[Clusters], totals: list[sparse.csr_array]
+) -> tuple[Stage, ...]:
+    """Return the stages after the first. A lone cluster of these has no variance."""
+    stages = []
+    chance = found[0].fraction[found[0].stratum]  # of each cluster of the stage before
+    for stage, own in zip(found[1:], totals[1:], strict=True):
+        correction = chance * (1 - stage.fraction)
+        used = np.bincount(stage.stratum, np.diff(own.indptr)) > 0
+        lonely = used & (stage.drawn == 1) & (correction > 0)
+        if lonely.any() and design.lonely == "error":
+            raise ValueError(
+                f"{stage.name(lonely)} has only one cluster of the next stage, which "
+                "shows no variance. Choose lonely='certainty' to give it none, or "
+                "leave fpc out."
+            )
+        stages.append(Stage(own / own.sum(), stage.stratum, correction))
+        chance = (chance * stage.fraction)[stage.stratum]
+    return tuple(stages)
 
 
 @dataclass
@@ -39,12 +87,18 @@ class Sample:
     #: Shape (replicates, cells), each row summing to 1; and their scales.
     replicates: Any = None
     scales: Any = None
+    #: The stages after the first, where ``fpc`` gives them a part in the variance.
+    later_stages: tuple[Stage, ...] = ()
 
     @classmethod
     def of_clusters(
-        cls, design: SurveyDesign, found: Clusters, totals: sparse.csr_array
+        cls,
+        design: SurveyDesign,
+        stages: list[Clusters],
+        stage_totals: list[sparse.csr_array],
     ) -> "Sample":
         """Apply the rules for empty and lonely clusters, as R's survey has them."""
+        found, totals = stages[0], stage_totals[0]
         filled = np.diff(totals.indptr) > 0
         used = np.bincount(found.stratum, filled) > 0
         lonely = used & (found.drawn == 1) & (found.fraction < 1)
@@ -61,6 +115,7 @@ class Sample:
             totals / totals.sum(),
             found.stratum,
             1 - found.fraction,
+            later_stages=_later_stages(design, stages, stage_totals),
         )
         if design.lonely == "average":
             sample.inflation = float(divide(used.sum(), (used & ~lonely).sum()))
@@ -68,17 +123,26 @@ class Sample:
 
     def with_replicates(self, found: Replicates, cell: Array, number: Any) -> "Sample":
         """Take the variance from replicates. ``cell`` is -1 for a row left out."""
-        used = found.scales > 0
-        totals = found.cell_totals(cell, number, cell.max() + 1)[used]
-        if not totals.sum(axis=1).all():
+        totals = found.cell_totals(cell, number, cell.max() + 1)
+        sums, scaled = totals.sum(axis=1), found.scales > 0
+        used = scaled & (sums != 0)
+        df = found.df(np.flatnonzero(cell >= 0))
+        if df < 1 or used.sum() < 2:
             raise ValueError(
-                "A replicate gives every analysed row the weight 0: they lie in too "
-                "few clusters to show a variance. Widen the domain."
+                "The replicates have no degrees of freedom: the analysed rows lie in "
+                "too few clusters to show a variance. Widen the domain."
+            )
+        if used.sum() < scaled.sum():
+            # As in R's survey, the others keep their scales.
+            warn(
+                f"{scaled.sum() - used.sum()} of {scaled.sum()} replicates give every "
+                "analysed row the weight 0, and are left out. The rows lie in few "
+                "clusters, so the variance may be too small. Widen the domain."
             )
         return replace(
             self,
-            df=found.df(np.flatnonzero(cell >= 0)),
-            replicates=sparse.csr_array(totals / totals.sum(axis=1, keepdims=True)),
+            df=df,
+            replicates=sparse.csr_array(totals[used] / sums[used, None]),
             scales=found.scales[used],
         )
 
@@ -89,7 +153,11 @@ class Sample:
         moved: dict[str, Any] = {
             n: x @ adder for n, x in parts.items() if x is not None
         }
-        return replace(self, **moved)
+        later = tuple(
+            stage._replace(clusters=stage.clusters @ adder)
+            for stage in self.later_stages
+        )
+        return replace(self, later_stages=later, **moved)
 
     @property
     def drawn(self) -> Array:
@@ -109,7 +177,16 @@ class Sample:
         drawn, lonely = self.drawn, self.lonely
         factor = np.where(lonely, 1, divide(drawn, drawn - 1))
         factor *= self.unsampled[self.stratum] * self.inflation
-        return Totals(self.clusters, shares, factor, np.where(lonely, -1, self.stratum))
+        matrix, stratum = self.clusters, np.where(lonely, -1, self.stratum)
+        for stage in self.later_stages:
+            # Its clusters are further units, which are centred in strata of their own.
+            drawn = stage.drawn
+            own = divide(drawn, drawn - 1) * stage.correction[stage.stratum]
+            varying = np.flatnonzero(own)
+            matrix = sparse.csr_array(sparse.vstack([matrix, stage.clusters[varying]]))
+            factor = np.r_[factor, own[varying]]
+            stratum = np.r_[stratum, stratum.max() + 1 + stage.stratum[varying]]
+        return Totals(matrix, shares, factor, stratum)
 
     def replicate_deviations(
         self, values: Array, estimate: Array, good: Array
@@ -127,6 +204,8 @@ class Sample:
         strata = ""
         if len(self.unsampled) > 1:
             strata = f" in {len(self.unsampled):,} strata"
+        if self.later_stages:
+            strata += f", the first of {len(self.later_stages) + 1} stages"
         return f"{len(self.stratum):,} {units}{strata}, {self.df:,} df"
 
     def to_record(self) -> dict[str, Any]:
@@ -140,6 +219,14 @@ class Sample:
             "inflation": self.inflation,
             "replicates": _write_sparse(self.replicates),
             "scales": self.scales,
+            "later_stages": [
+                {
+                    "clusters": _write_sparse(stage.clusters),
+                    "stratum": stage.stratum,
+                    "correction": stage.correction,
+                }
+                for stage in self.later_stages
+            ],
         }
 
     @classmethod
@@ -154,6 +241,14 @@ class Sample:
             inflation=record["inflation"],
             replicates=_read_sparse(record["replicates"], n_cells),
             scales=record["scales"],
+            later_stages=tuple(
+                Stage(
+                    _read_sparse(stage["clusters"], n_cells),
+                    stage["stratum"],
+                    stage["correction"],
+                )
+                for stage in record.get("later_stages", ())
+            ),
         )
 
 

@@ -7,29 +7,31 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, is_whole, is_word, listing
-from skthreeway._limits import check_cost
 from skthreeway.survey.interface import (
+    Replicates,
     Sample,
     SurveyDesign,
     cluster_totals,
     design_columns,
-    find_clusters,
+    doubt_of_lost_stage,
+    doubts_of_names,
     read_domain,
     read_replicates,
     read_weights,
+    without_negligible,
 )
 from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import check_header, choose_columns, read_frame
 from skthreeway.table._combine import flatten
 from skthreeway.table._dask import first_rows, is_dask_frame
+from skthreeway.table._doubts import Doubt
 from skthreeway.table._encode import cell_of_row
 from skthreeway.table._frames import COUNT_COLUMN, Frame
 from skthreeway.table._read import recognise
 from skthreeway.table._roles import SURE_COUNTS
 from skthreeway.table._rows import Rows
-
-Roles = dict[str, list[int]]
+from skthreeway.table._stages import Roles, Stages, read_stages, role_columns
 
 _NUMBER = "(rows)"
 
@@ -68,21 +70,44 @@ def find_roles(design: SurveyDesign, frame: Frame) -> Roles:
     return roles
 
 
-def _column(frame: Frame, position: int) -> pd.Series:
-    return frame.column(position).rename(frame.names[position])
+def _weights_follow_fpc(roles: Roles) -> bool:
+    return "fpc" in roles and "weights" not in roles
 
 
-def row_weights(frame: Frame, roles: Roles) -> Array:
-    """Return each row's sampling weight; 0 outside the domain."""
-    weights = np.ones(len(frame))
-    for role, read in (("weights", read_weights), ("domain", read_domain)):
-        for position in roles.get(role, ()):
-            weights = weights * read(_column(frame, position))
-    return weights
+def _domain(frame: Frame, roles: Roles) -> Array:
+    """Mark the rows that are analysed."""
+    if "domain" not in roles:
+        return np.ones(len(frame), dtype=bool)
+    return read_domain(role_columns(frame, roles, "domain")[0])
 
 
-def scoring_weights(X: Any, design: SurveyDesign | None) -> Any:
-    """Return the weights of new rows, from the design's columns that they have."""
+def _full_weights(
+    frame: Frame, roles: Roles, inside: Array, stages: Stages | None
+) -> Array:
+    """Return each row's sampling weight, which may be missing unless ``inside``."""
+    if "weights" in roles:
+        (column,) = role_columns(frame, roles, "weights")
+        return without_negligible(read_weights(column, inside))
+    if stages is not None and _weights_follow_fpc(roles):
+        return stages.weights(len(frame))
+    return np.ones(len(frame))
+
+
+def row_weights(frame: Frame, roles: Roles, counts: Array | None = None) -> Array:
+    """Return each row's sampling weight; 0 outside the domain.
+
+    ``counts``, of shape (n_rows,), holds the respondents that each row stands for.
+    """
+    stages = read_stages(frame, roles, counts) if _weights_follow_fpc(roles) else None
+    inside = _domain(frame, roles)
+    return np.where(inside, _full_weights(frame, roles, inside, stages), 0.0)
+
+
+def scoring_weights(X: Any, design: SurveyDesign | None, count: Any = "auto") -> Any:
+    """Return the weights of new rows, from the design's columns that they have.
+
+    Weights that follow from ``fpc`` take the new rows for the whole sample.
+    """
     if design is None:
         return None
     dask = is_dask_frame(X)
@@ -92,11 +117,31 @@ def scoring_weights(X: Any, design: SurveyDesign | None) -> Any:
     found = {r: getattr(design, r) for r in ("weights", "domain")}
     found = {r: find_name(frame.names, n) for r, n in found.items() if n is not None}
     roles = {role: [i] for role, i in found.items() if i is not None}
+
+    if design.weights is None and design.fpc is not None:
+        first = design_columns(design, frame.names)["fpc"][0]
+        if find_name(frame.names, first) is not None:
+            if dask:
+                raise ValueError(
+                    "Weights cannot be derived from fpc while a Dask frame is scored. "
+                    "Put them in a column, and name it in SurveyDesign(weights=)."
+                )
+            roles |= find_roles(replace(design, domain=None), frame)
+            return row_weights(frame, roles, _counts_of(frame, count))
     if not roles:
         return None
     if dask:
         return X.map_partitions(_partition_weights, roles, meta=(None, float))
     return row_weights(frame, roles)
+
+
+def _counts_of(frame: Frame, count: Any) -> Array | None:
+    """Return the column of counts beside a design, if the rows have one."""
+    if is_word(count, "auto"):
+        sure = [x for x in frame.names if bare_name(x).lower() in SURE_COUNTS]
+        count = sure[0] if sure else None
+    position = None if count is None else find_name(frame.names, count)
+    return None if position is None else read_weights(frame.column(position))
 
 
 def _partition_weights(part: pd.DataFrame, roles: Roles) -> pd.Series:
@@ -164,9 +209,6 @@ class Survey:
         rows = read_frame(frame.select(rest), columns, count)
         assert rows.positions is not None
         self.frame, self.positions = frame, [rest[i] for i in rows.positions]
-        weights = row_weights(frame, self.roles)
-        if not weights.any():
-            raise ValueError("X has no row in the domain with a weight above 0.")
         self.number = np.ones(len(rows)) if rows.counts is None else rows.counts
         if rows.counts is not None and not is_whole(rows.counts):
             raise ValueError(
@@ -174,6 +216,10 @@ class Survey:
                 "like respondents, and cannot be fractions. If they are weights, name "
                 "them in SurveyDesign(weights=), and pass count=None."
             )
+
+        self.stages: Stages | None = None
+        self.replicates: Replicates | None = None
+        weights, doubts = self._read_design(rows.counts)
         self.rows: Rows = replace(
             rows,
             kind="observations",
@@ -182,7 +228,45 @@ class Survey:
             weights=weights,
             merged=self.number * (weights > 0),
             groups=groups,
+            doubts=(*rows.doubts, *doubts),
         )
+
+    def _read_design(self, counts: Array | None) -> tuple[Array, list[Doubt]]:
+        """Read the stages and the replicates, and return the rows' weights."""
+        design, frame, roles = self.design, self.frame, self.roles
+        doubts: list[Doubt] = []
+        if design.clusters is not None or design.replicate_weights is None:
+            self.stages = read_stages(frame, roles, counts)
+            doubts += self.stages.doubts
+
+        inside = _domain(frame, roles)
+        full_weights = _full_weights(frame, roles, inside, self.stages)
+        weights = np.where(inside, full_weights, 0.0)
+        if not weights.any():
+            raise ValueError("X has no row in the domain with a weight above 0.")
+
+        if self.stages is not None and {"clusters", "fpc"} <= set(roles):
+            message = doubt_of_lost_stage(self.stages.clusters, weights)
+            if message is not None:
+                doubts.append(Doubt(frame.names[roles["fpc"][-1]], message))
+
+        if design.replicate_weights is not None:
+            columns = role_columns(frame, roles, "replicate_weights")
+            chosen = [column.name for column in columns]
+            unused = set(other_columns(frame, roles, 0)) - set(self.positions)
+            others = [frame.names[i] for i in sorted(unused)]
+            of_names = doubts_of_names(design, chosen, others)
+            try:
+                self.replicates, of_values = read_replicates(
+                    design, columns, full_weights, weights > 0
+                )
+            except ValueError as error:
+                if not of_names:
+                    raise
+                raise ValueError(f"{of_names[0]} As selected: {error}") from None
+            subject = chosen[0] if design.weights is None else design.weights
+            doubts += [Doubt(subject, message) for message in of_names or of_values]
+        return weights, doubts
 
     def laid_out(self) -> Rows:
         """Return the rows, placed among all the columns of X."""
@@ -193,13 +277,10 @@ class Survey:
         design, mass = self.design, self.rows.mass()
         cell = np.where(mass > 0, cell_of_row(self.rows, table), -1)
         sample = Sample(design, 0)
-        if design.clusters is not None or design.replicate_weights is None:
-            sample = self._by_cluster(cell, mass, len(table.counts))
-        if design.replicate_weights is not None:
-            columns = [_column(self.frame, i) for i in self.roles["replicate_weights"]]
-            full = row_weights(self.frame, {"weights": self.roles.get("weights", [])})
-            replicates = read_replicates(design, columns, full)
-            sample = sample.with_replicates(replicates, cell, self.number)
+        if self.stages is not None:
+            sample = self._by_cluster(self.stages, cell, mass, len(table.counts))
+        if self.replicates is not None:
+            sample = sample.with_replicates(self.replicates, cell, self.number)
         if sample.df < 1:
             raise ValueError(
                 "The design has no degrees of freedom: no stratum has analysed rows in "
@@ -208,22 +289,23 @@ class Survey:
             )
         return sample
 
-    def _by_cluster(self, cell: Array, mass: Array, cells: int) -> Sample:
-        columns = [
-            _column(self.frame, self.roles[role][0]) if role in self.roles else None
-            for role in ("strata", "clusters", "fpc")
-        ]
-        if self.design.clusters is None and self.rows.counts is not None:
-            remedy = "Name the clusters, or leave design= out"
-            check_cost("A cluster per respondent", remedy, 100 * self.number.sum())
-            each = np.repeat(np.arange(len(cell)), self.number.round().astype(np.int64))
+    def _by_cluster(
+        self, stages: Stages, cell: Array, mass: Array, n_cells: int
+    ) -> Sample:
+        if stages.source is not None:
+            each = stages.source
             cell, mass = cell[each], mass[each] / self.number[each]
-            columns = [x if x is None else x.iloc[each] for x in columns]
-        found = find_clusters(len(cell), *columns)
         kept = slice(None) if cell.min() >= 0 else cell >= 0
-        shape = len(found.stratum), cells
-        totals = cluster_totals(found.of_row[kept], cell[kept], mass[kept], shape)
-        return Sample.of_clusters(self.design, found, totals)
+        totals = [
+            cluster_totals(
+                stage.of_row[kept],
+                cell[kept],
+                mass[kept],
+                (len(stage.stratum), n_cells),
+            )
+            for stage in stages.clusters
+        ]
+        return Sample.of_clusters(self.design, stages.clusters, totals)
 
 
 def _collect(X: Any, roles: Roles, chosen: list[int], counted: int | None) -> Frame:
@@ -253,8 +335,12 @@ def _join_alike(part: pd.DataFrame, roles: Roles, counted: bool) -> pd.DataFrame
     keys, weights = part, None
     if {"weights", "clusters"} <= set(roles) and "replicate_weights" not in roles:
         name = part.columns[roles["weights"][0]]
-        weights = read_weights(part[name])
-        keys = part.assign(**{name: weights > 0})
+        inside = _domain(Frame(part), roles)
+        weights = np.nan_to_num(read_weights(part[name], inside))
+        # Only all the partitions together show which weights are negligible. So a
+        # weight is joined with none that is 2^16 times as large.
+        keys = part.copy()
+        keys[name] = np.where(weights > 0, np.frexp(weights)[1] // 16, np.inf)
     columns = [keys[name].array for name in keys.columns]
     grouped = keys.groupby(columns, dropna=False, observed=True, sort=False)
     _, first, group = np.unique(
