@@ -144,7 +144,7 @@ class Axis:
         if len(unseen):
             by_value = dict(zip(map(label_value, self.labels), self.keys, strict=True))
             if len(by_value) == len(self):  # or else a value does not tell which
-                for i in unseen:
+                for i in unseen.tolist():
                     matched[i] = by_value.get(label_value(labels[i]), keys[i])
         return matched
 

@@ -185,7 +185,7 @@ def near_misses(strangers: Iterable[Any], known: Iterable[Any]) -> dict[Any, Any
     """
     nearest = {loose_key(label): label for label in known}
     absent = _PRINTED_MISSING | _MAYBE_MISSING
-    found = {}
+    found: dict[Any, Any] = {}
     for label in strangers:
         if label is None or label == MISSING:
             for text in absent.intersection(nearest.values()):

@@ -125,7 +125,7 @@ def scale_doubts(name: str, labels: list[Any]) -> Iterator[Doubt]:
     # In the middle of a scale, "not sure" is its neutral point.
     if len(labels) % 2 and (middle := labels[len(labels) // 2]) in worded:
         labels = [label for label in labels if label != middle]
-    numerals = {x: found for x in labels if (found := read_numerals(x))}
+    numerals = {x: read for x in labels if (read := read_numerals(x))}
     codes = _codes_apart(list(numerals.values()))
     coded = [x for x, n in numerals.items() if n.is_code and n.readings[0] in codes]
     if found := [label for label in labels if label in worded or label in coded]:
