@@ -101,7 +101,7 @@ def _first_false_sum(cells: Rows, margins: list[Label]) -> list[Label]:
     codes = np.stack([column.codes for column in cells.columns])
     counts = cells.mass()
     marked = in_margin(cells, margins) & (counts > 0)
-    plain = ~marked.any(axis=0)
+    plain = np.asarray(~marked.any(axis=0))
     # Beside a margin a blank may be summed over too, as in ("All", ""); and so may
     # the label that a reader filled down into that blank.
     lone = np.zeros_like(marked)
