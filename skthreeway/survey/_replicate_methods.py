@@ -32,6 +32,7 @@ _MOST_FACTORS = 2**19
 # How far a stated variance may lie below and above the one that the factors show.
 _EXACT = (0.995, 1.005)
 _BLURRED = (0.8, 1.25)
+_MOST_FOR_JACKKNIFE = 1.3
 _MOST_FOR_BOOTSTRAP = 1.35
 
 
@@ -151,9 +152,7 @@ def _other_jackknife(factors: Array) -> Method | None:
     # Half of the rows are never dropped, and one replicate holds a row's whole change.
     changed_once = np.median(squares.max(axis=1) / squares.sum(axis=1)) > 0.6
     if changed_once and np.mean(times_dropped == 0) > 0.2 and factors.max() > 1.4:
-        exact = np.abs(factors - np.round(factors)).max() <= _ROUNDING
-        margin = _EXACT if exact else _BLURRED
-        return Method("a paired jackknife", "jk2", 1.0, margin, is_jackknife=True)
+        return Method("a paired jackknife", "jk2", 1.0, _EXACT, is_jackknife=True)
 
     # A dropped row's squares sum to n_h / (n_h - 1). Its other factors are 1 or more,
     # so what lies below 1 is the noise of calibration, and as much lies above.
@@ -169,11 +168,12 @@ def _other_jackknife(factors: Array) -> Method | None:
 
     kind: str | None
     description, kind = "a calibrated or rounded jackknife", "jk1"
-    if np.mean((1 - 1 / n_replicates) / scales) > _BLURRED[1]:
+    if np.mean((1 - 1 / n_replicates) / scales) > _MOST_FOR_JACKKNIFE:
         size = 1 / (1 - np.median(scales))
         description += f" within strata of about {size:.0f} clusters"
         kind = None
-    return Method(description, kind, scales, (0.7, _BLURRED[1]), is_jackknife=True)
+    margin = (0.7, _MOST_FOR_JACKKNIFE)
+    return Method(description, kind, scales, margin, is_jackknife=True)
 
 
 def _is_balanced(factors: Array) -> bool:

@@ -181,12 +181,12 @@ def without_negative_cells(
     -------
     tables : sparse array of shape (n_replicates, n_cells)
     step : float
-        1 if no cell is negative. Else the largest that leaves each cell half its count.
+        1 if no cell is negative. Else the largest that lowers no cell by over a tenth.
     """
     lowest = (tables.data / counts[tables.indices]).min()
     if lowest >= 0:
         return tables, 1.0
-    step = 0.5 / (1 - float(lowest))
+    step = 0.1 / (1 - float(lowest))
     return sparse.csr_array(counts + step * (tables.toarray() - counts)), step
 
 
