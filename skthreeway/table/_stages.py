@@ -118,7 +118,7 @@ def _label_doubts(
         near = [
             group
             for _, codes in within
-            for group in near_groups(labels[code] for code in codes)
+            for group in near_groups([labels[code] for code in codes])
         ]
     if not near:
         return []

@@ -341,7 +341,8 @@ def _join_alike(part: pd.DataFrame, roles: Roles, counted: bool) -> pd.DataFrame
         # weight is joined with none that is 2^16 times as large.
         keys = part.copy()
         keys[name] = np.where(weights > 0, np.frexp(weights)[1] // 16, np.inf)
-    columns = [keys[name].array for name in keys.columns]
+    # Not .array: pandas 2.2 warns when it groups by a wrapped numpy array.
+    columns = [keys[name].values for name in keys.columns]
     grouped = keys.groupby(columns, dropna=False, observed=True, sort=False)
     _, first, group = np.unique(
         grouped.ngroup(), return_index=True, return_inverse=True
