@@ -164,9 +164,9 @@ def loose_key(label: Any) -> Any:
     return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
-def near_groups(labels: Collection[Any]) -> list[list[Any]]:
+def near_groups(labels: Iterable[Any]) -> list[list[Any]]:
     """Return each group of two or more distinct labels that are nearly the same."""
-    groups = defaultdict(list)
+    labels, groups = list(labels), defaultdict(list)
     for label in labels:
         groups[loose_key(label)].append(label)
     found = [group for group in groups.values() if len(group) > 1]
