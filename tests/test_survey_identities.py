@@ -233,6 +233,7 @@ def test_linearised_errors_are_the_slopes_of_whole_fits(model):
 
 
 @pytest.mark.parametrize("lonely", ["adjust", "certainty", "average"])
+@pytest.mark.filterwarnings("ignore:fpc treats each cluster")
 def test_resampled_clusters_give_the_linearised_errors(lonely):
     rows = make_survey(n_strata=8, cluster_size=2000, correlation=0.001, random_state=1)
     rows = rows.query("stratum > 2 or cluster == 0").assign(size=6)

@@ -138,6 +138,24 @@ def test_a_negative_cell_of_a_replicate_can_be_refitted():
     assert np.sum(spread.deviations**2) == pytest.approx(moves @ moves / 4, rel=0.1)
 
 
+def test_errors_beside_a_negative_cell_are_those_to_first_order():
+    rows = ROWS.astype({"sdr3": float})
+    rows.loc[(rows[list("abc")] == 0).all(axis=1), "sdr3"] = -0.1 * rows["w"]
+    changes = rows.filter(like="sdr").sub(rows["w"], axis=0)
+    near = rows.assign(**(changes / 50).add(rows["w"], axis=0))
+    arguments = RESULTS["sdr"]["arguments"]
+    errors = [
+        LogTrilinearAssociation(model="unidiff", layer="c", n_init=1)
+        .fit(table)
+        .layer_effects()["standard_error"]
+        for table in (
+            table_of(rows, **arguments),
+            table_of(near, replicate_scale=50**2 / 4, **arguments),
+        )
+    ]
+    assert_allclose(*errors, rtol=0.05)
+
+
 def test_weights_may_be_missing_only_outside_the_domain():
     rows = ROWS.assign(sdr4=ROWS["sdr4"].where(ROWS["inside"] == 1))
     name = "sdr in a domain"
