@@ -7,10 +7,14 @@ from numpy.testing import assert_allclose
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import make_pipeline
 
-from skthreeway import LogTrilinearAssociation, LogTrilinearClassifier, as_table
+from skthreeway import (
+    LogTrilinearAssociation,
+    LogTrilinearClassifier,
+    SurveyDesign,
+    as_table,
+)
 from skthreeway import ThreeWayCorrespondenceAnalysis as CA
 from skthreeway.exceptions import InputWarning
-from skthreeway.table._categories import design_labels
 
 NEAR = [
     ("06", 6),
@@ -39,8 +43,9 @@ def test_near_labels_in_one_column_stay_apart_and_are_named(pair):
     with pytest.warns(InputWarning, match="of 'a' differ only"):
         assert as_table(X).shape[0] == 3
     as_table(X, as_given=["a"])
-    with pytest.warns(InputWarning, match="of 'a' differ only"):
-        design_labels(X["a"])
+    rows = X.rename(columns={"a": "stratum"}).assign(a=X.index % 5, count=1)
+    with pytest.warns(InputWarning, match="'stratum' .* nearly the same"):
+        as_table(rows, variables=list("abc"), design=SurveyDesign(strata="stratum"))
 
 
 def test_near_labels_are_named_before_pooling_or_combining():
@@ -149,13 +154,6 @@ def test_labels_in_parameters_follow_the_rule(which):
         fit(cells(["06", "12"]), [6, 12])
     X = cells([0, 1])
     assert fit(X, [False, True]).deviance_ == fit(X, [0, 1]).deviance_
-
-
-def test_strata_that_are_the_same_become_one():
-    column = pd.Series([1, "1", " 1", 1.0, "b ", "b", " "], index=list("abcdefg"))
-    read = design_labels(column)
-    assert list(read[:-1]) == [1, 1, 1, 1, "b", "b"]
-    assert read.isna()["g"]
 
 
 @pytest.mark.parametrize(

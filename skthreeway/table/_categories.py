@@ -3,17 +3,14 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skthreeway._common import Array, is_integer
 from skthreeway.table._axis import Axis
-from skthreeway.table._doubts import label_doubts, warn_about_input
 from skthreeway.table._labels import (
     INFREQUENT,
     MISSING,
     Column,
     key_order,
-    merge_labels,
 )
 from skthreeway.table._scales import are_dated, calendar_values
 
@@ -63,31 +60,3 @@ def _rare(totals: Array, least: Any, most: int | None) -> Array:
     if most is not None and (~rare).sum() + 1 > most:
         rare[np.argsort(totals, kind="stable")[: 1 - most]] = True
     return rare
-
-
-def design_labels(column: pd.Series, as_given: Any = None) -> pd.Series:
-    """Apply the rule for labels to a design's column of strata or clusters.
-
-    Call it once on each such column, before ``survey`` codes it. Labels that are
-    the same (1, "1" and " 1") become one, and blank ones become missing. Those that
-    are nearly the same ("01" and 1, or the text "nan") stay, with an ``InputWarning``.
-
-    Parameters
-    ----------
-    column : Series of length n_rows
-        The labels. The warning gives the Series' name.
-    as_given : bool or list of str, default=None
-        The columns that get no warning.
-
-    Returns
-    -------
-    Series of length n_rows
-        With the same name and index. Its labels sort as they did.
-    """
-    if column.dtype.kind in "biuf":
-        return column
-    found = merge_labels(*pd.factorize(column, sort=True))
-    warn_about_input(label_doubts(column.name, found.labels), as_given)
-    categories = pd.Index(found.labels, dtype=object, tupleize_cols=False)
-    values = pd.Categorical.from_codes(found.codes, categories)
-    return pd.Series(values, column.index, name=column.name)

@@ -12,8 +12,6 @@ and never to rows.
 ``loose_key``
     Nearly the same: "06" and 6, "North" and "north", "nan" and a missing label.
     The difference may be meant, so these stay apart, and the user is told.
-
-For a design's column of strata or clusters, call ``_categories.design_labels``.
 """
 
 import datetime
