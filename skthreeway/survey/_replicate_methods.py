@@ -32,7 +32,7 @@ _MOST_FACTORS = 2**19
 # How far a stated variance may lie below and above the one that the factors show.
 _EXACT = (0.995, 1.005)
 _BLURRED = (0.8, 1.25)
-_MOST_FOR_JACKKNIFE = 1.3
+_MOST_FOR_JACKKNIFE = 1.35
 _MOST_FOR_BOOTSTRAP = 1.35
 
 
