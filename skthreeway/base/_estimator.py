@@ -320,7 +320,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             Greater is better. On held-out observations it peaks at the right rank.
         """
         design = self.table_.design
-        design_weights = scoring_weights(X, design)
+        design_weights = scoring_weights(X, design, self.count)
         carried = X.design if isinstance(X, ContingencyTable) else None
         if any(found is not None for found in (self.design, carried, design_weights)):
             check_no_score_weights(sample_weight)
