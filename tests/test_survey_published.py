@@ -197,3 +197,25 @@ def test_labels_of_clusters_follow_the_rule(column):
         table_of(respelled(lambda _: "nan"), **CLUSTERED)
     whole_stratum = respelled("0{}".format, ROWS["stratum"] == 2)
     assert_allclose(two_way(table_of(whole_stratum, **CLUSTERED)), expected)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("as_counts", [False, True])
+def test_negligible_weights_are_zero_without_a_design(as_counts):
+    rows = ROWS[[*"abc", "w"]].astype({"w": float})
+    rows.loc[rows["b"] == 0, "w"] = 5.4e-79
+    model = OrderedChiSquarePartition(variables=list("abc"))
+    if as_counts:
+        model.set_params(count="w").fit(rows)
+    else:
+        model.fit(rows[list("abc")], sample_weight=rows["w"])
+    assert 0 not in model.categories_["b"]
+
+
+def test_a_score_finds_the_count_that_the_fit_was_given():
+    cells = ROWS.groupby(["stratum", "people", *"abc"]).size().reset_index(name="k")
+    design = SurveyDesign(strata="stratum", fpc="people")
+    options = {"variables": list("abc"), "design": design}
+    by_rows = OrderedChiSquarePartition(**options).fit(ROWS)
+    by_cells = OrderedChiSquarePartition(count="k", **options).fit(cells)
+    assert by_cells.score(cells) == pytest.approx(by_rows.score(ROWS))

@@ -66,6 +66,8 @@ def without_negligible(weights: Array) -> Array:
 
     pandas reads the 0 of a SAS transport file as 5.4e-79.
     """
+    if weights.size and weights.min() > _NEGLIGIBLE * weights.max() > 0:
+        return weights
     sizes = np.abs(weights)
     largest = np.fmax.reduce(sizes, axis=None, initial=0.0)
     return np.where(sizes > _NEGLIGIBLE * largest, weights, 0.0)

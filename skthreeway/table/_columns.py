@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import is_word, listing
+from skthreeway.survey.interface import without_negligible
 from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._frames import SAMPLE_ROWS, Frame
 from skthreeway.table._labels import clean_label, read_column
@@ -228,6 +229,6 @@ def read_frame(frame: Frame, variables: Any, count: Any) -> Rows:
         for i in rest if counted is None else [*rest, counted]:
             rows.blank &= read_column(frame.column(i)).codes < 0
     if counted is not None:
-        rows.counts = read_counts(frame.column(counted), rows)
+        rows.counts = without_negligible(read_counts(frame.column(counted), rows))
         rows.count_name = frame.names[counted]
     return rows

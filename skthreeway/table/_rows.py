@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, Modes, flat_index, group_rows, is_number
+from skthreeway.survey.interface import without_negligible
 from skthreeway.table._doubts import Doubt
 from skthreeway.table._labels import Column
 
@@ -153,9 +154,8 @@ def weigh(rows: Rows, sample_weight: Any) -> Rows:
         )
     if rows.blank is not None:
         weights = np.where(rows.blank, 0, weights)
-    return replace(
-        rows, weights=read_counts(weights, rows, "sample_weight"), weighted=True
-    )
+    weights = without_negligible(read_counts(weights, rows, "sample_weight"))
+    return replace(rows, weights=weights, weighted=True)
 
 
 def _sums(group: Array, values: list[Array | None], size: int) -> list[Array]:
