@@ -86,7 +86,10 @@ def poisson_glm(design, counts):
     for _ in range(60):
         root = np.exp(logs / 2)
         working = logs + counts / root**2 - 1
-        logs = basis @ np.linalg.lstsq(basis * root[:, None], working * root)[0]
+        logs = (
+            basis
+            @ np.linalg.lstsq(basis * root[:, None], working * root, rcond=None)[0]
+        )
     return 2 * kl_div(counts, np.exp(logs)).sum(), len(counts) - basis.shape[1]
 
 

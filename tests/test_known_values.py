@@ -114,7 +114,7 @@ def test_lower_terms_are_for_the_stated_origin():
     a, b, c = (10 + 2 * codes.ravel() for codes in CODES)
     mains = linalg.orth(np.hstack([np.eye(4)[codes.ravel()] for codes in CODES]))
     design = np.column_stack([mains, a * b, a * c, b * c, a * b * c])
-    slopes = np.linalg.lstsq(design, np.log(model.expected_))[0][-4:]
+    slopes = np.linalg.lstsq(design, np.log(model.expected_), rcond=None)[0][-4:]
     np.testing.assert_allclose(model.coefficients()["estimate"][-4:], slopes, rtol=1e-6)
 
 
