@@ -95,7 +95,8 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
         axis.margins = [column.keys[code] for code in np.unique(totals) if code >= 0]
         if len(groups[mode]) > 1:
             axis.parts = tuple(names[i] for i in groups[mode])
-        axis.empty = [key for key in axis.empty if key not in axis.margins]
+        dropped = set(axis.margins)
+        axis.empty = [key for key in axis.empty if key not in dropped]
         axes.append(axis)
         codes.append(axis.encode(column.keys)[column.codes])
     distinct, group = group_rows(codes, [len(axis) for axis in axes])
