@@ -5,7 +5,15 @@ Terms are frozen, and know no table. ``LogMultiplicativeModel`` fits them.
 
 from skthreeway._common import publish
 from skthreeway.terms._factors import Diagonal, Effect, Known, Symmetric
-from skthreeway.terms._term import Product, Term, Tucker
+from skthreeway.terms._term import NoMainEffect, Product, Term, Tucker
 
-__all__ = ["Diagonal", "Effect", "Known", "Product", "Symmetric", "Tucker"]
+__all__ = [
+    "Diagonal",
+    "Effect",
+    "Known",
+    "NoMainEffect",
+    "Product",
+    "Symmetric",
+    "Tucker",
+]
 publish(globals(), Term)

@@ -8,21 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import check_choice, is_integer, is_number, is_word
-from skthreeway.terms._term import Term
+from skthreeway._common import check_choice, is_number, is_word
+from skthreeway.terms._term import Term, check_variable
 from skthreeway.terms._traits import Traits
-
-
-def _variable(variable: Any) -> Any:
-    """Check a name, a position, or the tuple of a combined variable's columns."""
-    if isinstance(variable, tuple | list) and variable:
-        return tuple(map(_variable, variable))
-    if not (isinstance(variable, str) or is_integer(variable)):
-        raise ValueError(
-            f"A term's variables are names or positions; got {variable!r}. Give "
-            "groups=, covariates= and values= by keyword."
-        )
-    return str(variable) if isinstance(variable, str) else int(variable)
 
 
 def _builtin(value: Any) -> Any:
@@ -141,7 +129,7 @@ class Effect(Term):
                 for x in covariates
             )
         self._freeze(
-            variables=tuple(map(_variable, variables)),
+            variables=tuple(map(check_variable, variables)),
             groups=None if groups is None else _by_label(groups, "groups"),
             covariates=covariates,
             name=_name(name),
@@ -198,7 +186,7 @@ class Known(Term):
 
     def __init__(self, *variables: Any, values: Any, name: str | None = None) -> None:
         self._freeze(
-            variables=tuple(map(_variable, variables)),
+            variables=tuple(map(check_variable, variables)),
             values=_numbers(values, "values", True),
             name=_name(name),
         )
@@ -234,8 +222,10 @@ class Diagonal(Term):
     equal: bool
 
     def __init__(self, a: Any, b: Any, by: Any = None, equal: bool = False) -> None:
-        by = None if by is None else _variable(by)
-        self._freeze(a=_variable(a), b=_variable(b), by=by, **_flags(equal=equal))
+        by = None if by is None else check_variable(by)
+        self._freeze(
+            a=check_variable(a), b=check_variable(b), by=by, **_flags(equal=equal)
+        )
 
     def _traits(self) -> Traits:
         return Traits(diagonal=True)
@@ -282,9 +272,9 @@ class Symmetric(Term):
         skip_diagonal: bool = False,
     ) -> None:
         self._freeze(
-            a=_variable(a),
-            b=_variable(b),
-            by=None if by is None else _variable(by),
+            a=check_variable(a),
+            b=check_variable(b),
+            by=None if by is None else check_variable(by),
             name=_name(name),
             **_flags(skew=skew, centered=centered, skip_diagonal=skip_diagonal),
         )

@@ -11,6 +11,7 @@ from skthreeway._common import (
     check_choice,
     check_integer,
     check_pickle_format,
+    is_integer,
     is_number,
 )
 from skthreeway._portable import Record, decode, encode
@@ -25,6 +26,18 @@ def _thaw(value: Any) -> Any:
     if isinstance(value, tuple) and any(isinstance(item, Mapping) for item in value):
         return [_thaw(item) for item in value]
     return value
+
+
+def check_variable(variable: Any) -> Any:
+    """Check a name, a position, or the tuple of a combined variable's columns."""
+    if isinstance(variable, tuple | list) and variable:
+        return tuple(map(check_variable, variable))
+    if not (isinstance(variable, str) or is_integer(variable)):
+        raise ValueError(
+            f"A term's variables are names or positions; got {variable!r}. Give "
+            "groups=, covariates= and values= by keyword."
+        )
+    return str(variable) if isinstance(variable, str) else int(variable)
 
 
 class Term:
@@ -117,6 +130,27 @@ class Term:
         raise TypeError(f"Terms are added by listing them: [{self!r}, {other!r}].")
 
 
+class NoMainEffect(Term):
+    """Leave out a variable's main effect, which a model otherwise has.
+
+    Parameters
+    ----------
+    variable : str, int or tuple
+        The variable. Other terms may still depend on it, as a trend does.
+
+    Examples
+    --------
+    >>> from skthreeway.terms import Known, NoMainEffect
+    >>> [NoMainEffect("dose"), Known("dose", values={"low": 1, "mid": 2, "high": 4})]
+    [NoMainEffect('dose'), Known('dose', values={'low': 1, 'mid': 2, 'high': 4})]
+    """
+
+    variable: Any
+
+    def __init__(self, variable: Any) -> None:
+        self._freeze(variable=check_variable(variable))
+
+
 class Product(Term):
     """A product of terms, summed over ``rank`` dimensions.
 
@@ -155,7 +189,10 @@ class Product(Term):
         if len(terms) == 1 and isinstance(terms[0], Product) and rank == 1:
             multiple, rank = multiple * terms[0].multiple, terms[0].rank
             terms = list(terms[0].terms)
-        usable = all(isinstance(x, Term) and not isinstance(x, Tucker) for x in terms)
+        usable = all(
+            isinstance(x, Term) and not isinstance(x, Tucker | NoMainEffect)
+            for x in terms
+        )
         if not (terms and usable and multiple and math.isfinite(multiple)):
             raise ValueError(
                 "A product is of Effect, Known, Diagonal and Symmetric terms, and of "
@@ -210,7 +247,8 @@ class Tucker(Term):
 
     def __init__(self, *factors: Any, rank: Any, symmetric: bool = False) -> None:
         single = all(
-            isinstance(x, Term) and not isinstance(x, Product | Tucker) for x in factors
+            isinstance(x, Term) and not isinstance(x, Product | Tucker | NoMainEffect)
+            for x in factors
         )
         if not (
             single and isinstance(rank, Collection) and len(factors) == len(rank) == 3

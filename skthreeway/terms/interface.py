@@ -1,7 +1,7 @@
 """What the other packages may ask of a term. None of it is public."""
 
 from skthreeway.terms._factors import Diagonal, Effect, Known, Symmetric
-from skthreeway.terms._term import Product, Term, Tucker
+from skthreeway.terms._term import NoMainEffect, Product, Term, Tucker
 from skthreeway.terms._traits import Traits
 
 __all__ = ["Traits", "factors_of", "is_plain_effect", "traits_of"]
@@ -18,6 +18,8 @@ def factors_of(term: Term) -> list[Effect | Known | Diagonal | Symmetric]:
         return [factor for inner in term.terms for factor in factors_of(inner)]
     if isinstance(term, Tucker):
         return list(term.factors)
+    if isinstance(term, NoMainEffect):
+        return []
     assert isinstance(term, Effect | Known | Diagonal | Symmetric)
     return [term]
 
