@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skthreeway.loglinear._entries import plain_entries, table_variable
 from skthreeway.loglinear._specification import (
     Factor,
     Linear,
@@ -10,6 +11,7 @@ from skthreeway.loglinear._specification import (
     Scores,
     Specification,
 )
+from skthreeway.terms import Effect
 
 
 def principal_axes(spec: Specification) -> list[PrincipalAxes]:
@@ -60,6 +62,7 @@ def _as_product(part: Linear | Factor, spec: Specification) -> Multiplicative:
             weights = spec.weights[mode]
             centring = weights[None] / np.linalg.norm(weights)
             scores = Scores(f"{name}, variable {mode}", rank, weights, centring)
-        main = spec.main_effects[mode]
-        factors.append(Factor(scores, main.source, main.entries, main.entry))
+        entries = plain_entries([table_variable(spec.table, mode)], len(spec.shape))
+        source = Effect(spec.table.variables[mode])
+        factors.append(Factor(scores, source, entries, entries.entry))
     return Multiplicative(name, part.source, factors, (rank,), rotatable=tuple(factors))

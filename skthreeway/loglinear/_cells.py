@@ -1,6 +1,7 @@
 """Reading the cells that users name by their labels, in ``exclude`` and ``offset``."""
 
 import math
+import string
 from collections.abc import Mapping, Set
 from typing import Any
 
@@ -9,6 +10,10 @@ import pandas as pd
 
 from skthreeway._common import Array, as_list, listing
 from skthreeway.table.interface import Axis, CodedTable
+
+
+def _in_words(number: int) -> str:
+    return {2: "two", 3: "three", 4: "four", 5: "five"}.get(number, str(number))
 
 
 def _column_names(table: CodedTable) -> list[str]:
@@ -37,9 +42,10 @@ def _labels(cells: Any, parameter: str, table: CodedTable) -> list[list[Any]]:
     cells, n_variables = as_list(cells), len(table.axes)
     for cell in cells:
         if isinstance(cell, Set | Mapping) or len(as_list(cell)) != n_variables:
+            letters = ", ".join(string.ascii_lowercase[:n_variables])
             raise ValueError(
-                f"{parameter} must name cells by three labels each, in the order "
-                f"{listing(table.variables)}, as in [(a, b, c), ...]."
+                f"{parameter} must name cells by {_in_words(n_variables)} labels each, "
+                f"in the order {listing(table.variables)}, as in [({letters}), ...]."
             )
     return [[cell[mode] for cell in cells] for mode in range(n_variables)]
 
@@ -65,9 +71,11 @@ def _cells_and_values(offset: Any, table: CodedTable) -> tuple[Any, Any]:
         return offset.index, offset.to_numpy()
     if isinstance(offset, Mapping):
         return list(offset), list(offset.values())
+    levels = _in_words(len(table.axes))
+    keys = "label triples" if len(table.axes) == 3 else f"tuples of {levels} labels"
     raise ValueError(
-        "offset must be keyed by label: a Series with a three-level index, or a "
-        "dict from label triples to the logarithm of the exposure."
+        f"offset must be keyed by label: a Series with a {levels}-level index, or a "
+        f"dict from {keys} to the logarithm of the exposure."
     )
 
 

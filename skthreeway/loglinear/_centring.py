@@ -101,7 +101,7 @@ def _plan(spec: Specification) -> list[_Step]:
     terms = [
         term
         for term in spec.linear
-        if term not in spec.main_effects and not term.traits.diagonal
+        if term not in spec.unlisted and not term.traits.diagonal
     ]
     terms.sort(key=lambda term: -len(term.entries.variables))
     steps = []
@@ -133,7 +133,7 @@ def _margins(spec: Specification, term: Linear) -> list[_Margin]:
     hosts = [
         other
         for other in spec.linear
-        if other in spec.main_effects or len(other.entries.variables) < len(variables)
+        if other in spec.unlisted or len(other.entries.variables) < len(variables)
     ]
     hosts = [host for host in hosts if (host.entry >= 0).all()]
     hosts.sort(key=lambda host: len(host.entries))
@@ -146,7 +146,8 @@ def _margins(spec: Specification, term: Linear) -> list[_Margin]:
         for subset in map(frozenset, combinations(range(len(variables)), size)):
             if any(subset < larger for larger in found):
                 continue
-            entry = combinations_of([variables[i] for i in sorted(subset)])[1]
+            kept = [variables[i] for i in sorted(subset)]
+            _, entry = combinations_of(kept, len(spec.shape))
             for host in hosts:
                 if determines(host.entry, entry):
                     hosted[subset] = _Margin(entry, host)

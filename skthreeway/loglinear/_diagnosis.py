@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skthreeway._common import Array, divide
+from skthreeway.loglinear._model import suits_matrix_free
 from skthreeway.loglinear._search import Outcome
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import (
@@ -20,8 +21,6 @@ from skthreeway.tensor import is_degenerate, worst_congruence
 # Strengths whose logarithms lie this far apart are on their way to a ratio of zero.
 _LOG_RANGE = 12
 
-_REMEDY = 'Set alpha above 0 or alpha="auto", lower a rank, or pool rare categories.'
-
 
 class Verdict(NamedTuple):
     """What became of a fit."""
@@ -29,6 +28,13 @@ class Verdict(NamedTuple):
     converged: bool
     #: Each fault, with its remedy.
     notes: list[str]
+
+
+def _ridge(spec: Specification) -> str:
+    """Name the settings that shrink this model's interactions."""
+    if suits_matrix_free(spec.model, spec.table):
+        return 'alpha above 0 or alpha="auto"'
+    return "alpha above 0"
 
 
 def small_cells(likelihood: Likelihood, run: SolverState, tol: float) -> Array:
@@ -142,7 +148,8 @@ def _note_on_vanishing(spec: Specification, vanishing: Array, forced: Array) -> 
     return (
         f"The maximum likelihood estimate does not exist: the fitted counts of {count} "
         f"empty cell(s), such as {cell}, run to zero while some parameters grow "
-        f"without bound. {consequence} {_REMEDY}"
+        f"without bound. {consequence} Set {_ridge(spec)}, lower a rank, or pool "
+        "rare categories."
     )
 
 
@@ -187,9 +194,8 @@ def diagnose(
         state = "nearly degenerate" if converged else "degenerate"
         note = (
             f"The solution is {state}: two terms cancel each other (congruence "
-            f"{cosine:.3f}), so neither can be read alone. Set alpha above 0 or "
-            'alpha="auto", make a variable orthogonal=, keep centered=True, or lower a '
-            "rank."
+            f"{cosine:.3f}), so neither can be read alone. Set {_ridge(spec)}, make a "
+            "variable orthogonal=, keep centered=True, or lower a rank."
         )
         return Verdict(converged, [note])
 
@@ -197,7 +203,7 @@ def diagnose(
         note = (
             f"The fit did not converge in {best.n_iter} steps: the gradient is "
             f"{best.gradient:.1e}, and tol={tol:g}. Raise max_iter. If that fails the "
-            'maximum may not exist: set alpha above 0 or alpha="auto", or lower a rank.'
+            f"maximum may not exist: set {_ridge(spec)}, or lower a rank."
         )
         return Verdict(False, [note])
 

@@ -7,7 +7,7 @@ import numpy as np
 from skthreeway._common import TooLargeError
 from skthreeway._limits import DEFAULTS, limits
 from skthreeway.loglinear._information import count_parameters
-from skthreeway.loglinear._model import LEARNED, Model
+from skthreeway.loglinear._model import LEARNED, Model, suits_matrix_free
 from skthreeway.loglinear._newton import fit_by_newton, prepare
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import is_log_linear
@@ -69,6 +69,16 @@ def model_size(model: Model, table: CodedTable) -> int:
 
 def _trilinear_form(model: Model, table: CodedTable) -> Form:
     """Return the model as the matrix-free solver takes it, or refuse a term."""
+    if len(table.shape) != 3:
+        raise ValueError(
+            f'alpha="auto" needs three variables, and this table has '
+            f"{len(table.shape)}. Give alpha a number."
+        )
+    if not model.has_all_main_effects:
+        raise ValueError(
+            'alpha="auto" needs the main effect of every variable. Put them in the '
+            "model, or give alpha a number."
+        )
     form = form_of(plain_terms(model, table), table)
     if not isinstance(form, Form):
         raise ValueError(
@@ -84,6 +94,8 @@ def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood 
 
     A raised limit on memory lets in the models that only Newton's solver can fit.
     """
+    if not suits_matrix_free(model, table):
+        return prepare(model, table, starts)
     try:
         with limits(gigabytes=DEFAULTS["gigabytes"]):
             return prepare(model, table, starts)
@@ -102,6 +114,8 @@ def _from_cheap_starts(
     Returns None if that would save nothing, or the matrix-free solver cannot do it.
     """
     spec = likelihood.spec
+    if not suits_matrix_free(spec.model, spec.table):
+        return None
     derivatives = likelihood.predictor.cells * likelihood.layout.slots()
     if derivatives <= _EXPENSIVE or is_log_linear(spec):
         return None

@@ -12,16 +12,23 @@ from typing import Any
 
 import numpy as np
 
-from skthreeway._common import Array, Modes
+from skthreeway._common import Array, Modes, listing
 from skthreeway.loglinear._entries import (
     Entries,
     entries_of,
+    find_variables,
     plain_entries,
     table_variable,
 )
-from skthreeway.loglinear._specification import cells_of, determines, entry_sums
+from skthreeway.loglinear._specification import (
+    CONSTANT,
+    cells_of,
+    determines,
+    entry_sums,
+    main_name,
+)
 from skthreeway.table.interface import CodedTable
-from skthreeway.terms import Effect, Product, Term, Tucker
+from skthreeway.terms import Effect, NoMainEffect, Product, Term, Tucker
 from skthreeway.terms.interface import Traits, factors_of, is_plain_effect, traits_of
 
 
@@ -83,14 +90,11 @@ def draft_terms(
     Returns
     -------
     linear : list of Use
-        The main effects, and then the terms whose free parameters are simply added.
+        The main effects or else the constant, and then the terms whose free parameters
+        are simply added.
     products : list of ProductDraft
         All other terms. One that stands alone is a product of one factor.
     """
-    mains = [
-        Use(f"main {mode}", Effect(name), plain_entries([table_variable(table, mode)]))
-        for mode, name in enumerate(table.variables)
-    ]
     linear: list[Use] = []
     products: list[ProductDraft] = []
     for name, term in _named_terms(terms):
@@ -101,7 +105,32 @@ def draft_terms(
                 linear.append(Use(name, term, entries_of(term, table)))
     for diagonal in [use.entries.entry for use in linear if use.traits.diagonal]:
         linear, products = _leave_to_diagonal(diagonal, linear, products, table.shape)
-    return mains + linear, products
+    return _unlisted(terms, table) + linear, products
+
+
+def _unlisted(terms: Sequence[Term], table: CodedTable) -> list[Use]:
+    """Return the main effects that a model has; the constant, if it has none."""
+    left_out = set()
+    for term in terms:
+        if isinstance(term, NoMainEffect):
+            with blaming(term):
+                left_out.add(_whole_variable(term.variable, table))
+    n_variables, uses = len(table.axes), []
+    for mode, name in enumerate(table.variables):
+        if mode not in left_out:
+            entries = plain_entries([table_variable(table, mode)], n_variables)
+            uses.append(Use(main_name(mode), Effect(name), entries))
+    return uses or [Use(CONSTANT, Effect(), plain_entries([], n_variables))]
+
+
+def _whole_variable(name: Any, table: CodedTable) -> int:
+    """Return the position of a variable that is not just a part of a combined one."""
+    first, *rest = find_variables([name], table)
+    if rest or first.axis is not table.axes[first.mode]:
+        raise ValueError(
+            f"it needs one whole variable of the table: {listing(table.variables)}"
+        )
+    return first.mode
 
 
 def _can_repeat(term: Term) -> bool:
@@ -115,6 +144,8 @@ def _named_terms(terms: Sequence[Any]) -> list[tuple[str, Any]]:
     """Name the terms by position. A product that is listed twice has twice the rank."""
     named: list[tuple[str, Any]] = []
     for number, term in enumerate(terms):
+        if isinstance(term, NoMainEffect):
+            continue
         if _can_repeat(term) and terms.count(term) > 1:
             if terms.index(term) < number:
                 continue
@@ -176,7 +207,7 @@ def _by_layer(draft: ProductDraft) -> list[ProductDraft]:
     if not common or min(map(len, names)) == len(common):
         return [draft]
 
-    layers = plain_entries(common)
+    layers = plain_entries(common, uses[0].entries.entry.ndim)
     labels, drafts = layers.labels(), []
     for layer in layers.shown_order():
         own_uses = [

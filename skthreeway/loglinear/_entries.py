@@ -70,8 +70,10 @@ def find_variables(names: Sequence[Any], table: CodedTable) -> list[Variable]:
     return found
 
 
-def combinations_of(variables: Sequence[Variable]) -> tuple[Array, Array]:
-    """Find the combinations of some variables' categories.
+def combinations_of(
+    variables: Sequence[Variable], n_variables: int
+) -> tuple[Array, Array]:
+    """Find the combinations of the categories of some of a table's ``n_variables``.
 
     Returns
     -------
@@ -81,7 +83,7 @@ def combinations_of(variables: Sequence[Variable]) -> tuple[Array, Array]:
         The grid of each cell's combination.
     """
     if not variables:
-        return np.empty((0, 1), dtype=int), np.zeros((1, 1, 1), dtype=int)
+        return np.empty((0, 1), dtype=int), np.zeros([1] * n_variables, dtype=int)
     grids = np.broadcast_arrays(*(variable.codes for variable in variables))
     sizes = [len(variable.axis) for variable in variables]
     codes, entry = group_rows([grid.ravel() for grid in grids], sizes)
@@ -175,16 +177,17 @@ class Entries:
         return numbers[entries >= 0][np.argsort(entries[entries >= 0])]
 
 
-def plain_entries(variables: list[Variable]) -> Entries:
-    """Return an entry for each combination of some variables."""
-    codes, entry = combinations_of(variables)
+def plain_entries(variables: list[Variable], n_variables: int) -> Entries:
+    """Return an entry for each combination of some of a table's ``n_variables``."""
+    codes, entry = combinations_of(variables, n_variables)
     return Entries(variables, entry, [variable.axis for variable in variables], codes)
 
 
 def entries_of(factor: Any, table: CodedTable) -> Entries:
     """Lay an ``Effect``, ``Known``, ``Diagonal`` or ``Symmetric`` over a table."""
     if isinstance(factor, Effect | Known):
-        entries = plain_entries(find_variables(factor.variables, table))
+        variables = find_variables(factor.variables, table)
+        entries = plain_entries(variables, len(table.axes))
     else:
         names = [factor.a, factor.b]
         if factor.by is not None:
@@ -232,7 +235,7 @@ def _different_categories(a: Variable, b: Variable) -> ValueError:
 
 def _diagonal(factor: Diagonal, variables: list[Variable]) -> Entries:
     a, b, *by = variables
-    entries = plain_entries(by if factor.equal else [a, *by])
+    entries = plain_entries(by if factor.equal else [a, *by], a.codes.ndim)
     return replace(entries.within(on_diagonal(a, b)), variables=variables)
 
 
@@ -242,9 +245,8 @@ def _symmetric(factor: Symmetric, variables: list[Variable]) -> Entries:
         raise _different_categories(a, b)
     low = a._replace(codes=np.minimum(a.codes, b.codes))
     high = b._replace(codes=np.maximum(a.codes, b.codes))
-    entries = replace(
-        plain_entries([low, high, *by]), variables=variables, mirrored=True
-    )
+    entries = plain_entries([low, high, *by], a.codes.ndim)
+    entries = replace(entries, variables=variables, mirrored=True)
     if not factor.skew:
         return entries
     sign = np.sign(b.codes - a.codes)

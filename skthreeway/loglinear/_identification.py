@@ -17,7 +17,7 @@ from skthreeway.loglinear._origins import with_moderate_origins
 from skthreeway.loglinear._scores import has_room, stack_constraints
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Factor, Linear, Scores, Specification
-from skthreeway.terms import Term
+from skthreeway.terms import NoMainEffect, Term
 from skthreeway.terms.interface import factors_of, is_plain_effect, traits_of
 
 # The least share of its information that a parameter must have to itself.
@@ -110,7 +110,9 @@ def _has_a_purpose(term: Term, rest: list[Term], spec: Specification) -> bool:
     if not is_plain_effect(term):
         return False
     own = _columns(term, spec)
-    is_main_effect = any(own <= set(axis.columns) for axis in spec.table.axes)
+    is_main_effect = not own or any(
+        own <= set(spec.table.axes[main.modes[0]].columns) for main in spec.main_effects
+    )
     return not is_main_effect and any(own < _columns(other, spec) for other in rest)
 
 
@@ -120,7 +122,10 @@ def idle_terms(spec: Specification, n_parameters: int) -> list[Any]:
     idle: list[Any] = []
     for number in reversed(range(len(terms))):
         term, rest = terms[number], terms[:number] + terms[number + 1 :]
-        if _has_a_purpose(term, rest, spec):
+        if isinstance(term, NoMainEffect):
+            continue
+        others = [other for other in rest if not isinstance(other, NoMainEffect)]
+        if _has_a_purpose(term, others, spec):
             continue
         model = replace(spec.model, terms=tuple(rest), centred=())
         smaller = compile_model(model, spec.table, spec.counts, spec.included)

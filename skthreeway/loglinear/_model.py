@@ -16,7 +16,7 @@ from skthreeway._common import (
 )
 from skthreeway.loglinear._cells import read_excluded, read_offset
 from skthreeway.table.interface import CodedTable
-from skthreeway.terms import Term
+from skthreeway.terms import NoMainEffect, Term
 
 #: The ``alpha`` under which each dimension's shrinkage is learned.
 LEARNED = "auto"
@@ -41,6 +41,16 @@ class Model:
     #: Whether the solver measures known values from their means. The parameters in
     #: formats 1 and 2 belong to the values as stated.
     working_origins: bool = False
+
+    @property
+    def has_all_main_effects(self) -> bool:
+        """Whether no term leaves a main effect out."""
+        return not any(isinstance(term, NoMainEffect) for term in self.terms)
+
+
+def suits_matrix_free(model: Model, table: CodedTable) -> bool:
+    """Tell whether a model has three variables, each with its main effect."""
+    return len(table.shape) == 3 and model.has_all_main_effects
 
 
 def make_model(terms: Any, params: Mapping[str, Any], table: CodedTable) -> Model:

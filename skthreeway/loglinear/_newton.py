@@ -17,7 +17,7 @@ from skthreeway.loglinear._existence import forced_zeros, wrongly_removed
 from skthreeway.loglinear._identification import check_origins, choose_centring
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
-from skthreeway.loglinear._model import Model
+from skthreeway.loglinear._model import Model, suits_matrix_free
 from skthreeway.loglinear._normalise import normalise, normalise_parameters
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import Outcome, is_log_linear, search
@@ -36,14 +36,21 @@ def _likelihood(
     model: Model, table: CodedTable, starts: int, included: Array | None
 ) -> Likelihood:
     """Compile a model, unless that many starts would take too much memory or time."""
-    remedy = 'Use a plain trilinear model with alpha="auto"'
+    if suits_matrix_free(model, table):
+        for_cells = 'Use a plain trilinear model with alpha="auto"'
+        remedy = f"{for_cells}, or give the ranks small numbers"
+    else:
+        for_cells = "Leave a variable out" if len(table.shape) > 2 else "Merge labels"
+        remedy = "Use fewer or smaller terms"
     what = "This model, which needs every cell at once,"
     n_cells = math.prod(table.shape)
-    table.check_size(n_cells, what, remedy, CELL_LIMIT)
+    table.check_size(n_cells, what, for_cells, CELL_LIMIT)
+    if len(table.shape) > 3:
+        # Here terms can be so many that even laying them over the table takes long.
+        table.check_size(n_cells * len(model.terms), what, remedy, JACOBIAN_LIMIT)
 
     spec = compile_model(model, table, included=included)
     layout = ParameterLayout(spec)
-    remedy = f"{remedy}, or give the ranks small numbers"
     table.check_size(
         layout.dense**2, "The information matrix", remedy, PARAMETER_LIMIT**2
     )
@@ -55,8 +62,10 @@ def _likelihood(
 
     # A start takes some 25 steps, each of which forms and solves Newton's equations.
     step = 4e-9 * rows * layout.slots() ** 2 + 5e-11 * layout.dense**2 * layout.size
-    seconds = 25 * step * (1 if is_log_linear(spec) else starts)
-    table.check_cost("Newton's solver", f"{remedy}, lower n_init", seconds=seconds)
+    seconds = 25 * step
+    if not is_log_linear(spec):
+        seconds, remedy = seconds * starts, f"{remedy}, lower n_init"
+    table.check_cost("Newton's solver", remedy, seconds=seconds)
     return Likelihood(layout)
 
 

@@ -218,7 +218,7 @@ def _mean_rows(
     mass = np.where(cells_of(weights > 0, grid), mass, 0.0)
     if entries.sign is not None:
         mass = mass * entries.sign
-    codes, combination = combinations_of(margin)
+    codes, combination = combinations_of(margin, grid.ndim)
     shape = codes.shape[1], len(weights)
     place = np.where(grid >= 0, combination * len(weights) + grid, -1)
     rows = entry_sums(place, mass, shape[0] * shape[1]).reshape(shape)

@@ -10,11 +10,12 @@ that broadcasts to the table's shape. In a grid of entries, -1 marks a cell with
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from skthreeway._common import PAIRS, Array, Modes
+from skthreeway._common import Array, Modes
 from skthreeway.loglinear._entries import Entries, along
 from skthreeway.loglinear._model import Model, dense_counts, observed_cells
 from skthreeway.table.interface import CodedTable
@@ -22,6 +23,14 @@ from skthreeway.terms.interface import Traits, traits_of
 
 #: The value of each linear part, set of scores and product's lambdas, by its name.
 Values: TypeAlias = dict[str, Array]
+
+#: The name of the constant, in a model without any main effect.
+CONSTANT = "constant"
+
+
+def main_name(mode: int) -> str:
+    """Return the name of a variable's main effect."""
+    return f"main {mode}"
 
 
 def on_grid(values: Array, entry: Array) -> Array:
@@ -234,7 +243,8 @@ class Multiplicative:
         if not (self.tucker and self.source.symmetric):
             return ()
         scores = [factor.scores for factor in self.factors]
-        return next((a, b) for a, b in PAIRS if scores[a] is scores[b])
+        pairs = combinations(range(len(scores)), 2)
+        return next((a, b) for a, b in pairs if scores[a] is scores[b])
 
     @property
     def modes(self) -> Modes:
@@ -303,7 +313,17 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """The parts of one model for one table, as ``compile_model`` lays them out."""
+    """The parts of one model for one table, as ``compile_model`` lays them out.
+
+    A variable has a main effect unless the terms hold its ``NoMainEffect``. So never
+    find one by its position in ``linear``: ``main_effect(mode)`` gives it or None, and
+    ``main_effects`` lists those that there are.
+
+    Every model has a constant, and ``constant(values)`` gives it. The main effects hold
+    it between them, as their weighted means. A model with none has a linear part named
+    ``CONSTANT`` in their place, with one entry and no variable. ``unlisted`` gives
+    whichever it is, and these parts lead ``linear``.
+    """
 
     model: Model
     table: CodedTable
@@ -312,7 +332,7 @@ class Specification:
     #: The grid of the cells in the model: those that are neither excluded nor forced
     #: to zero by an empty combination of categories.
     included: Array
-    #: Each variable's main effect, and then the linear terms.
+    #: The ``unlisted`` parts, and then the linear terms.
     linear: list[Linear]
     products: list[Multiplicative] = field(default_factory=list)
     #: The products' sets of scores, by name.
@@ -342,10 +362,27 @@ class Specification:
         """The cells that the user left in."""
         return observed_cells(self.shape, self.model.excluded)
 
-    @property
+    @cached_property
     def main_effects(self) -> list[Linear]:
-        """The main effect of each variable."""
-        return self.linear[: len(self.shape)]
+        """The main effects that the model has, in the order of their variables."""
+        names = {main_name(mode) for mode in range(len(self.shape))}
+        return [part for part in self.linear if part.name in names]
+
+    def main_effect(self, mode: int) -> Linear | None:
+        """Return a variable's main effect; None if the model leaves it out."""
+        return next((p for p in self.main_effects if p.modes == (mode,)), None)
+
+    @property
+    def unlisted(self) -> list[Linear]:
+        """The parts that no term states: the main effects, or else the constant."""
+        return self.main_effects or self.linear[:1]
+
+    def constant(self, values: Values) -> float:
+        """Return the constant that goes with centred main effects."""
+        if not self.main_effects:
+            return float(values[CONSTANT][0])
+        means = [self.weights[p.modes[0]] @ values[p.name] for p in self.main_effects]
+        return float(sum(means))
 
     @property
     def factors(self) -> list[Factor]:

@@ -1,10 +1,12 @@
 """Starting values: from decompositions of the log counts, and at random."""
 
 import math
+import string
 
 import numpy as np
 
 from skthreeway._common import Array, divide
+from skthreeway.loglinear._entries import table_variable
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import (
     Factor,
@@ -13,7 +15,6 @@ from skthreeway.loglinear._specification import (
     Values,
     on_grid,
 )
-from skthreeway.stats import independence
 from skthreeway.tensor import DenseResiduals, Settings, gsvd, parafac, tucker
 
 
@@ -97,7 +98,7 @@ def _has_a_factor_per_variable(spec: Specification, product: Multiplicative) -> 
         return False
     return all(
         len(factor.scores.weights) == spec.shape[mode] >= factor.scores.rank
-        and np.array_equal(factor.entry, spec.linear[mode].entry)
+        and np.array_equal(factor.entry, table_variable(spec.table, mode).codes)
         for mode, factor in zip(product.modes, product.factors, strict=True)
     )
 
@@ -116,7 +117,11 @@ def is_decomposable(spec: Specification) -> bool:
         by_regression = len(lacking) < 2 and not product.tucker
         if not _is_plain(product):
             return False
-        if not (by_regression or _has_a_factor_per_variable(spec, product)):
+        # The decompositions are those of a matrix and of a three-way array.
+        by_decomposition = len(product.modes) <= 3 and _has_a_factor_per_variable(
+            spec, product
+        )
+        if not (by_regression or by_decomposition):
             return False
         found.update(factor.scores.name for factor in product.factors)
     return bool(spec.products)
@@ -164,21 +169,22 @@ def _log_ratios(spec: Specification) -> Array:
         The model and the table.
     """
     counts, offset = spec.counts * spec.observed, spec.model.offset
-    expected = independence(counts / counts.sum()) * counts.sum()
+    modes, shares = range(counts.ndim), counts / counts.sum()
+    rest = [tuple(other for other in modes if other != mode) for mode in modes]
+    margins = [shares.sum(summed, keepdims=True) for summed in rest]
+    expected = math.prod(margins) * counts.sum()
     if offset is not None:
         # Beside an offset, independence takes some rounds of proportional fitting.
         exposure = np.exp(offset - offset[spec.observed].max())
         expected = expected * exposure * spec.observed
-        modes = range(counts.ndim)
         for _ in range(3):
-            for mode in modes:
-                summed = tuple(other for other in modes if other != mode)
+            for summed in rest:
                 have = np.maximum(expected.sum(summed, keepdims=True), 1e-300)
                 expected *= counts.sum(summed, keepdims=True) / have
     smooth = 0.5 * min(1.0, counts[counts > 0].min())
     guide = spec.observed.copy()
     for term in spec.linear:
-        if not term.modes:
+        if term.traits.diagonal:
             guide &= term.entry < 0
     return np.asarray(np.log((counts + smooth) / (expected + smooth)) * guide)
 
@@ -305,8 +311,8 @@ def _lambdas(
     weights = spec.grid_weights(product.modes)
     grids = [on_grid(values[f.scores.name], f.entry) for f in product.factors]
     if product.tucker:  # the scores are orthonormal, so the core is a projection
-        cells = "abcdefghijklmno"[: target.ndim]
-        rule = f"{cells},{cells}p,{cells}q,{cells}r"
+        cells = string.ascii_lowercase[: target.ndim]
+        rule = f"{cells},{cells}P,{cells}Q,{cells}R"
         return np.asarray(np.einsum(rule, target * weights, *grids, optimize=True))
     terms = np.reshape(math.prod(grids), (target.size, -1))
     root = np.sqrt(weights).ravel()
@@ -334,7 +340,7 @@ def complete(likelihood: Likelihood, values: Values) -> Array:
     eta = predictor.predict(predictor.factors(x))
     # Shape (linear terms, cells): each cell's parameter, or the constant 0.
     terms = predictor.groups[0][0, : len(likelihood.spec.linear)]
-    # The first main effect takes up the level, so that exp cannot overflow.
+    # The first linear part takes up the level, so that exp cannot overflow.
     level = eta.max()
     x[np.unique(terms[0])] -= level
     fitted = np.exp(np.maximum(eta - level, -300))
