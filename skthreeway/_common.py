@@ -115,6 +115,12 @@ def listing(values: Iterable[Any], limit: int = 8) -> str:
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit} more"
 
 
+def how_many(number: int) -> str:
+    """Write a small number as a word, for a message."""
+    words = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight")
+    return words[number] if number < len(words) else str(number)
+
+
 def is_integer(value: Any) -> bool:
     """Tell whether ``value`` is a Python or numpy integer, but not a boolean."""
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)

@@ -6,7 +6,7 @@ from typing import Any
 from skthreeway.base._estimator import SomeEstimator, ThreeWayEstimator
 from skthreeway.base._fit import Fit, SomeFit
 from skthreeway.base._rank_path import RankPath
-from skthreeway.table.interface import CodedTable, Rows, Units, read_table, read_units
+from skthreeway.table.interface import CodedTable, Reading, Rows, Units, read_units
 
 
 def check_estimator_type(estimator: Any) -> None:
@@ -25,14 +25,20 @@ def fit_of(estimator: "ThreeWayEstimator[SomeFit]") -> SomeFit:
 
 def table_for(estimator: ThreeWayEstimator[Any], X: Any) -> CodedTable:
     """Count ``X`` as the estimator's ``fit`` would."""
-    cleaning = estimator._cleaning()
-    return read_table(X, estimator.variables, estimator.count, None, cleaning)[0]
+    return estimator._count(X, None)[0]
 
 
 def units_for(estimator: ThreeWayEstimator[Any], X: Any, sample_weight: Any) -> Units:
     """Count ``X`` as the estimator's ``fit`` would, and find what was sampled."""
-    cleaning = estimator._cleaning()
-    return read_units(X, estimator.variables, estimator.count, sample_weight, cleaning)
+    reading = reading_of(estimator, X)
+    units = read_units(X, reading, sample_weight, estimator._cleaning())
+    estimator._check_n_variables(len(units.table.axes))
+    return units
+
+
+def reading_of(estimator: ThreeWayEstimator[Any], X: Any) -> Reading:
+    """Return the roles that the estimator gives to the columns of ``X``."""
+    return estimator._checked_reading(X)
 
 
 def fit_counted(

@@ -12,6 +12,7 @@ from sklearn.base import TransformerMixin
 from skthreeway._common import (
     Array,
     check_choice,
+    how_many,
     listing,
     warn,
 )
@@ -24,6 +25,7 @@ from skthreeway.table.interface import (
     Cleaning,
     CodedTable,
     ContingencyTable,
+    Reading,
     Rows,
     add_up,
     build_table,
@@ -52,6 +54,9 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
     __metadata_request__fit: ClassVar = {"sample_weight": True}
     __metadata_request__score: ClassVar = {"sample_weight": True}
 
+    #: Whether the method takes two or more variables, and not just three.
+    _any_number_of_variables: ClassVar[bool] = False
+
     variables: Any
     count: Any
     sample_size: Any
@@ -76,6 +81,10 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
     def summary(self) -> Summary:
         """Report the fit."""
 
+    def _reading(self, X: Any) -> Reading:
+        """Say which columns of the training data are read, and as what."""
+        return Reading(self.variables, self.count)
+
     # Fitting.
 
     def fit(
@@ -97,9 +106,31 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         self
             The fitted estimator. If the fit fails, an earlier one is kept.
         """
+        return self._fit_counted(*self._count(X, sample_weight))
+
+    def _count(self, X: Any, sample_weight: Any) -> tuple[CodedTable, Rows | None]:
+        """Count training data. The rows are None if X is that table already."""
         cleaning = self._cleaning()
-        table, rows = read_table(X, self.variables, self.count, sample_weight, cleaning)
-        return self._fit_counted(table, rows)
+        table, rows = read_table(X, self._checked_reading(X), sample_weight, cleaning)
+        self._check_n_variables(len(table.axes))
+        return table, rows
+
+    def _checked_reading(self, X: Any) -> Reading:
+        """Return ``_reading``, unless the method cannot take so many variables."""
+        reading = self._reading(X)
+        if isinstance(reading.variables, list | tuple):
+            self._check_n_variables(len(reading.variables))
+        return reading
+
+    def _check_n_variables(self, n_variables: int) -> None:
+        if n_variables == 3 or self._any_number_of_variables:
+            return
+        raise ValueError(
+            f"{type(self).__name__} takes three variables, and was given "
+            f"{how_many(n_variables)}. List three names or positions in variables=, "
+            "with a tuple for columns to combine. LogMultiplicativeModel takes two or "
+            "more, named in variables= or in a formula."
+        )
 
     def _fit_counted(
         self: SomeEstimator,
@@ -139,7 +170,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
 
     @property
     def variables_(self) -> tuple[str, ...]:
-        """The names of the three variables."""
+        """The names of the variables."""
         return self._table.variables
 
     @property
@@ -184,7 +215,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         return np.stack(columns)
 
     def transform(self, X: Any) -> Any:
-        """Give each row the coordinates of its three categories, side by side.
+        """Give each row the coordinates of its categories, side by side.
 
         Parameters
         ----------

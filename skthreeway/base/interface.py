@@ -31,12 +31,14 @@ from skthreeway.base._notes import (
     table_facts,
 )
 from skthreeway.base._rank_path import Fold, RankPath
+from skthreeway.table.interface import Reading
 
 __all__ = [
     "Fit",
     "FitHolder",
     "Fold",
     "RankPath",
+    "Reading",
     "StorableFrame",
     "Summary",
     "ThreeWayEstimator",

@@ -92,7 +92,7 @@ def _refit(fit: Fit, counts: Array, afresh: bool = False) -> Fit | None:
         if not np.bincount(column, minlength=len(axis)).all():  # a category is lost
             return None
     try:
-        refitted = fit.refit(CodedTable(table.axes, codes, counts[filled]), afresh)
+        refitted = fit.refit(table.with_cells(codes, counts[filled]), afresh)
     except ValueError:  # the model does not exist for this table
         return None
     return refitted if refitted.converged else None

@@ -20,6 +20,7 @@ from skthreeway.table.interface import (
     COUNT_COLUMN,
     Cleaning,
     CodedTable,
+    Reading,
     Units,
     read_units,
 )
@@ -92,7 +93,7 @@ handle_missing, as_given, design
     cleaning = Cleaning(
         sample_size, min_frequency, max_categories, handle_missing, as_given, design
     )
-    units = read_units(X, variables, count, sample_weight, cleaning)
+    units = read_units(X, Reading(variables, count), sample_weight, cleaning)
     fold_counts = deal(units, n_splits, random_state)
     count_name = None
     if isinstance(count, str) and count != "auto":

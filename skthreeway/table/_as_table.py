@@ -9,6 +9,7 @@ import numpy as np
 from skthreeway._common import Array, is_word, warn
 from skthreeway.table._axis import Axis
 from skthreeway.table._build import build_table
+from skthreeway.table._cell_values import add_cell_values
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import flatten
@@ -16,6 +17,7 @@ from skthreeway.table._encode import cell_of_row
 from skthreeway.table._frames import warn_of_unread_counts
 from skthreeway.table._labels import Column
 from skthreeway.table._read import read_rows
+from skthreeway.table._reading import Reading
 from skthreeway.table._rows import Rows
 from skthreeway.table._survey import Survey, check_no_weights
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
@@ -91,13 +93,29 @@ def as_table(
     cleaning = Cleaning(
         sample_size, min_frequency, max_categories, handle_missing, as_given, design
     )
-    return wrap(read_table(X, variables, count, sample_weight, cleaning)[0])
+    return wrap(read_table(X, Reading(variables, count), sample_weight, cleaning)[0])
 
 
 def read_table(
-    X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
+    X: Any, reading: Reading, sample_weight: Any, cleaning: Cleaning
 ) -> tuple[CodedTable, Rows | None]:
     """Return the table of ``X``, and its rows unless it is that table already."""
+    if reading.exposure is not None and cleaning.design is not None:
+        raise ValueError(
+            "An exposure cannot be used with a design: the standard errors would "
+            "ignore that the exposure is sampled too. Leave one of them out."
+        )
+    table, rows = _count(X, reading.variables, reading.count, sample_weight, cleaning)
+    if rows is not None:
+        add_cell_values(table, X, rows, reading, sample_weight)
+    elif reading.exposure is not None or reading.further:
+        raise ValueError("X is a table of counts, with no other columns.")
+    return table, rows
+
+
+def _count(
+    X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
+) -> tuple[CodedTable, Rows | None]:
     flatten(variables, ())  # it checks their form
     if isinstance(X, ContingencyTable):
         _check_no_count(count)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, is_integer, listing
+from skthreeway._common import Array, how_many, is_integer, listing
 from skthreeway.table._labels import (
     INFREQUENT,
     MISSING,
@@ -308,7 +308,7 @@ def find_variables(names: Sequence[Any], wanted: Any) -> list[int]:
         found.append(position)
     if len(set(found)) < len(found):
         raise ValueError(
-            f"variables must be three different ones, with no column twice; got "
-            f"{wanted!r}."
+            f"variables must be {how_many(len(found))} different ones, with no column "
+            f"twice; got {wanted!r}."
         )
     return found

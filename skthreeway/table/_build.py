@@ -77,7 +77,8 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
     counts = counts * (scale or 1)
 
     squares = cells.squares
-    names, groups = cells.names, cells.groups or [(0,), (1,), (2,)]
+    names = cells.names
+    groups = cells.groups or [(mode,) for mode in range(len(names))]
     doubts += _question_labels(cells, keep, groups, cleaning)
     cells = combine(cells, cleaning.handle_missing == "category")
     axes, codes = [], []

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skthreeway._common import (
-    TRIPLE,
     Array,
     Modes,
     TooLargeError,
@@ -22,6 +22,7 @@ from skthreeway._limits import RAISING, check_cost, scaled
 from skthreeway.survey.interface import Sample
 from skthreeway.table._axis import Axis, find_name
 from skthreeway.table._doubts import Doubt, warn_about_input
+from skthreeway.table._further import FurtherColumn
 from skthreeway.table._scales import scale_doubts
 
 #: The most numbers that one dense result may hold (800 MB).
@@ -43,7 +44,7 @@ class CodedTable:
         scale: float | None = None,
     ) -> None:
         self.axes = tuple(axes)
-        #: Shape (3, cells), in lexical order.
+        #: Shape (n_variables, n_cells), in lexical order.
         self.codes = codes
         self.counts = counts
         #: What ``sample_size`` multiplied the counts by; None without it.
@@ -55,13 +56,31 @@ class CodedTable:
         #: For weighted rows without one: each cell's observations, and their summed
         #: squared weights before ``scale``.
         self.squares: Array | None = None
+        #: In the table's shape: each cell's summed exposure, empty cells included.
+        self.exposure: Array | None = None
+        #: The columns that are no variables and have a value for each cell, by name.
+        self.further: dict[Any, FurtherColumn] = {}
         #: The one-way margins, once asked for.
         self.totals: list[Array] | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The names of the three variables."""
+        """The names of the variables."""
         return tuple(axis.name for axis in self.axes)
+
+    @property
+    def all_modes(self) -> Modes:
+        """The positions of all variables."""
+        return tuple(range(len(self.axes)))
+
+    @property
+    def pairs(self) -> tuple[Modes, ...]:
+        """All pairs of variables, in lexical order."""
+        return tuple(combinations(self.all_modes, 2))
+
+    def others(self, *modes: int) -> Modes:
+        """Return the variables that are not among ``modes``."""
+        return tuple(mode for mode in self.all_modes if mode not in modes)
 
     @property
     def selection(self) -> list[Any]:
@@ -172,20 +191,39 @@ class CodedTable:
     def part(self, counts: Array) -> "CodedTable":
         """Return the table of other counts of these cells, less empty categories."""
         filled = counts > 0
-        axes, codes = [], []
+        axes, codes, categories = [], [], []
         for axis, column in zip(self.axes, self.codes[:, filled], strict=True):
             kept = np.bincount(column, minlength=len(axis)) > 0
             axes.append(axis if kept.all() else axis.without(~kept))
             codes.append((np.cumsum(kept) - 1)[column])
-        return CodedTable(axes, np.stack(codes), counts[filled])
+            categories.append(np.flatnonzero(kept))
+        table = CodedTable(axes, np.stack(codes), counts[filled])
+        if self.exposure is not None:
+            table.exposure = self.exposure[np.ix_(*categories)]
+        for name, further in self.further.items():
+            table.further[name] = further.take(np.ix_(*categories))
+        return table
+
+    def with_cells(self, codes: Array, counts: Array) -> "CodedTable":
+        """Return the table of other cells, with these categories and cell values.
+
+        ``codes``, of shape (n_variables, n_cells), is in lexical order.
+        """
+        table = CodedTable(self.axes, codes, counts)
+        table.exposure, table.further = self.exposure, self.further
+        return table
 
     def recounted(self, counts: Array) -> "CodedTable":
         """Return the table of other positive counts of the same cells."""
-        return CodedTable(self.axes, self.codes, counts)
+        return self.with_cells(self.codes, counts)
 
-    def cell_name(self, codes: Any, modes: Modes = TRIPLE) -> str:
+    def _axes_of(self, modes: Modes | None) -> list[Axis]:
+        """Return some variables' axes; None stands for all, here and below."""
+        return list(self.axes) if modes is None else [self.axes[m] for m in modes]
+
+    def cell_name(self, codes: Any, modes: Modes | None = None) -> str:
         """Name a cell, or a combination of the categories of ``modes``."""
-        axes = [self.axes[mode] for mode in modes]
+        axes = self._axes_of(modes)
         named = zip(axes, codes, strict=True)
         return ", ".join(f"{axis.name}={axis.labels[code]!r}" for axis, code in named)
 
@@ -208,21 +246,21 @@ class CodedTable:
         columns[name] = counts.astype(np.int64) if whole else counts
         return pd.DataFrame(columns)
 
-    def index(self, codes: Any, modes: Modes = TRIPLE) -> pd.MultiIndex:
+    def index(self, codes: Any, modes: Modes | None = None) -> pd.MultiIndex:
         """Label some combinations of categories."""
-        axes = [self.axes[mode] for mode in modes]
+        axes = self._axes_of(modes)
         return pd.MultiIndex(
             levels=[axis.index for axis in axes],
             codes=[a.position[c] for a, c in zip(axes, codes, strict=True)],
             names=[axis.name for axis in axes],
         )
 
-    def grid(self, modes: Modes = TRIPLE) -> tuple[Array, ...]:
+    def grid(self, modes: Modes | None = None) -> tuple[Array, ...]:
         """Return the codes of all combined categories, in the order to show."""
-        orders = [self.axes[mode].order for mode in modes]
+        orders = [axis.order for axis in self._axes_of(modes)]
         return tuple(g.ravel() for g in np.meshgrid(*orders, indexing="ij"))
 
-    def series(self, values: Array, name: str, modes: Modes = TRIPLE) -> pd.Series:
+    def series(self, values: Array, name: str, modes: Modes | None = None) -> pd.Series:
         """Label an array that has a value for every combination of categories."""
         grid = self.grid(modes)
         return pd.Series(values[grid], index=self.index(grid, modes), name=name)

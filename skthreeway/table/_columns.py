@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import is_word, listing
+from skthreeway._common import how_many, is_word, listing
 from skthreeway.survey.interface import without_negligible
 from skthreeway.table._axis import bare_name, find_name, find_variables
 from skthreeway.table._frames import SAMPLE_ROWS, Frame
@@ -27,7 +27,7 @@ from skthreeway.table._rows import Rows, read_counts
 def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int], Any]:
     """Return the positions of the variables' columns, and of the count or None."""
     names = frame.names
-    if len(names) < 3 and variables is not None:
+    if variables is not None and len(names) < min(len(variables), 3):
         check_header(frame, list(range(len(names))))
         _check_three(frame, list(range(len(names))), None)
     chosen = None if variables is None else find_variables(names, variables)
@@ -104,7 +104,8 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
     if len(names) == 2 and counted is not None:
         raise ValueError(
             f"{listing(names)} and the count {frame.names[counted]!r} make a two-way "
-            "table. Add a third variable, or pass count=None if that column is one."
+            "table. Add a third variable, or pass count=None if that column is one. "
+            f"LogMultiplicativeModel and as_table take it with variables={names}."
         )
     if len(names) < 3:
         index = getattr(frame.data, "index", None)
@@ -195,7 +196,8 @@ def variable_names(names: list[Any]) -> list[str]:
     ]
     if len(set(result)) < len(result):
         raise ValueError(
-            f"The variables need three different names; got {result}. Rename them."
+            f"The variables need {how_many(len(result))} different names; got "
+            f"{result}. Rename them."
         )
     return result
 

@@ -30,10 +30,11 @@ def flatten(variables: Any, names: Sequence[Any]) -> tuple[Any, list[Modes] | No
     if variables is None:
         return None, None
     several = isinstance(variables, Sequence | np.ndarray | pd.Index)
-    if isinstance(variables, str) or not several or len(variables) != 3:
+    if isinstance(variables, str) or not several or len(variables) < 2:
         raise ValueError(
             "variables must list three names or positions, with a tuple for columns "
-            f"to combine; got {variables!r}."
+            f"to combine; got {variables!r}. LogMultiplicativeModel and as_table take "
+            "two or more."
         )
     flat: list[Any] = []
     groups = []
@@ -44,11 +45,11 @@ def flatten(variables: Any, names: Sequence[Any]) -> tuple[Any, list[Modes] | No
             raise ValueError(f"variables has an empty tuple: {variables!r}.")
         groups.append(tuple(range(len(flat), len(flat) + len(columns))))
         flat += columns
-    return flat, groups if len(flat) > 3 else None
+    return flat, groups if len(flat) > len(groups) else None
 
 
 def combine(rows: Rows, keep_missing: bool) -> Rows:
-    """Return the rows with three columns.
+    """Return the rows with one column for each variable.
 
     A row that lacks one label of a combination lacks the whole, unless
     ``keep_missing`` calls that part ``"(missing)"``.

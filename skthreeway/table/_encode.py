@@ -146,7 +146,7 @@ def _label_by_position(
 ) -> Rows:
     assert rows.bare_shape is not None
     expected = fitted or table.shape
-    if any(rows.bare_shape[m] != expected[m] for m in range(3) if m != free):
+    if any(rows.bare_shape[m] != expected[m] for m in table.all_modes if m != free):
         raise ValueError(
             f"An array without labels must have the fitted shape {tuple(expected)}; "
             f"got {rows.bare_shape}. Pass a frame or a DataArray to match by label."
@@ -246,11 +246,16 @@ def _codes(column: Column, axis: Axis) -> Array:
     return axis.encode([*column.keys, None])[column.codes]
 
 
-def cell_of_row(rows: Rows, table: CodedTable) -> Array:
-    """Return each input row's position among the table's cells; -1 if it has none."""
+def codes_of_rows(rows: Rows, table: CodedTable) -> Array:
+    """Return the codes, of shape (n_variables, n_rows), of the table's own input."""
     rows = combine_like(rows, table)
     pairs = zip(rows.columns, table.axes, strict=True)
-    codes = np.stack([_codes(_matched(column, axis), axis) for column, axis in pairs])
+    return np.stack([_codes(_matched(column, axis), axis) for column, axis in pairs])
+
+
+def cell_of_row(rows: Rows, table: CodedTable) -> Array:
+    """Return each input row's position among the table's cells; -1 if it has none."""
+    codes = codes_of_rows(rows, table)
     known = (codes >= 0).all(axis=0)
     if known.all():
         return table.find(codes)

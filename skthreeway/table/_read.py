@@ -21,7 +21,7 @@ from skthreeway.table._spread import with_squares
 from skthreeway.table._table import ContingencyTable, unwrap
 
 
-def recognise(X: Any, variables: Any = None) -> Frame | Rows:
+def recognise(X: Any, variables: Any = None, name_axes: bool = True) -> Frame | Rows:
     """Return a frame whose columns are still to be chosen, or a table's rows."""
     if isinstance(X, ContingencyTable):
         return _grids.read_cells(unwrap(X))

@@ -11,16 +11,22 @@ Format 3 is this record, passed through ``_portable.encode``::
     reading   how the input was read
     squares   shape (2, n_cells), for weighted rows; or None
     sample    the record of the survey's sample, or None
+    exposure  in the table's shape; left out if there is none
+    further   for each further column: name, values, known, and its axis or None;
+              left out if there is none
 
 Format 2 had the same keys, and held the labels as they were. Format 1 had no
 ``reading``, ``squares`` or ``sample``, and no combined variables.
 """
+
+from typing import Any
 
 from skthreeway._common import PICKLE_FORMAT, check_pickle_format
 from skthreeway._portable import Record, decode, encode
 from skthreeway.survey.interface import Sample
 from skthreeway.table._axis import Axis
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._further import FurtherColumn
 
 
 def write_table_record(table: CodedTable) -> Record:
@@ -35,6 +41,10 @@ def write_table_record(table: CodedTable) -> Record:
         "squares": table.squares,
         "sample": None if table.sample is None else table.sample.to_record(),
     }
+    if table.exposure is not None:
+        record["exposure"] = table.exposure
+    if table.further:
+        record["further"] = [_write_further(*item) for item in table.further.items()]
     return dict(encode(record))
 
 
@@ -50,7 +60,21 @@ def read_table_record(record: Record) -> CodedTable:
     table.squares = record.get("squares")
     if record.get("sample") is not None:
         table.sample = Sample.from_record(record["sample"], len(table.counts))
+    table.exposure = record.get("exposure")
+    for column in record.get("further", ()):
+        axis = None if column["axis"] is None else _read_axis(column["axis"], version)
+        further = FurtherColumn(column["values"], column["known"], axis)
+        table.further[column["name"]] = further
     return table
+
+
+def _write_further(name: Any, column: FurtherColumn) -> Record:
+    return {
+        "name": name,
+        "values": column.values,
+        "known": column.known,
+        "axis": None if column.axis is None else _write_axis(column.axis),
+    }
 
 
 def _write_axis(axis: Axis) -> Record:

@@ -11,6 +11,7 @@ from skthreeway.table._as_table import read_table
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._encode import cell_of_row
+from skthreeway.table._reading import Reading
 from skthreeway.table._rows import Rows
 from skthreeway.table._spread import two_weights
 
@@ -77,10 +78,10 @@ def _counted_units(plain: Units) -> Units:
 
 
 def read_units(
-    X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
+    X: Any, reading: Reading, sample_weight: Any, cleaning: Cleaning
 ) -> Units:
     """Count ``X``, and find what was sampled: single counts, or weighted rows."""
-    table, rows = read_table(X, variables, count, sample_weight, cleaning)
+    table, rows = read_table(X, reading, sample_weight, cleaning)
     cells = np.arange(len(table.counts))
     plain = Units(table, cells, table.counts, np.ones(len(cells)), rows)
     if table.sample is not None:

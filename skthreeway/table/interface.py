@@ -12,14 +12,17 @@ from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import JOINT
 from skthreeway.table._dask import is_dask_frame
+from skthreeway.table._determined import column_names, split_columns
 from skthreeway.table._doubts import Doubt, label_doubts
 from skthreeway.table._encode import cell_of_row, encode_column, layout_of, read_like
 from skthreeway.table._frames import COUNT_COLUMN
+from skthreeway.table._further import FurtherColumn
 from skthreeway.table._grids import is_crosstab
 from skthreeway.table._labels import near_misses
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._questions import question
 from skthreeway.table._read import read_rows
+from skthreeway.table._reading import Reading
 from skthreeway.table._report import reading_facts, reading_notes
 from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._survey import scoring_weights, survey_count
@@ -35,12 +38,15 @@ __all__ = [
     "CodedTable",
     "ContingencyTable",
     "Doubt",
+    "FurtherColumn",
+    "Reading",
     "Rows",
     "Units",
     "add_up",
     "as_table",
     "build_table",
     "cell_of_row",
+    "column_names",
     "count_classes",
     "encode_column",
     "encode_given",
@@ -60,6 +66,7 @@ __all__ = [
     "reading_facts",
     "reading_notes",
     "scoring_weights",
+    "split_columns",
     "survey_count",
     "unwrap",
     "wrap",
