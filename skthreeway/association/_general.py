@@ -84,6 +84,8 @@ class LogMultiplicativeModel(LogLinearEstimator[TermsFit]):
     {'boys': 0.0, 'girls': 0.176}
     """
 
+    _any_number_of_variables = True
+
     def __init__(
         self,
         terms: Any,

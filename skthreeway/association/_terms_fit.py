@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from skthreeway._common import TERMS, Array, warn
+from skthreeway._common import Array, warn
 from skthreeway.association._fit import AssociationFit, warn_of_search
 from skthreeway.association._stacking import stack, unstack
 from skthreeway.loglinear import (
@@ -76,10 +76,11 @@ def _unidentified(fit: LogLinearFit, layer: int | None) -> dict[str, Array]:
     """Mark, by result, the numbers that depend on the start."""
     spec = fit.spec
     coefficients = Coefficients(spec)
+    interactions = sorted({part.modes for part in spec.parts if len(part.modes) > 1})
 
     def results(values: Values) -> Values:
         found = {**values, "coefficients": coefficients(values)}
-        for term in TERMS:
+        for term in interactions:
             found[f"interaction {term}"] = spec.interaction(values, term).ravel()
         if layer is not None:
             strengths = layer_strengths(spec, values, layer)

@@ -9,6 +9,7 @@ import numpy as np
 from skthreeway._common import Array
 from skthreeway.loglinear._covariates import coefficient_reader
 from skthreeway.loglinear._specification import (
+    CONSTANT,
     Factor,
     Linear,
     Multiplicative,
@@ -43,7 +44,8 @@ class Coefficients:
         self._listed: set[Scores] = set()
         self._add([Row("constant", "", "", 0)], self._constant)
         for part in spec.linear:
-            self._add_linear(part)
+            if part.name != CONSTANT:
+                self._add_linear(part)
         for product in spec.products:
             self._add_product(product)
 
@@ -61,8 +63,7 @@ class Coefficients:
         return float(self._spec.weights[mode] @ values[main.name])
 
     def _constant(self, values: Values) -> Array:
-        means = [self._mean(main, values) for main in self._spec.main_effects]
-        return np.array([sum(means)])
+        return np.array([self._spec.constant(values)])
 
     def _add_linear(self, part: Linear) -> None:
         order, labels = part.entries.shown_order(), part.entries.labels()

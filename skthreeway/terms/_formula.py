@@ -114,7 +114,9 @@ class Formula:
         shown = ", ".join(spell(other) for other in known[:20])
         if len(known) > 20:
             shown += ", ..."
-        message = f"The formula names {spell(name)}, which is not among {among}: {shown}."
+        message = (
+            f"The formula names {spell(name)}, which is not among {among}: {shown}."
+        )
         return self.mistake(self.places[name], message + suggestion(name, known))
 
 
@@ -148,7 +150,9 @@ def read_formula(text: str, columns: Sequence[str] = ()) -> Formula:
     roles = [node for node in (left, *exposures) if node is not None]
     taken = [node.value for node in roles]
 
-    expander = _Expander(text, [name for name in columns if name not in taken], exposures)
+    expander = _Expander(
+        text, [name for name in columns if name not in taken], exposures
+    )
     expanded = expander.sum(right, nested=False)
     named = tuple(expander.places)
     for node in roles:
@@ -302,7 +306,9 @@ class _Expander:
             for second_key, second in right.items():
                 key = first_key | second_key
                 if key not in crossed:
-                    crossed[key] = first + tuple(x for x in second if x not in first_key)
+                    crossed[key] = first + tuple(
+                        x for x in second if x not in first_key
+                    )
                     self.check_interaction(crossed[key])
             self.count_steps(node, len(right) + len(first), len(crossed))
         return crossed
@@ -354,9 +360,13 @@ class _Expander:
             self.keyword(node, None)
             if function == "Symm":
                 return [self.of_columns("Symm", node, 2)]
-            return [self.of_columns("Score" if function == "Score" else "factor", node, 1)]
+            return [
+                self.of_columns("Score" if function == "Score" else "factor", node, 1)
+            ]
         if function in _LACKING:
-            message = f"{function}() is not available in a formula. {_LACKING[function]}"
+            message = (
+                f"{function}() is not available in a formula. {_LACKING[function]}"
+            )
             raise self.error(node, message)
         near = suggestion(function, (*_FUNCTIONS, "factor"))
         raise self.error(node, f"{function}() is unknown. {_FUNCTIONS_TEXT}{near}")

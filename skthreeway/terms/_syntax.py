@@ -178,7 +178,9 @@ class _Parser:
         # Every rule that recurs passes through here.
         self.depth += 1
         if self.depth > _MOST_DEPTH:
-            message = f"The formula is nested over {_MOST_DEPTH} deep. Write it flatter."
+            message = (
+                f"The formula is nested over {_MOST_DEPTH} deep. Write it flatter."
+            )
             raise mistake(self.text, self.next.place, message)
         if self.next.kind in ("+", "-"):
             sign, part = self.take(), self.signed()

@@ -1,12 +1,31 @@
 """What the other packages may ask of a term. None of it is public."""
 
 from skthreeway.terms._factors import Diagonal, Effect, Known, Symmetric
-from skthreeway.terms._formula import Atom, Formula, Interaction, Sum, read_formula, words_of
+from skthreeway.terms._formula import (
+    Atom,
+    Formula,
+    Interaction,
+    Sum,
+    read_formula,
+    words_of,
+)
 from skthreeway.terms._syntax import spell
 from skthreeway.terms._term import NoMainEffect, Product, Term, Tucker
 from skthreeway.terms._traits import Traits
 
-__all__ = ["Atom","Formula","Interaction","Sum","Traits", "factors_of", "is_plain_effect","read_formula","spell", "traits_of","words_of"]
+__all__ = [
+    "Atom",
+    "Formula",
+    "Interaction",
+    "Sum",
+    "Traits",
+    "factors_of",
+    "is_plain_effect",
+    "read_formula",
+    "spell",
+    "traits_of",
+    "words_of",
+]
 
 
 def traits_of(factor: Effect | Known | Diagonal | Symmetric) -> Traits:
