@@ -6,13 +6,14 @@ Each picture under _static is the figure that the code before it has left open.
 """
 
 import doctest
+import os
 import re
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 PART = re.compile(
     r"(?P<exempt><!-- not run.*\n)?```(?P<language>python|pycon)\n(?P<code>(?s:.*?))```"
     r"|\]\((?P<picture>_static/\w+\.png)\)"
@@ -20,6 +21,7 @@ PART = re.compile(
 
 if __name__ == "__main__":
     plt.switch_backend("Agg")
+    os.chdir(DOCS)  # the pages read files from their own folder
     for page in [DOCS / name for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
         names = {}
         for part in PART.finditer(page.read_text("utf-8")):

@@ -23,7 +23,8 @@ PAGES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks(page):
+def test_code_blocks(page, monkeypatch):
+    monkeypatch.chdir(page.parent)  # a page reads files from its own folder
     text, names, report = page.read_text("utf-8"), {}, []
     runner = doctest.DocTestRunner(False, False, doctest.NORMALIZE_WHITESPACE)
     with pd.option_context("display.width", 200, "display.max_columns", 20):
