@@ -1,13 +1,13 @@
 """The deviance table."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from skthreeway._common import warn
+from skthreeway._common import is_integer, listing, warn
 from skthreeway.association.interface import (
     AssociationFit,
     LogLinearEstimator,
@@ -26,11 +26,12 @@ from skthreeway.loglinear import nesting
 from skthreeway.stats import DesignTest
 
 
-def compare_models(models: Any) -> pd.DataFrame:
+def compare_models(models: Any, *, against: Any = None) -> pd.DataFrame:
     """Tabulate log-linear models of one table, and test the nested ones.
 
     Each model is tested against the nearest simpler one in the list that it
-    contains. It contains a model if it can fit that model's expected counts exactly.
+    contains, or against the one that ``against`` names. It contains a model if it can
+    fit that model's expected counts exactly.
 
     All df count the cells that any of the models fills. So where a margin is empty a
     model's ``df``, ``pvalue``, ``aic`` and ``bic`` can differ from its own attributes.
@@ -40,6 +41,9 @@ def compare_models(models: Any) -> pd.DataFrame:
     ----------
     models : list or dict of LogTrilinearAssociation or LogMultiplicativeModel
         Fitted models. A dict's keys name them.
+    against : name or int, default=None
+        The baseline of every test, by its name or else its position. With None, a
+        model added between two others becomes the baseline of the larger.
 
     Returns
     -------
@@ -51,6 +55,12 @@ def compare_models(models: Any) -> pd.DataFrame:
         simpler model, and ``lr_pvalue`` is too small. Penalised fits are not tested.
         With a design both p-values are Rao and Scott's, beside ``design_effect``,
         ``F``, ``ndf`` and ``ddf``; and ``bic``, which cannot honour it, is NaN.
+
+    Warns
+    -----
+    UserWarning
+        If the baseline that ``against`` names is not a special case of some model,
+        which then has no test.
 
     Examples
     --------
@@ -68,10 +78,15 @@ def compare_models(models: Any) -> pd.DataFrame:
     fits = _named_fits(models)
     counted = common_df([fit.loglinear for fit in fits.values()])
     df = dict(zip(fits, counted, strict=True))
-    rows = [
-        _fit_columns(fit, df[name]) | _test_columns(name, fits, df)
-        for name, fit in fits.items()
-    ]
+    baseline = [] if against is None else [_find_baseline(against, list(fits))]
+    rows, untested = [], []
+    for name, fit in fits.items():
+        test = _test_columns(name, baseline or list(fits), fits, df)
+        if baseline and name not in baseline and np.isnan(test["lr_df"]):
+            untested.append(name)
+        rows.append(_fit_columns(fit, df[name]) | test)
+    if untested:
+        _warn_of_untested(untested, baseline[0], fits)
     index = pd.Index(list(fits), name="model", tupleize_cols=False)
     return pd.DataFrame(rows, index=index)
 
@@ -101,6 +116,40 @@ def _named_fits(models: Any) -> dict[Any, AssociationFit]:
     return fits
 
 
+def _find_baseline(against: Any, names: list[Any]) -> Any:
+    """Return the name of the model that has this name, or else this position."""
+    if isinstance(against, Hashable) and not isinstance(against, bool):
+        if against in set(names):
+            return names[names.index(against)]
+        if is_integer(against) and -len(names) <= against < len(names):
+            return names[against]
+    raise ValueError(
+        f"against must name one of the models {listing(names)}, or give its position; "
+        f"got {against!r}."
+    )
+
+
+def _warn_of_untested(
+    names: list[Any], baseline: Any, fits: dict[Any, AssociationFit]
+) -> None:
+    """Say why these models have no test against the baseline that was asked for."""
+    penalised = names
+    if not fits[baseline].loglinear.model.alpha:
+        penalised = [name for name in names if fits[name].loglinear.model.alpha]
+    if penalised:
+        warn(
+            f"There is no test of {listing(penalised)} against {baseline!r}, as "
+            "penalised fits are not tested. Fit both with alpha=0."
+        )
+    rest = [name for name in names if name not in penalised]
+    if rest:
+        warn(
+            f"There is no test of {listing(rest)} against {baseline!r}: a baseline "
+            "must be nested in a model, and have fewer parameters. Compare them by "
+            "aic, or choose another baseline."
+        )
+
+
 def _fit_columns(fit: AssociationFit, df: int) -> dict[str, Any]:
     """Return how well one model fits, on the df that are common to all."""
     loglinear = fit.loglinear
@@ -118,16 +167,16 @@ def _fit_columns(fit: AssociationFit, df: int) -> dict[str, Any]:
 
 
 def _test_columns(
-    name: Any, fits: dict[Any, AssociationFit], df: dict[Any, int]
+    name: Any, baselines: list[Any], fits: dict[Any, AssociationFit], df: dict[Any, int]
 ) -> dict[str, Any]:
-    """Test a model against the nearest simpler one that it contains."""
+    """Test a model against the nearest of the simpler baselines that it contains."""
     larger = fits[name].loglinear
     has_design = larger.table.sample is not None
     tests = DesignTest._fields if has_design else ["pvalue"]
     row: dict[str, Any] = {"against": None, "lr_statistic": np.nan, "lr_df": np.nan}
     row.update({f"lr_{column}": np.nan for column in tests}, lr_regular=None)
 
-    candidates = [other for other in fits if df[other] > df[name]]
+    candidates = [other for other in baselines if df[other] > df[name]]
     for other in sorted(candidates, key=df.__getitem__):
         simpler = fits[other].loglinear
         nested, regular = nesting(simpler, larger)
