@@ -7,6 +7,7 @@ import pandas as pd
 
 from skthreeway._common import TERMS, others
 from skthreeway._summary import in_words, percent
+from skthreeway.association._combined import combined_notes
 from skthreeway.association._description import Description
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._goodness import aic_of, design_test_of, pvalue_of
@@ -49,6 +50,7 @@ def summarise(
     notes = [
         *loglinear.notes,
         *fit.remarks,
+        *combined_notes(fit.spec),
         *count_notes(fit.table),
         *_inference_notes(loglinear),
         *sparseness,
