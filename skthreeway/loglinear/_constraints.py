@@ -6,6 +6,37 @@ import numpy as np
 
 from skthreeway._common import Array
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._specification import Scores
+
+
+def _stays_at_start(scores: Scores, layout: ParameterLayout) -> bool:
+    """Tell whether some scores have only a size to find, which lambdas can take.
+
+    If each factor of a product has one free direction, the product is that of some
+    numbers. A step shrinks all of them by the same share, so it would come to rest at 0
+    where it should change its sign. With all but one held, that one passes through 0.
+
+    Parameters
+    ----------
+    scores : Scores
+        A free set of scores.
+    layout : ParameterLayout
+        The model.
+    """
+    if not scores.proportional or scores.name in layout.carrier.values():
+        return False
+    users = [
+        [factor.scores.name for factor in product.factors if factor.scores.scalable]
+        for product in layout.spec.products
+    ]
+    only_numbers = False
+    for product, names in zip(layout.spec.products, users, strict=True):
+        if scores.name in names:
+            if product.tucker or not product.free_lambdas:
+                return False
+            if all(layout.spec.scores[name].proportional for name in names):
+                only_numbers = True
+    return only_numbers
 
 
 class Constraints:
@@ -29,9 +60,12 @@ class Constraints:
         ]
         linear = []
         for scores in self._sets:
+            normals = scores.constraints[:, scores.weights > 0]
+            if _stays_at_start(scores, layout):
+                normals = np.eye(normals.shape[1])
             for column in self._index[scores.name].T:
-                rows = np.zeros((len(scores.constraints), layout.dense))
-                rows[:, column] = scores.constraints[:, scores.weights > 0]
+                rows = np.zeros((len(normals), layout.dense))
+                rows[:, column] = normals
                 linear.append(rows)
         self._jacobian = np.vstack(
             [np.zeros((len(self._products), layout.dense)), *linear]
