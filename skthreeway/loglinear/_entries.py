@@ -4,6 +4,7 @@ An *entry* is one row of a factor's parameters: a category, a combination of
 categories or a group. A *grid* is an array that broadcasts to the table.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -84,8 +85,14 @@ def combinations_of(
     """
     if not variables:
         return np.empty((0, 1), dtype=int), np.zeros([1] * n_variables, dtype=int)
-    grids = np.broadcast_arrays(*(variable.codes for variable in variables))
     sizes = [len(variable.axis) for variable in variables]
+    entry = np.zeros([1] * n_variables, dtype=int)
+    if math.prod(variable.codes.size for variable in variables) == math.prod(sizes):
+        for variable, size in zip(variables, sizes, strict=True):
+            entry = entry * size + variable.codes
+        if entry.size == math.prod(sizes):  # the variables are crossed, as is usual
+            return np.indices(sizes).reshape(len(sizes), -1), entry
+    grids = np.broadcast_arrays(*(variable.codes for variable in variables))
     codes, entry = group_rows([grid.ravel() for grid in grids], sizes)
     return codes, entry.reshape(grids[0].shape)
 

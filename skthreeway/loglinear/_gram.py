@@ -1,4 +1,4 @@
-"""Three ways to form ``J'J`` and ``J'r``, for tables of different sizes.
+"""Four ways to form ``J'J`` and ``J'r``, for tables of different sizes.
 
 A row of J has one slope per slot: a factor of a monomial. ``columns`` gives the
 parameter of each slot and row; constants share the spare column ``size``.
@@ -11,10 +11,13 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from skthreeway._common import Array, Modes
+from skthreeway._common import Array, Modes, flat_index
+from skthreeway.loglinear._layout import ParameterLayout
 
 # A Jacobian of up to this many numbers is formed whole.
 _DENSE_JACOBIAN = 60_000
+# The most numbers in a table with all of its margins.
+_MOST_MARGINS = 10**7
 
 
 class Gram(Protocol):
@@ -32,27 +35,92 @@ class Gram(Protocol):
         """
 
 
-def choose_gram(
-    columns: Array, size: int, eliminated: bool, grid: Modes | None
-) -> Gram:
+def choose_gram(columns: Array, layout: ParameterLayout) -> Gram:
     """Pick the fastest way.
 
     Parameters
     ----------
     columns : ndarray of shape (slots, rows)
         The parameter of each slot and row.
-    size : int
-        The number of parameters.
-    eliminated : bool
-        Whether a linear term is eliminated, which needs a sparse result.
-    grid : tuple of int or None
-        The table's shape, if the rows are all its cells.
+    layout : ParameterLayout
+        The model.
     """
-    if not eliminated and columns.shape[1] * size <= _DENSE_JACOBIAN:
+    size, shape, rows = layout.size, layout.spec.shape, columns.shape[1]
+    if layout.dense < size:  # the elimination needs a sparse result
+        return SparseGram(columns, size)
+    if rows * size <= _DENSE_JACOBIAN:
         return DenseGram(columns, size)
-    if not eliminated and grid:
-        return GridGram(columns, size, grid)
+    n_margins = math.prod(length + 1 for length in shape)
+    is_small = n_margins <= min(_MOST_MARGINS, columns.size * len(columns))
+    if is_small and size**2 <= _MOST_MARGINS and _has_only_margins(layout):
+        return MarginGram(layout)
+    # With more variables the slots fall into too many groups.
+    if rows == math.prod(shape) and len(shape) <= 3:
+        return GridGram(columns, size, shape)
     return SparseGram(columns, size)
+
+
+def _has_only_margins(layout: ParameterLayout) -> bool:
+    """Tell whether each parameter is that of one cell of a margin of the table.
+
+    Parameters
+    ----------
+    layout : ParameterLayout
+        The model.
+    """
+    return not layout.spec.products and all(p.is_margin for p in layout.linear)
+
+
+class MarginGram:
+    """A ``Gram`` of a model whose parameters are those of margins.
+
+    J then holds indicators, so an element of ``J' diag(w) J`` is the sum of w over the
+    cells that two parameters share. That is a cell of another margin. All margins are
+    found at once, by giving each variable a further category for its total.
+
+    Parameters
+    ----------
+    layout : ParameterLayout
+        The model.
+    """
+
+    def __init__(self, layout: ParameterLayout) -> None:
+        self._included, shape = layout.spec.included, layout.spec.shape
+        # Each parameter's categories, from 1; 0 for a variable that it sums over.
+        codes = np.zeros((len(shape), layout.size + 1), dtype=np.int32)
+        for part in layout.linear:
+            parameters = layout.index[part.name][part.entry]
+            grids = np.indices(part.entry.shape, sparse=True)
+            for mode in part.entries.modes:
+                codes[mode, parameters] = grids[mode] + 1
+        codes = codes[:, :-1]
+        self._own = flat_index(codes, [length + 1 for length in shape])
+        self._shared = np.zeros((layout.size, layout.size), dtype=np.int32)
+        self._disjoint = np.zeros(self._shared.shape, dtype=bool)
+        for length, own in zip(shape, codes, strict=True):
+            low, high = np.minimum.outer(own, own), np.maximum.outer(own, own)
+            self._shared = self._shared * (length + 1) + high
+            self._disjoint |= (low > 0) & (low < high)
+
+    def _margins(self, values: Array) -> Array:
+        """Return the flattened table with all of its totals.
+
+        Parameters
+        ----------
+        values : ndarray of shape (rows,)
+            A number for each cell in the model.
+        """
+        table = np.zeros(self._included.shape)
+        table[self._included] = values
+        for mode in reversed(range(table.ndim)):
+            table = np.concatenate([table.sum(mode, keepdims=True), table], axis=mode)
+        return table.ravel()
+
+    def __call__(self, slopes: Array, residuals: Array) -> tuple[Any, Array]:
+        root = slopes[0]  # the weights' root, which is the slope of every slot
+        gram = self._margins(root**2).take(self._shared)
+        gram[self._disjoint] = 0
+        return gram, self._margins(root * residuals)[self._own]
 
 
 class DenseGram:

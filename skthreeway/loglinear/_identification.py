@@ -5,7 +5,7 @@ Both are read from the rank of the Jacobian, so they hold for any terms.
 
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from skthreeway._common import listing
 from skthreeway.loglinear._compile import compile_model
@@ -84,11 +84,12 @@ def check_origins(likelihood: Likelihood) -> None:
 
 def _columns(term: Term, spec: Specification) -> set[str]:
     """Name the columns that a term depends on."""
-    names: set[str] = set()
-    for factor in factors_of(term):
-        for variable in entries_of(factor, spec.table).variables:
-            names.update(variable.axis.columns)
-    return names
+    own = [part for part in spec.linear if part.source is term]
+    if own:
+        entries = [own[0].entries]
+    else:
+        entries = [entries_of(factor, spec.table) for factor in factors_of(term)]
+    return {name for e in entries for v in e.variables for name in v.axis.columns}
 
 
 def _shared_names(term: Term) -> set[str]:
@@ -97,40 +98,70 @@ def _shared_names(term: Term) -> set[str]:
     return {one.name for one in traits if one.name and one.known is None}
 
 
-def _has_a_purpose(term: Term, rest: list[Term], spec: Specification) -> bool:
+class _Listed(NamedTuple):
+    """A term, with what tells whether it belongs beside others."""
+
+    term: Term
+    columns: set[str]
+    shared_names: set[str]
+
+
+def _has_a_purpose(one: _Listed, rest: list[_Listed], spec: Specification) -> bool:
     """Tell whether a term belongs beside the rest, even if it adds no parameter.
 
     A term that shares parameters changes the model. And an interaction beside a larger
     one that contains it is no fault: log-linear models are written that way.
     """
-    if term in rest:
+    if any(one.shared_names & other.shared_names for other in rest):
+        return all(one.term != other.term for other in rest)
+    if not is_plain_effect(one.term) or not one.columns:
         return False
-    if any(_shared_names(term) & _shared_names(other) for other in rest):
-        return True
-    if not is_plain_effect(term):
+    if any(one.columns == other.columns and one.term == other.term for other in rest):
         return False
-    own = _columns(term, spec)
-    is_main_effect = not own or any(
-        own <= set(spec.table.axes[main.modes[0]].columns) for main in spec.main_effects
-    )
-    return not is_main_effect and any(own < _columns(other, spec) for other in rest)
+    for main in spec.main_effects:
+        if one.columns <= set(spec.table.axes[main.modes[0]].columns):
+            return False
+    return any(one.columns < other.columns for other in rest)
+
+
+def _has_its_own_interaction(term: Term, spec: Specification) -> bool:
+    """Tell whether a term surely adds parameters, without counting them.
+
+    In a complete table the highest interaction of some variables is orthogonal to every
+    function that lacks one of them.
+    """
+    own = [part for part in spec.linear if part.source is term]
+    if len(own) != 1 or not own[0].is_margin or not spec.included.all():
+        return False
+    modes = set(own[0].entries.modes)
+    if not modes or any(spec.shape[mode] < 2 for mode in modes):
+        return False
+    others = [part.entries.modes for part in spec.linear if part is not own[0]]
+    others += [product.modes for product in spec.products]
+    return not any(modes <= set(other) for other in others)
 
 
 def idle_terms(spec: Specification, n_parameters: int) -> list[Any]:
     """List the terms that add nothing to the others. Of equal ones the first stays."""
-    terms = list(spec.model.terms)
+    left_out = [term for term in spec.model.terms if isinstance(term, NoMainEffect)]
+    listed = [
+        _Listed(term, _columns(term, spec), _shared_names(term))
+        for term in spec.model.terms
+        if not isinstance(term, NoMainEffect)
+    ]
     idle: list[Any] = []
-    for number in reversed(range(len(terms))):
-        term, rest = terms[number], terms[:number] + terms[number + 1 :]
-        if isinstance(term, NoMainEffect):
+    for number in reversed(range(len(listed))):
+        one, rest = listed[number], listed[:number] + listed[number + 1 :]
+        if _has_its_own_interaction(one.term, spec) or _has_a_purpose(one, rest, spec):
             continue
-        others = [other for other in rest if not isinstance(other, NoMainEffect)]
-        if _has_a_purpose(term, others, spec):
-            continue
-        model = replace(spec.model, terms=tuple(rest), centred=())
+        terms = (*(other.term for other in rest), *left_out)
+        model = replace(spec.model, terms=terms, centred=())
         smaller = compile_model(model, spec.table, spec.counts, spec.included)
-        if count_parameters(Likelihood(ParameterLayout(smaller))) >= n_parameters:
-            terms, idle = rest, [term, *idle]
+        layout = ParameterLayout(smaller)
+        if layout.size < n_parameters:
+            continue
+        if count_parameters(Likelihood(layout)) >= n_parameters:
+            listed, idle = rest, [one.term, *idle]
     return idle
 
 

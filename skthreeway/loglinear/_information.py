@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from skthreeway._common import Array
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._compile import compile_model
+from skthreeway.loglinear._contained import random_exchange
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import Likelihood
@@ -104,7 +105,7 @@ class Information:
         self._spec.table.check_size(
             self._layout.size**2,
             "The covariance",
-            "Lower P, Q or R",
+            "Lower P, Q or R" if len(self._spec.shape) == 3 else "Use smaller terms",
             COVARIANCE_LIMIT**2,
         )
         informed, _ = self._system().directions()
@@ -148,12 +149,25 @@ class Information:
 
     def _as_function(self, report: Report) -> Callable[[Array], Array]:
         """Return the results as a function of the solver's vector of parameters."""
+        return lambda x: self._results(report, self._layout.unpack(x))
 
-        def results(x: Array) -> Array:
-            values = normalise(self._spec, self._layout.unpack(x))
-            return report(align(self._spec, values, self._values))
+    def _results(self, report: Report, parameters: Values) -> Array:
+        values = normalise(self._spec, parameters)
+        return report(align(self._spec, values, self._values))
 
-        return results
+    def _slopes_in_exchange(self, report: Report) -> Array:
+        """Return the results' slopes as contained terms trade with their hosts.
+
+        That changes no cell, and is no direction of the solver's parameters.
+        """
+        exchange = random_exchange(self._layout.contained, np.random.default_rng(0))
+        start = self._layout.unpack(self._x)
+
+        def results(amount: Array) -> Array:
+            moved = {name: start[name] + amount * exchange[name] for name in exchange}
+            return self._results(report, start | moved)
+
+        return _slopes(results, np.zeros(1), np.ones((1, 1)), _STEP)
 
     def _units(self, report: Report) -> Array | float:
         """Return about how far each result moves when the parameters move by 1.
@@ -177,6 +191,8 @@ class Information:
     def identified(self, report: Report) -> Array:
         """Tell which results the data determine."""
         slopes = _slopes(self._as_function(report), self._x, self._uninformed, _STEP)
+        if self._layout.contained:
+            slopes = np.hstack([slopes, self._slopes_in_exchange(report)])
         return np.asarray(np.abs(slopes).max(axis=1) <= _MOVES * self._units(report))
 
     def covariance_root(self, report: Report) -> Array:

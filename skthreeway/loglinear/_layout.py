@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from skthreeway._common import Array
+from skthreeway.loglinear._contained import contained_terms, moved_to_hosts
 from skthreeway.loglinear._specification import (
     Multiplicative,
     Specification,
@@ -111,13 +112,21 @@ class ParameterLayout:
         For each named array, the indices of its elements, in its shape.
     carrier : dict
         For a product, the name of the scores that absorb its lambdas.
+    linear : list of Linear
+        The linear parts that have parameters.
+    contained : dict
+        The others, which are held at 0, each with the part that contains it.
     logs : ndarray of shape (logarithms,)
         The parameters whose exponentials are multiplied.
     """
 
     def __init__(self, spec: Specification) -> None:
         self.spec, self.carrier = spec, _carriers(spec)
+        self.contained = contained_terms(spec)
+        self.linear = [part for part in spec.linear if part not in self.contained]
         masks = _estimated(spec, self.carrier)
+        for part in self.contained:
+            masks[part.name] = np.zeros_like(part.identified)
         sizes = {name: int(mask.sum()) for name, mask in masks.items()}
         linear = [sizes[part.name] for part in spec.linear]
         self.size = self.dense = sum(sizes.values())
@@ -163,7 +172,7 @@ class ParameterLayout:
         values : dict of ndarray
             The named arrays. Those that are not given are zero.
         """
-        values = dict(values)
+        values = moved_to_hosts(self.contained, values)
         for product, scores in self.carrier.items():
             # Scores scaled to zero would have no gradient to leave zero by.
             lambdas = np.where(values[product] == 0, 1e-12, values[product])
@@ -223,7 +232,7 @@ class ParameterLayout:
     def slots(self) -> int:
         """Count the factors in one cell's monomials."""
         sizes = (math.prod(p.shape) * (len(p.factors) + 1) for p, *_ in self._layers())
-        return len(self.spec.linear) + sum(sizes)
+        return len(self.linear) + sum(sizes)
 
     def _pick(self, name: str, entry: Array, where: Array) -> Array:
         """Return the indices of some cells' rows of a named array, a row per cell.
@@ -298,7 +307,7 @@ class ParameterLayout:
     def cell_monomials(self) -> list[list[Array]]:
         """Return the monomials of all parts, as indices for each cell in the model."""
         where = self.spec.included
-        result = [[self._pick(p.name, p.entry, where)] for p in self.spec.linear]
+        result = [[self._pick(p.name, p.entry, where)] for p in self.linear]
         for first, *rest in self._layers():
             # A term's layers take turns in the same monomials.
             merged = self._monomials(first, where)

@@ -4,7 +4,6 @@ Indices point into the parameters followed by the constants. A parameter of an e
 with ``log=True`` enters by its exponential. A *slot* is one factor of one monomial.
 """
 
-import math
 from itertools import combinations
 from typing import Any
 
@@ -53,8 +52,7 @@ class Predictor:
         columns = np.minimum(columns, size)
         self._slopes = np.ones(columns.shape)
         self._logs = np.isin(columns, layout.logs) if len(layout.logs) else None
-        grid = spec.shape if self.cells == math.prod(spec.shape) else None
-        self._gram = choose_gram(columns, size, dense < size, grid)
+        self._gram = choose_gram(columns, layout)
 
         # The place in the flattened Hessian of each two slots of one monomial.
         pairs = [

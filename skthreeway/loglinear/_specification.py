@@ -33,6 +33,17 @@ def main_name(mode: int) -> str:
     return f"main {mode}"
 
 
+def _in_one_shape(first: Array, second: Array) -> tuple[Array, Array]:
+    """Broadcast two grids. Small ones are copied faster than numpy makes its views."""
+    if first.shape == second.shape:
+        return first, second
+    shape = np.broadcast(first, second).shape
+    wide_first = np.empty(shape, first.dtype)
+    wide_second = np.empty(shape, second.dtype)
+    wide_first[...], wide_second[...] = first, second
+    return wide_first, wide_second
+
+
 def on_grid(values: Array, entry: Array) -> Array:
     """Give each cell its entry's values, and zeros if it has none.
 
@@ -66,7 +77,7 @@ def entry_sums(entry: Array, values: Array, size: int) -> Array:
     -------
     ndarray of shape (size,)
     """
-    entry, values = np.broadcast_arrays(entry, values)
+    entry, values = _in_one_shape(entry, values)
     return np.bincount(entry.ravel() + 1, values.ravel(), size + 1)[1:]
 
 
@@ -84,7 +95,7 @@ def cells_of(marked: Array, entry: Array) -> Array:
 
 def determines(first: Array, second: Array) -> bool:
     """Tell whether the cells of one entry of a grid all have one value of another."""
-    first, second = np.broadcast_arrays(first, second)
+    first, second = _in_one_shape(first, second)
     first, second = first[first >= 0], second[first >= 0]
     value = np.zeros(first.max(initial=0) + 1, dtype=second.dtype)
     value[first] = second
@@ -96,7 +107,7 @@ def entry_values(entry: Array, grid: Array, size: int) -> Array:
 
     Returns an array of shape (size,), with 0 for an entry that no cell has.
     """
-    entry, grid = np.broadcast_arrays(entry, grid)
+    entry, grid = _in_one_shape(entry, grid)
     values = np.zeros(size)
     values[entry[entry >= 0]] = grid[entry >= 0]
     return values
@@ -127,6 +138,11 @@ class Linear:
     def modes(self) -> Modes:
         """The variables of the interaction that it is part of; none for a diagonal."""
         return () if self.traits.diagonal else self.entries.modes
+
+    @cached_property
+    def is_margin(self) -> bool:
+        """Whether it has an entry for each cell of the margin of its variables."""
+        return np.array_equal(np.sort(self.entry, None), np.arange(self.entry.size))
 
     def at(self, values: Values) -> Array:
         """Return the grid of its values."""

@@ -339,7 +339,7 @@ def complete(likelihood: Likelihood, values: Values) -> Array:
     x = likelihood.constraints.enforce(layout.pack(values))
     eta = predictor.predict(predictor.factors(x))
     # Shape (linear terms, cells): each cell's parameter, or the constant 0.
-    terms = predictor.groups[0][0, : len(likelihood.spec.linear)]
+    terms = predictor.groups[0][0, : len(layout.linear)]
     # The first linear part takes up the level, so that exp cannot overflow.
     level = eta.max()
     x[np.unique(terms[0])] -= level
