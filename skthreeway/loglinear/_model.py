@@ -54,7 +54,11 @@ def suits_matrix_free(model: Model, table: CodedTable) -> bool:
 
 
 def make_model(terms: Any, params: Mapping[str, Any], table: CodedTable) -> Model:
-    """Check an estimator's ``exclude``, ``offset``, ``weighting`` and ``alpha``."""
+    """Check an estimator's ``exclude``, ``offset``, ``weighting`` and ``alpha``.
+
+    The log of the table's exposure is added to the offset, and a cell with no exposure
+    is excluded.
+    """
     if isinstance(terms, Term):
         terms = [terms]
     listed = isinstance(terms, list | tuple)
@@ -69,7 +73,14 @@ def make_model(terms: Any, params: Mapping[str, Any], table: CodedTable) -> Mode
         check_non_negative("alpha", alpha, LEARNED)
         alpha = float(alpha)
     excluded = read_excluded(params["exclude"], table)
+    if table.exposure is not None:
+        unexposed = (table.exposure == 0) & observed_cells(table.shape, excluded)
+        excluded = np.hstack([excluded, np.stack(np.nonzero(unexposed))])
     offset = read_offset(params["offset"], excluded, table)
+    if table.exposure is not None:
+        observed = observed_cells(table.shape, excluded)
+        logs = np.log(np.where(observed, table.exposure, 1.0))
+        offset = logs if offset is None else offset + logs
     weighting = params["weighting"]
     return Model(tuple(terms), weighting, alpha, excluded, offset, working_origins=True)
 
