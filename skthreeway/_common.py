@@ -208,7 +208,7 @@ def group_rows(codes: Sequence[Array], shape: Sequence[int]) -> tuple[Array, Arr
     Returns their codes, one column each in lexical order, and each row's group.
     """
     size = int(np.prod(shape, dtype=object))
-    if size >= 2**63:
+    if size >= 2**63 or len(shape) > 31:  # numpy 1 has no more dimensions
         distinct, group = np.unique(np.stack(codes), axis=1, return_inverse=True)
         return distinct, group.ravel()
     flat = flat_index(codes, shape)

@@ -109,7 +109,7 @@ def test_a_missing_part():
         (["a", "b", ("sex", "year")], "'year' is not"),
         (["a", "b", ("sex", "a")], "no column twice"),
         (["a", "b", ()], "empty tuple"),
-        (["a", "b", "sex", "wave"], "a tuple for columns to combine"),
+        (["a"], "a tuple for columns to combine"),
     ],
 )
 def test_bad_combinations(variables, message):

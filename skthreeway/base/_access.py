@@ -28,9 +28,17 @@ def table_for(estimator: ThreeWayEstimator[Any], X: Any) -> CodedTable:
     return estimator._count(X, None)[0]
 
 
-def units_for(estimator: ThreeWayEstimator[Any], X: Any, sample_weight: Any) -> Units:
-    """Count ``X`` as the estimator's ``fit`` would, and find what was sampled."""
-    reading = reading_of(estimator, X)
+def units_for(
+    estimator: ThreeWayEstimator[Any],
+    X: Any,
+    sample_weight: Any,
+    reading: Reading | None = None,
+) -> Units:
+    """Count ``X`` as the estimator's ``fit`` would, and find what was sampled.
+
+    A ``reading`` takes the place of the estimator's own.
+    """
+    reading = reading or reading_of(estimator, X)
     units = read_units(X, reading, sample_weight, estimator._cleaning())
     estimator._check_n_variables(len(units.table.axes))
     return units

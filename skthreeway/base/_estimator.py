@@ -7,12 +7,14 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 from sklearn.base import TransformerMixin
 
 from skthreeway._common import (
     Array,
     check_choice,
     how_many,
+    is_word,
     listing,
     warn,
 )
@@ -29,9 +31,12 @@ from skthreeway.table.interface import (
     Rows,
     add_up,
     build_table,
+    check_exposed,
     encode_column,
+    exposure_like,
     is_crosstab,
     is_dask_frame,
+    is_named_crosstab,
     question,
     read_like,
     read_rows,
@@ -250,9 +255,12 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         return lazy.compute()
 
     def _is_crosstab(self, X: pd.DataFrame) -> bool:
-        columns = {name for axis in self._table.axes for name in axis.columns}
-        named = X.columns.nlevels == 1 and columns <= set(X.columns)
-        return not named and is_crosstab(X)
+        columns = [name for axis in self._table.axes for name in axis.columns]
+        if X.columns.nlevels == 1 and set(columns) <= set(X.columns):
+            return False
+        if X.shape[1] == 1 and set(columns) <= set(X.index.names):
+            return False
+        return is_crosstab(X) or is_named_crosstab(X, columns)
 
     def _row_codes(self, X: Any, unchecked: int | None = None) -> Array:
         """Read and ``_encode`` X. A whole table's rows are those of ``to_frame()``."""
@@ -268,7 +276,8 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             cleaning = Cleaning(
                 handle_missing=self.handle_missing, as_given=self.as_given
             )
-            table = build_table(read_rows(X, None, None), cleaning)
+            variables = None if rows.n_axes == 3 else self._table.selection
+            table = build_table(read_rows(X, variables, None), cleaning)
             rows = self._read(wrap(table), None)
         return self._encode(rows, unchecked)
 
@@ -314,7 +323,8 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         Returns
         -------
         ndarray of shape (n_rows,)
-            Greater is better. NaN for unknown, missing and excluded rows.
+            Greater is better. NaN for unknown, missing and excluded rows. A model of
+            rates gives each cell's log share of the events under the fitted exposure.
         """
         if is_dask_frame(X):
             raise TypeError(
@@ -335,6 +345,9 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the count-weighted mean of ``score_samples``.
 
+        A model of rates takes each cell's share of the events under the exposure of
+        ``X``, which must have that column.
+
         Parameters
         ----------
         X : frame, array, Series, dict or ContingencyTable
@@ -351,7 +364,8 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             Greater is better. On held-out observations it peaks at the right rank.
         """
         design = self.table_.design
-        design_weights = scoring_weights(X, design, self.count)
+        columns = [name for axis in self._table.axes for name in axis.columns]
+        design_weights = scoring_weights(X, design, self.count, columns)
         carried = X.design if isinstance(X, ContingencyTable) else None
         if any(found is not None for found in (self.design, carried, design_weights)):
             check_no_score_weights(sample_weight)
@@ -359,6 +373,8 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         count = self.count
         if design is not None:
             count = survey_count(X, count)
+        if self._table.exposure is not None and is_word(count, "auto"):
+            count = self._table.reading.get("count", count)
         rows = self._read(X, count, sample_weight=sample_weight)
         cells = add_up(rows)
         codes, counts = self._encode(cells), cells.mass()
@@ -370,7 +386,11 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             question(rows, cells, counted, self._cleaning())
         self._warn_of_unknown(cells, codes, "the score")
 
-        scores = self._score_codes(codes)
+        if self._table.exposure is None:
+            scores = self._score_codes(codes)
+        else:
+            exposure = exposure_like(X, rows, self._table, sample_weight)
+            scores = self._score_rates(codes, counts, exposure)
         scored = ~np.isnan(scores) & (counts > 0)
         if not scored.any() or (self._table.find(codes[:, scored]) < 0).all():
             warn(
@@ -381,6 +401,39 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         if not scored.any():
             return self._fit.null_score
         return float(np.average(scores[scored], weights=counts[scored]))
+
+    def _score_rates(self, codes: Array, counts: Array, exposure: Array) -> Array:
+        """Score cells by their log shares of the events, under another exposure.
+
+        A cell's share is its fitted rate times its new exposure, over the sum of those.
+
+        Parameters
+        ----------
+        codes : ndarray of shape (n_variables, n_cells)
+        counts : ndarray of shape (n_cells,)
+        exposure : ndarray
+            The new exposure, in the shape of the fitted table.
+
+        Returns
+        -------
+        ndarray of shape (n_cells,)
+            NaN for a cell with no count, or outside the model.
+        """
+        table = self._table
+        assert table.exposure is not None
+        counted = (codes >= 0).all(axis=0) & (counts > 0)
+        check_exposed(table, codes[:, counted], exposure)
+
+        shared = (exposure > 0) & (table.exposure > 0)
+        log_shares = np.full(table.shape, np.nan)
+        log_shares[shared] = self._fit.score_cells(np.array(np.nonzero(shared)))
+        log_shares[shared] += np.log(exposure[shared] / table.exposure[shared])
+        if not np.isnan(log_shares).all():
+            log_shares -= logsumexp(log_shares[~np.isnan(log_shares)])
+
+        scores = np.full(len(counts), np.nan)
+        scores[counted] = log_shares[tuple(codes[:, counted])]
+        return scores
 
     def _warn_of_unknown(self, rows: Rows, codes: Array, result: str) -> None:
         """Warn of the counts that unseen categories leave out of a result."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._summary import in_words, percent
-from skthreeway.stats import additive_df
 from skthreeway.table.interface import CodedTable, reading_facts, reading_notes
 
 
@@ -51,7 +50,8 @@ def _design_note(table: CodedTable, design_df: int) -> str:
         "weighted table of N respondents."
     )
     most_df = max(design_df // 6, 1)
-    if additive_df(table.shape)[-1] > most_df:
+    independence_df = math.prod(table.shape) - sum(table.shape) + len(table.shape) - 1
+    if independence_df > most_df:
         note += (
             f" With {design_df} design df, a test of more than about {most_df} df "
             "rejects too seldom."

@@ -10,6 +10,7 @@ from skthreeway.base._access import (
     fit_counted,
     fit_of,
     rank_path_of,
+    reading_of,
     table_for,
     units_for,
 )
@@ -53,6 +54,7 @@ __all__ = [
     "labelled_coordinates",
     "largest_term",
     "rank_path_of",
+    "reading_of",
     "sparseness_notes",
     "table_facts",
     "table_for",

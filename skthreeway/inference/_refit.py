@@ -88,8 +88,9 @@ def _refit(fit: Fit, counts: Array, afresh: bool = False) -> Fit | None:
     table = fit.table
     filled = counts > 1e-12 * table.counts  # a subtraction may leave rounding error
     codes = table.codes[:, filled]
-    for axis, column in zip(table.axes, codes, strict=True):
-        if not np.bincount(column, minlength=len(axis)).all():  # a category is lost
+    for mode, column in enumerate(codes):
+        present = np.bincount(column, minlength=table.shape[mode]) > 0
+        if (table.margin(mode)[~present] > 0).any():  # a category is lost
             return None
     try:
         refitted = fit.refit(table.with_cells(codes, counts[filled]), afresh)

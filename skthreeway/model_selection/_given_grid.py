@@ -4,28 +4,32 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
 from skthreeway._common import Array, is_word, listing, quietly
 from skthreeway._limits import quiet_task
-from skthreeway.base.interface import RankPath, ThreeWayEstimator
+from skthreeway.base.interface import RankPath, ThreeWayEstimator, fit_counted
 from skthreeway.model_selection._rule import one_standard_error
 from skthreeway.model_selection._shortlist import retry_if_cancelled
+from skthreeway.model_selection._split import check_training_table
 from skthreeway.model_selection._splitter import CountFolds
+from skthreeway.table.interface import CodedTable, wrap
 
-# The folds are cut from the finished table, so their fits read them with these.
-_READING_OPTIONS = {
-    "variables": None,
-    "count": "auto",
-    "sample_size": None,
-    "min_frequency": None,
-    "max_categories": None,
-    "handle_missing": "drop",
-    "handle_unknown": "ignore",
-    "design": None,
+# These decide what the table is, or which of its cells are scored.
+_FIXED_OPTIONS = {
+    "variables",
+    "count",
+    "exposure",
+    "sample_size",
+    "min_frequency",
+    "max_categories",
+    "handle_missing",
+    "handle_unknown",
+    "design",
+    "response",
+    "exclude",
 }
 
 
@@ -40,7 +44,7 @@ def check_grid(estimator: ThreeWayEstimator, param_grid: Any, max_rank: Any) -> 
     params = estimator.get_params(deep=False)
 
     varied = {name for candidate in candidates for name in candidate}
-    must_be_fixed = varied & {*_READING_OPTIONS, "response", "exclude"}
+    must_be_fixed = varied & _FIXED_OPTIONS
     # CATANOVA weighs the response's categories in its own way, and so its score too.
     is_catanova = {
         is_word((params | candidate).get("statistic"), "catanova")
@@ -66,7 +70,7 @@ def search_grid(
     estimator: ThreeWayEstimator,
     path: RankPath,
     param_grid: Any,
-    frame: pd.DataFrame,
+    cells: Array,
     cv: CountFolds,
     n_jobs: int | None,
 ) -> GridSearchCV:
@@ -78,8 +82,8 @@ def search_grid(
         As in ``select_ranks``.
     path : RankPath
         The estimator's models on the whole table, which it counts the parameters of.
-    frame, cv : DataFrame, CountFolds
-        The rows and folds that ``fold_frame`` makes of that table.
+    cells, cv : ndarray of shape (n_rows,), CountFolds
+        The rows and folds that ``fold_cells`` makes of that table.
 
     Returns
     -------
@@ -87,14 +91,15 @@ def search_grid(
         With ``cv_results_``, and the rule in ``refit``. Nothing is chosen yet.
     """
     _check_some_model_exists(path, param_grid)
-    for_folds = clone(estimator).set_params(**_READING_OPTIONS)
-    for_folds.set_params(variables=path.table.selection, count=frame.columns[-1])
+    for_folds = clone(estimator)
+    for_folds.set_params(handle_missing="drop", handle_unknown="ignore")
     if "n_resamples" in for_folds.get_params():
         for_folds.set_params(n_resamples=0)
 
-    quiet = _QuietEstimator(for_folds, quiet_task())
+    quiet = _QuietEstimator(for_folds, quiet_task(), path.table)
     search = GridSearchCV(quiet, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
-    retry_if_cancelled(lambda: search.fit(frame))
+    rows = np.column_stack([cells, cv.counts])
+    retry_if_cancelled(lambda: search.fit(rows))
 
     search.cv_results_["n_parameters"] = _count_parameters(path, search.cv_results_)
     search.scorer_ = check_scoring(estimator)
@@ -129,7 +134,10 @@ def _count_parameters(path: RankPath, cv_results: dict[str, Any]) -> Array:
 
 
 class _QuietEstimator(BaseEstimator):
-    """Keeps an estimator quiet in any worker, with no change to the warning filters.
+    """Fits an estimator to parts of a table, quietly in any worker.
+
+    Its X has two columns: a position among the table's cells, and a count there. The
+    warning filters do not change.
 
     Parameters
     ----------
@@ -137,19 +145,33 @@ class _QuietEstimator(BaseEstimator):
         What is fitted and scored. The grid's parameters are set on it.
     call : callable
         From ``quiet_task``: calls a function quietly, under the caller's limits.
+    table : CodedTable
+        The whole table.
     """
 
-    def __init__(self, estimator: Any, call: Callable[..., Any]) -> None:
+    def __init__(
+        self, estimator: Any, call: Callable[..., Any], table: CodedTable
+    ) -> None:
         self.estimator = estimator
         self.call = call
+        self.table = table
+
+    def __sklearn_clone__(self) -> "_QuietEstimator":
+        return _QuietEstimator(clone(self.estimator), self.call, self.table)
 
     def set_params(self, **params: Any) -> "_QuietEstimator":
         self.estimator.set_params(**params)
         return self
 
-    def fit(self, X: Any, y: Any = None) -> "_QuietEstimator":
-        self.call(self.estimator.fit, X)
+    def _part(self, X: Array) -> CodedTable:
+        cells = X[:, 0].astype(np.intp)
+        return self.table.part(np.bincount(cells, X[:, 1], len(self.table.counts)))
+
+    def fit(self, X: Array, y: Any = None) -> "_QuietEstimator":
+        train = self._part(X)
+        check_training_table(train)
+        self.call(fit_counted, self.estimator, train, None)
         return self
 
-    def score(self, X: Any, y: Any = None) -> float:
-        return float(self.call(self.estimator.score, X))
+    def score(self, X: Array, y: Any = None) -> float:
+        return float(self.call(self.estimator.score, wrap(self._part(X))))

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV
 
-from skthreeway._common import check_integer, check_n_jobs
+from skthreeway._common import check_integer, check_n_jobs, quietly
 from skthreeway.base.interface import (
     Fold,
     RankPath,
@@ -18,14 +18,16 @@ from skthreeway.base.interface import (
     check_estimator_type,
     fit_counted,
     rank_path_of,
+    reading_of,
     units_for,
 )
 from skthreeway.model_selection._given_grid import check_grid, search_grid
 from skthreeway.model_selection._range import DEFAULT_MAX_RANK, search_range
 from skthreeway.model_selection._rule import plain_unless_beaten
 from skthreeway.model_selection._screen import screened_curve
+from skthreeway.model_selection._shared_table import shared_reading
 from skthreeway.model_selection._shortlist import Shortlist
-from skthreeway.model_selection._split import deal, fold_frame, make_folds
+from skthreeway.model_selection._split import deal, fold_cells, make_folds
 from skthreeway.model_selection._splitter import CountFolds
 from skthreeway.table.interface import Units
 
@@ -63,8 +65,9 @@ def select_ranks(
     param_grid : dict or list of dict, default=None
         The candidates; for example those of :func:`rank_grid`, each fitted afresh. They
         must all score the same thing, so they cannot differ in the variables, the
-        response, the excluded cells or the pooling. Numbers, text, None and tuples may
-        be mixed. A candidate that cannot be fitted scores NaN, with a warning.
+        response, the exposure, the excluded cells or the pooling. Formulas may name
+        the variables in any order. Numbers, text, None and tuples may be mixed.
+        A candidate that cannot be fitted scores NaN, with a warning.
     max_rank : int, default=None
         The highest rank to try without a grid. None is 64.
     n_splits : int, default=5
@@ -104,12 +107,15 @@ def select_ranks(
     check_n_jobs(n_jobs)
     if max_rank is not None:
         check_integer("max_rank", max_rank, 1)
-    if param_grid is not None:
+    if param_grid is None:
+        reading = reading_of(estimator, X)
+    else:
         check_grid(estimator, param_grid, max_rank)
+        reading = shared_reading(estimator, X, param_grid)
 
-    units = units_for(estimator, X, sample_weight)
+    units = units_for(estimator, X, sample_weight, reading)
     fold_counts = deal(units, n_splits, random_state)
-    frame, cv = fold_frame(units.table, fold_counts)
+    cells, cv = fold_cells(units.table, fold_counts)
     path = rank_path_of(estimator, units.table)
     if param_grid is None:
         shortlist = Shortlist(path, make_folds(units.table, fold_counts), n_jobs)
@@ -119,9 +125,15 @@ def select_ranks(
         search.screen_results_ = None if curve is None else StorableFrame(curve)
         starts = list(zip(shortlist.folds, shortlist.chosen().starts, strict=True))
     else:
-        search = search_grid(estimator, path, param_grid, frame, cv, n_jobs)
+        search = search_grid(estimator, path, param_grid, cells, cv, n_jobs)
         starts = []
-    _fit_choice(search, path, units, starts)
+    best = _choose(search)
+    own_reading = reading_of(best, X)
+    if repr(own_reading) != repr(reading):  # as its formula orders the variables
+        with quietly():
+            units = units_for(best, X, sample_weight, own_reading)
+        path = rank_path_of(estimator, units.table)
+    _fit_choice(search, best, path, units, starts)
     return search
 
 
@@ -143,23 +155,28 @@ def _as_grid_search(
     return search
 
 
-def _fit_choice(
-    search: GridSearchCV,
-    path: RankPath,
-    units: Units,
-    starts: Sequence[tuple[Fold, Any]],
-) -> None:
-    """Choose by the search's rule, fit the whole table, and set the ``best_`` results.
-
-    ``starts`` pairs each fold with the start that the choice's fit to it left.
-    """
+def _choose(search: GridSearchCV) -> ThreeWayEstimator:
+    """Choose by the search's rule, and return that candidate, unfitted."""
     results = search.cv_results_
     search.best_index_ = search.refit(results)
     search.best_params_ = results["params"][search.best_index_]
     search.best_score_ = results["mean_test_score"][search.best_index_]
+    best: ThreeWayEstimator = clone(search.estimator).set_params(**search.best_params_)
+    return best
 
+
+def _fit_choice(
+    search: GridSearchCV,
+    best: ThreeWayEstimator,
+    path: RankPath,
+    units: Units,
+    starts: Sequence[tuple[Fold, Any]],
+) -> None:
+    """Fit the chosen candidate to the whole table, as the search's best estimator.
+
+    ``starts`` pairs each fold with the start that the choice's fit to it left.
+    """
     started = time.perf_counter()
-    best = clone(search.estimator).set_params(**search.best_params_)
     final_fit = partial(path.final_fit, search.best_params_, starts)
     search.best_estimator_ = fit_counted(best, units.table, units.rows, final_fit)
     search.refit_time_ = time.perf_counter() - started

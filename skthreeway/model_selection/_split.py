@@ -104,6 +104,17 @@ handle_missing, as_given, design
     return fold_frame(units.table, fold_counts, count_name, row_per_observation)
 
 
+def fold_cells(table: CodedTable, fold_counts: Array) -> tuple[Array, CountFolds]:
+    """List the folds' non-empty cells, by fold and then as the table is shown.
+
+    Returns each row's position among the table's cells, and the rows' folds and counts.
+    """
+    shown = table.shown_order()
+    fold, place = np.nonzero(fold_counts[:, shown])
+    cell = shown[place]
+    return cell, CountFolds(fold, fold_counts[fold, cell])
+
+
 def fold_frame(
     table: CodedTable,
     fold_counts: Array,
@@ -130,10 +141,8 @@ def fold_frame(
     cv : CountFolds
         Their folds.
     """
-    shown = table.shown_order()
-    fold, place = np.nonzero(fold_counts[:, shown])
-    cell = shown[place]
-    counts = fold_counts[fold, cell]
+    cell, cv = fold_cells(table, fold_counts)
+    fold, counts = cv.test_fold, cv.counts
     if row_per_observation:
         size = (len(table.axes) + 1) * int(counts.sum())
         table.check_size(size, "A row per observation", "Leave count=None out")
@@ -161,9 +170,8 @@ def make_folds(table: CodedTable, fold_counts: Array) -> list[Fold]:
     return folds
 
 
-def _make_fold(table: CodedTable, training_counts: Array, held_out: Array) -> Fold:
-    """Make a fold from two parts of a table's counts, each of shape (n_cells,)."""
-    train = table.part(training_counts)
+def check_training_table(train: CodedTable) -> None:
+    """Refuse the table of some folds if a variable is left with one category."""
     for axis in train.axes:
         if len(axis) < 2:
             raise ValueError(
@@ -171,6 +179,12 @@ def _make_fold(table: CodedTable, training_counts: Array, held_out: Array) -> Fo
                 "fall in one fold, which leaves that fold nothing to fit. Add "
                 "data, or choose another variable."
             )
+
+
+def _make_fold(table: CodedTable, training_counts: Array, held_out: Array) -> Fold:
+    """Make a fold from two parts of a table's counts, each of shape (n_cells,)."""
+    train = table.part(training_counts)
+    check_training_table(train)
 
     # The training table may lack categories, and so has codes of its own.
     filled = held_out > 0

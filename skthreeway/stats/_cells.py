@@ -34,7 +34,7 @@ class Cells:
     @classmethod
     def grid(cls, shape: Sequence[int]) -> "Cells":
         """List every cell of a table, in C order."""
-        return cls(np.indices(tuple(shape)).reshape(3, -1), shape)
+        return cls(np.indices(tuple(shape)).reshape(len(shape), -1), shape)
 
     def __len__(self) -> int:
         return int(self.codes.shape[1])
@@ -68,7 +68,10 @@ class Cells:
 
     def is_complete(self, modes: Modes) -> bool:
         """Tell whether every combined category of ``modes`` occurs."""
-        count = len(self) if len(modes) == 3 else self.groups(modes).codes.shape[1]
+        if len(modes) == len(self.shape):
+            count = len(self)
+        else:
+            count = self.groups(modes).codes.shape[1]
         return count == math.prod(self.shape[mode] for mode in modes)
 
 

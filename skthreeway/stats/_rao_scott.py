@@ -68,7 +68,7 @@ class RaoScott:
         self.table, self.sample = table, table.sample
         self.cells = Cells(table.codes, table.shape)
         self.shares = table.counts / table.total
-        self.margins = [table.margin(mode) for mode in TRIPLE]
+        self.margins = [table.margin(mode) for mode in table.all_modes]
         self.totals = table.sample.totals(self.shares)
 
     def test(
@@ -151,14 +151,15 @@ class RaoScott:
         response: int | None = None,
         scale: float | None = None,
     ) -> DesignTest:
-        """Test the independence of two or three variables, by default by its inertia.
+        """Test the independence of two or more variables, by default by its inertia.
 
         As in R, the form weighs by the observed shares. Where too many are 0 for that,
         it weighs by those expected, as Pearson's statistic does.
         """
         modes, totals, codes = tuple(sorted(modes)), self.totals, self.table.codes
         shape = [self.table.shape[mode] for mode in modes]
-        if modes != TRIPLE:
+        is_margin = modes != self.table.all_modes
+        if is_margin:
             codes, group = self.cells.groups(modes)
             totals = totals.summed(group, codes.shape[1])
         scale = scale or self.table.total
@@ -170,9 +171,9 @@ class RaoScott:
             scale, response = scale / self.table.shape[response], None
         design = None
         if response is None and math.prod(shape) * sum(shape) <= 2 * 10**7:
-            if modes != TRIPLE:
+            if len(modes) == 2:
                 design = _forms.two_way_design(codes, shape)
-            elif self.cells.is_complete(TRIPLE):
+            elif self.cells.is_complete(modes):
                 design = _forms.main_effects(codes, shape).toarray()
         if design is None:
             weights = variable_weights(self.margins, response)

@@ -9,17 +9,26 @@ import numpy as np
 from skthreeway._common import Array, is_word, warn
 from skthreeway.table._axis import Axis
 from skthreeway.table._build import build_table
-from skthreeway.table._cell_values import add_cell_values
+from skthreeway.table._cell_values import (
+    add_further,
+    inherit_further,
+    with_cell_values_named,
+)
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._combine import flatten
 from skthreeway.table._encode import cell_of_row
+from skthreeway.table._exposure import (
+    build_exposed_table,
+    exposures_of_table,
+    read_exposures,
+)
 from skthreeway.table._frames import warn_of_unread_counts
 from skthreeway.table._labels import Column
 from skthreeway.table._read import read_rows
 from skthreeway.table._reading import Reading
 from skthreeway.table._rows import Rows
-from skthreeway.table._survey import Survey, check_no_weights
+from skthreeway.table._survey import NEEDS_RESPONDENTS, Survey, check_no_weights
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
 
 
@@ -105,30 +114,12 @@ def read_table(
             "An exposure cannot be used with a design: the standard errors would "
             "ignore that the exposure is sampled too. Leave one of them out."
         )
-    table, rows = _count(X, reading.variables, reading.count, sample_weight, cleaning)
-    if rows is not None:
-        add_cell_values(table, X, rows, reading, sample_weight)
-    elif reading.exposure is not None or reading.further:
-        raise ValueError("X is a table of counts, with no other columns.")
-    return table, rows
-
-
-def _count(
-    X: Any, variables: Any, count: Any, sample_weight: Any, cleaning: Cleaning
-) -> tuple[CodedTable, Rows | None]:
+    variables, count = reading.variables, reading.count
     flatten(variables, ())  # it checks their form
     if isinstance(X, ContingencyTable):
-        _check_no_count(count)
-        if X.design is not None:
-            _check_carried(X, sample_weight, cleaning)
-            cleaning = replace(cleaning, design=None, sample_size=None)
-        if variables is not None and list(variables) == list(X.variables):
-            variables = unwrap(X).selection
-        same = variables is None or list(variables) == unwrap(X).selection
-        plain = replace(cleaning, handle_missing="drop", as_given=None) == Cleaning()
-        if same and plain and sample_weight is None:
-            return _meant(unwrap(X), cleaning.as_given), None
-    plain = variables is None and sample_weight is None and cleaning == Cleaning()
+        return _read_counted(X, reading, sample_weight, cleaning)
+    plain = reading == Reading(count=count) and sample_weight is None
+    plain = plain and cleaning == Cleaning()
     if plain and type(X) is np.ndarray and (clean := _read_clean_array(X)):
         _check_no_count(count)
         return clean
@@ -138,20 +129,56 @@ def _count(
         table = build_table(survey.rows, replace(cleaning, sample_size="rows"))
         _check_categories(table)
         table.sample = survey.sample(table)
+        add_further(table, X, survey.laid_out(), reading.further)
         return table, survey.laid_out()
     by_row = is_word(cleaning.sample_size, "rows")
-    rows = read_rows(X, variables, count, sample_weight, by_row)
-    as_given = cleaning.as_given
-    if isinstance(X, ContingencyTable):  # it has been questioned
-        cleaning = replace(cleaning, as_given=True)
-    elif rows.kind == "table":
+    rows = read_rows(X, variables, count, sample_weight, by_row, cleaning.as_given)
+    if rows.kind == "table":
         _check_no_count(count, X)
     warn_of_unread_counts(X, rows)
-    table = build_table(rows, cleaning)
+    if reading.exposure is None:
+        table = build_table(rows, cleaning)
+    else:
+        exposures = read_exposures(X, rows, reading.exposure, sample_weight)
+        table = build_exposed_table(rows, exposures, cleaning)
     _check_categories(table)
-    if isinstance(X, ContingencyTable):
-        _inherit(table, unwrap(X), rows)
-    return _meant(table, as_given), rows
+    add_further(table, X, rows, reading.further)
+    return _meant(table, cleaning.as_given), rows
+
+
+def _read_counted(
+    X: ContingencyTable, reading: Reading, sample_weight: Any, cleaning: Cleaning
+) -> tuple[CodedTable, Rows | None]:
+    """Do ``read_table`` for a table, which may be pooled, combined or summed anew."""
+    old, variables = unwrap(X), reading.variables
+    if not is_word(reading.count, str(old.reading.get("count"))):
+        _check_no_count(reading.count)
+    old = with_cell_values_named(old, reading)
+    if X.design is not None:
+        _check_carried(X, sample_weight, cleaning)
+        cleaning = replace(cleaning, design=None, sample_size=None)
+    if variables is not None and list(variables) == list(X.variables):
+        variables = old.selection
+    same = variables is None or list(variables) == old.selection
+    plain = replace(cleaning, handle_missing="drop", as_given=None) == Cleaning()
+    if same and plain and sample_weight is None:
+        return _meant(old, cleaning.as_given), None
+    if cleaning.design is not None:
+        check_no_weights(sample_weight)
+        raise ValueError(NEEDS_RESPONDENTS)
+
+    by_row = is_word(cleaning.sample_size, "rows")
+    rows = read_rows(X, variables, None, sample_weight, by_row, as_given=True)
+    questioned = replace(cleaning, as_given=True)
+    if old.exposure is None:
+        table = build_table(rows, questioned)
+    else:
+        exposures = exposures_of_table(old, rows, sample_weight)
+        table = build_exposed_table(rows, exposures, questioned)
+    _check_categories(table)
+    _inherit(table, old, rows)
+    inherit_further(table, old)
+    return _meant(table, cleaning.as_given), rows
 
 
 def _check_categories(table: CodedTable) -> None:

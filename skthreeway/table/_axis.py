@@ -300,6 +300,12 @@ def find_variables(names: Sequence[Any], wanted: Any) -> list[int]:
     found = []
     for variable in wanted:
         position = find_name(names, variable)
+        if (
+            position is None
+        ):  # a numbered column gives its variable the name x0, x1, ...
+            own = [f"x{name}" if is_integer(name) else None for name in names]
+            if isinstance(variable, str) and variable in own:
+                position = own.index(variable)
         if position is None:
             raise ValueError(
                 f"The variable {variable!r} is not exactly one of the {len(names)} "

@@ -1,6 +1,8 @@
 """From rows to a table: missing labels, margins, order, pooling and sample size."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +30,13 @@ from skthreeway.table._questions import question
 from skthreeway.table._rows import Rows, add_up
 
 
-def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
-    """Add the rows up, and apply the rules for input."""
+def build_table(
+    rows: Rows, cleaning: Cleaning, exposed: Sequence[set[Any]] = ()
+) -> CodedTable:
+    """Add the rows up, and apply the rules for input.
+
+    ``exposed`` has, for each variable, the keys that are categories without a count.
+    """
     if rows.kind != "observations" and cleaning.handle_missing != "category":
         _check_blocks(rows)
     cells = add_up(rows)
@@ -83,7 +90,10 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
     cells = combine(cells, cleaning.handle_missing == "category")
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
-        column = _name_missing(replace(column, codes=column.codes[keep]))
+        own = exposed[mode] if exposed else set()
+        column = _name_missing(
+            replace(column, codes=column.codes[keep]), MISSING in own
+        )
         axis = make_axis(
             name,
             column,
@@ -91,6 +101,7 @@ def build_table(rows: Rows, cleaning: Cleaning) -> CodedTable:
             rows.kind,
             cleaning.min_frequency,
             cleaning.max_categories,
+            own,
         )
         totals = cells.columns[mode].codes[summed[list(groups[mode])].any(axis=0)]
         axis.margins = [column.keys[code] for code in np.unique(totals) if code >= 0]
@@ -191,9 +202,9 @@ def _handle_missing(cells: Rows, keep: Array, cleaning: Cleaning) -> Array:
     return keep & ~lacking
 
 
-def _name_missing(column: Column) -> Column:
-    """Give the missing labels that are left a category."""
-    if (column.codes >= 0).all():
+def _name_missing(column: Column, always: bool) -> Column:
+    """Give the missing labels that are left a category; ``always`` if none is left."""
+    if not always and (column.codes >= 0).all():
         return column
     if MISSING not in column.keys:
         labels, keys = [*column.labels, MISSING], [*column.keys, MISSING]

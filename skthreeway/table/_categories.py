@@ -1,5 +1,6 @@
 """One variable's categories: which stay, which are pooled, and in what order."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,18 @@ def make_axis(
     kind: str,
     min_frequency: Any = None,
     max_categories: int | None = None,
+    exposed: Collection[Any] = (),
 ) -> Axis:
-    """Collect the categories that have a count, pool the rare ones, and order them."""
+    """Collect the categories that have a count, pool the rare ones, and order them.
+
+    The keys in ``exposed`` are categories even without a count.
+    """
     totals = np.bincount(column.codes, counts, len(column.keys))
     keys = column.keys
-    seen = sorted(np.flatnonzero(totals).tolist(), key=lambda c: key_order(keys[c]))
+    present = totals > 0
+    if exposed:
+        present |= [key in exposed for key in keys]
+    seen = sorted(np.flatnonzero(present).tolist(), key=lambda c: key_order(keys[c]))
     rare = _rare(totals[seen], min_frequency or 0, max_categories)
     labels = {keys[c]: column.labels[c] for c in sorted(np.array(seen)[~rare].tolist())}
 
@@ -50,7 +58,7 @@ def make_axis(
         np.array([code[key] for key in shown]),
         ranked=column.ranked or dated,
         pooled=[keys[c] for c in np.array(seen)[rare]],
-        empty=[keys[c] for c in np.flatnonzero(totals == 0)],
+        empty=[keys[c] for c in np.flatnonzero(~present)],
     )
 
 

@@ -1,18 +1,20 @@
-"""What a cell has beside its count: an exposure, and the values of further columns.
+"""Reading the further columns, which have one value for each cell.
 
-Both are read once the table has its categories, and from all rows, as a row with a
-count of 0 has them too.
+They are read once the table has its categories, and from all rows, as a row with a
+count of 0 has a value too.
 """
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, flat_index, is_number, listing
-from skthreeway.table._axis import UNKNOWN, Axis, find_name
+from skthreeway._common import Array, is_number, listing
+from skthreeway.table._axis import Axis, find_name
 from skthreeway.table._categories import make_axis
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import read_frame
@@ -21,74 +23,44 @@ from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._encode import codes_of_rows, combine_like
 from skthreeway.table._frames import Frame
 from skthreeway.table._further import FurtherColumn
+from skthreeway.table._grids import read_labels
 from skthreeway.table._labels import read_column
 from skthreeway.table._read import recognise
 from skthreeway.table._reading import Reading
-from skthreeway.table._rows import Rows, weigh
-
-_WEIGHT = "(weight)"
+from skthreeway.table._rows import Rows
 
 
-def add_cell_values(
-    table: CodedTable, X: Any, rows: Rows, reading: Reading, sample_weight: Any
-) -> None:
-    """Give a table that is being built the exposure and further columns of a frame.
-
-    ``rows`` are those that the table was counted from.
-    """
-    if reading.exposure is None and not reading.further:
-        return
-    if rows.features is None or rows.positions is None:
-        wanted = [x for x in (reading.exposure, *reading.further) if x is not None]
+def find_column(rows: Rows, name: Any, what: str) -> int:
+    """Find a column beside the variables, in the frame that the rows came from."""
+    if not np.isscalar(name) or isinstance(name, bool):
         raise ValueError(
-            f"X is a table of counts, and has no column {listing(wanted)}. Give a "
-            "frame with a row for each cell, and a column for each of these."
+            f"{what} must be the name of a column of X; got a {type(name).__name__}. "
+            "Put the values in a column, and name that."
         )
-    table.check_size(
-        math.prod(table.shape), "A value for every cell", "Use fewer variables"
-    )
-    if reading.exposure is not None:
-        position = find_exposure(rows, reading.exposure)
-        cells, exposures = exposure_of_rows(X, rows, position, table, sample_weight)
-        table.exposure = sum_exposure(table, cells, exposures) * (table.scale or 1)
-        table.reading["exposure"] = rows.features[position]
-    for name in reading.further:
-        position = _find_column(rows, name, "The further column")
-        frame = _columns_in_memory(X, [*rows.positions, position])
-        cells = _labels_of(frame, table)
-        last = frame.column(len(frame.names) - 1)
-        table.further[name] = _read_further(table, cells, last, name)
-
-
-def _find_column(rows: Rows, name: Any, what: str) -> int:
-    assert rows.features is not None
-    position = find_name(rows.features, name) if np.isscalar(name) else None
-    if position is None or isinstance(name, bool):
-        shown = repr(name) if np.isscalar(name) else f"a {type(name).__name__}"
+    if rows.features is None:
+        raise ValueError(_no_column(name))
+    position = find_name(rows.features, name)
+    if position is None:
         raise ValueError(
-            f"{what} must be the name of a column of X, which has "
-            f"{listing(rows.features, 20)}; got {shown}."
+            f"{what} {name!r} is not a column of X, which has "
+            f"{listing(rows.features, 20)}."
         )
     if position in (rows.positions or ()):
         raise ValueError(
-            f"{what} {name!r} is also one of the variables. Leave it out of variables=."
+            f"{what} {name!r} is also one of the variables. Name the variables, "
+            "without it, in variables=."
         )
     return position
 
 
-def find_exposure(rows: Rows, name: Any) -> int:
-    """Return the position of the exposures among the columns of the rows' frame."""
-    assert rows.features is not None
-    position = _find_column(rows, name, "The exposure")
-    if rows.features[position] == rows.count_name:
-        raise ValueError(
-            f"{name!r} is read as the counts and as the exposure. Name the column of "
-            "events with count=."
-        )
-    return position
+def _no_column(name: Any) -> str:
+    return (
+        f"X is a table of counts, and has no column {name!r}. Give a frame that has "
+        "this column, with a row for each cell."
+    )
 
 
-def _columns_in_memory(X: Any, positions: list[int]) -> Frame:
+def select_columns(X: Any, positions: list[int]) -> Frame:
     """Return some columns of a frame; of a Dask frame, only their distinct rows."""
     if is_dask_frame(X):
         return Frame(X[[X.columns[i] for i in positions]].drop_duplicates().compute())
@@ -97,119 +69,83 @@ def _columns_in_memory(X: Any, positions: list[int]) -> Frame:
     return frame.select(positions)
 
 
-def _labels_of(frame: Frame, table: CodedTable) -> Rows:
-    """Read the table's variables from the first columns of a frame."""
-    columns, groups = flatten(table.selection, ())
-    rows = read_frame(frame, frame.names[: len(columns)], None)
-    return combine_like(replace(rows, names=columns, groups=groups), table)
+def labels_before_last(frame: Frame) -> Rows:
+    """Read all columns of a frame as labels, but for the last."""
+    return read_frame(frame, frame.names[:-1], None)
 
 
-# Exposure.
-
-
-def exposure_of_rows(
-    X: Any, rows: Rows, position: int, table: CodedTable, sample_weight: Any
-) -> tuple[Rows, Array]:
-    """Return the labels of a frame's rows, and their exposures times their weights.
-
-    A Dask frame's rows are added up first. Exposures are not checked here, as those
-    of rows that are left out do not matter.
-    """
-    assert rows.positions is not None
-    positions = [*rows.positions, position]
-    if is_dask_frame(X):
-        frame, sample_weight = _summed_partitions(X, positions, sample_weight), None
-    else:
-        frame = _columns_in_memory(X, positions)
-    cells = weigh(_labels_of(frame, table), sample_weight)
-    exposures = _as_numbers(frame.column(len(positions) - 1))
-    if cells.weights is not None:
-        exposures = np.where(cells.weights > 0, exposures, 0.0) * cells.weights
-    return cells, exposures
-
-
-def _as_numbers(column: pd.Series) -> Array:
+def as_numbers(column: pd.Series) -> Array:
     """Read numbers, with NaN for whatever is none."""
     if column.dtype.kind not in "iuf":
         column = pd.to_numeric(column.astype(object), errors="coerce")
     return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
 
 
-def _summed_partitions(X: Any, positions: list[int], sample_weight: Any) -> Frame:
-    import dask
-
-    needed = X[[X.columns[i] for i in positions]]
-    needed = needed.assign(**{_WEIGHT: 1.0 if sample_weight is None else sample_weight})
-    parts = dask.compute(*map(dask.delayed(_sum_partition), needed.to_delayed()))
-    return Frame(pd.concat([part for part in parts if len(part)]))
+def check_cell_values_fit(table: CodedTable) -> None:
+    """Refuse a table that is too large to hold a number for every cell."""
+    size = math.prod(table.shape)
+    table.check_size(size, "A value for every cell", "Use fewer variables")
 
 
-def _sum_partition(part: pd.DataFrame) -> pd.DataFrame:
-    """Add up the exposures of like rows. A faulty one stays as it is, to be named."""
-    *labels, name, _ = part.columns
-    weights = part[_WEIGHT].to_numpy(dtype=float)
-    exposures = np.where(weights > 0, _as_numbers(part[name]), 0.0) * weights
-    part = part[labels].reset_index(drop=True)
-    part[name] = exposures
-    sound = exposures >= 0
-    grouped = part[sound].groupby(labels, dropna=False, observed=True, sort=False)
-    return pd.concat([grouped[name].sum().reset_index(), part[~sound]])
+def all_cells(table: CodedTable, names: Sequence[str]) -> Rows:
+    """Return a row for every cell of a table, in C order, with the named columns."""
+    rows = read_labels(table, np.indices(table.shape).reshape(len(table.axes), -1))
+    return rows.pick([rows.names.index(name) for name in names])
 
 
-def check_exposures(cells: Rows, exposures: Array, used: Array) -> None:
-    """Name the first of the ``used`` rows whose exposure is no number from 0 up."""
-    faulty = used & ~((exposures >= 0) & (exposures < np.inf))
-    if not faulty.any():
-        return
-    row = int(np.argmax(faulty))
-    if np.isnan(exposures[row]):
-        fault = "missing, or not a number. If nothing was at risk there, set it to 0"
-    elif exposures[row] < 0:
-        fault = "negative. Give the exposure itself, and not its logarithm"
-    else:
-        fault = "infinite. Correct it, or drop the row"
-    raise ValueError(f"The exposure of {cells.describe(row)} is {fault}.")
+def with_cell_values_named(table: CodedTable, reading: Reading) -> CodedTable:
+    """Return a table with only the exposure and further columns that are asked for."""
+    if reading.exposure is not None:
+        own = None if table.exposure is None else table.reading["exposure"]
+        if not np.isscalar(reading.exposure) or reading.exposure != own:
+            raise ValueError(_no_column(reading.exposure))
+    for name in reading.further:
+        if name not in table.further:
+            raise ValueError(_no_column(name))
+    if table.exposure is None and not table.further:
+        return table
+    table = copy(table)
+    table.further = {name: table.further[name] for name in reading.further}
+    if reading.exposure is None:
+        table.exposure = None
+    return table
 
 
-def sum_exposure(table: CodedTable, cells: Rows, exposures: Array) -> Array:
-    """Add the rows' exposures up, in the table's shape."""
-    codes = codes_of_rows(cells, table)
-    labelled = (codes >= UNKNOWN).all(axis=0)
-    check_exposures(cells, exposures, labelled)
-    for mode, axis in enumerate(table.axes):
-        lost = labelled & (codes[mode] == UNKNOWN) & (exposures > 0)
-        if lost.any():
-            label = cells.columns[mode].label(int(np.argmax(lost)))
-            raise ValueError(
-                f"The category {label!r} of {axis.name!r} has exposure, but no count. "
-                "Join it with another category, or drop its rows."
-            )
-    inside = (codes >= 0).all(axis=0)
-    flat = flat_index(codes[:, inside], table.shape)
-    exposure = np.bincount(flat, exposures[inside], math.prod(table.shape))
-    exposure = exposure.reshape(table.shape)
-    check_exposed(table, table.codes, exposure[tuple(table.codes)])
-    return exposure
-
-
-def check_exposed(table: CodedTable, codes: Array, exposure: Array) -> None:
-    """Refuse the first of these cells, which have counts, that has no exposure."""
-    if not exposure.all():
-        cell = table.cell_name(codes[:, np.argmin(exposure)])
-        raise ValueError(
-            f"The cell {cell} has a count, but no exposure, so its rate would be "
-            "infinite. Correct its exposure, or drop its rows."
+def add_further(table: CodedTable, X: Any, rows: Rows, names: Sequence[Any]) -> None:
+    """Give a table, counted from these rows of a frame, its further columns."""
+    for name in names:
+        position = find_column(rows, name, "The column")
+        frame = select_columns(X, [*(rows.positions or ()), position])
+        series = frame.column(len(frame.names) - 1)
+        table.further[name] = _read_further(
+            table, labels_before_last(frame), series, name
         )
 
 
-# Further columns.
+def inherit_further(table: CodedTable, old: CodedTable) -> None:
+    """Give a table that was made from another one's cells its further columns."""
+    for name, column in old.further.items():
+        cells = all_cells(old, flatten(table.selection, ())[0])
+        series = pd.Series(column.values.ravel())
+        if column.axis is not None:
+            shown = column.axis.position[column.values.ravel()]
+            series = pd.Series(pd.Categorical.from_codes(shown, column.axis.index))
+        series = series.where(column.known.ravel())
+        table.further[name] = _read_further(table, cells, series, name)
+
+
+def in_variables_of(table: CodedTable, cells: Rows) -> Rows:
+    """Combine the columns of some rows as a table's own were combined."""
+    names, groups = flatten(table.selection, ())
+    return combine_like(replace(cells, names=names, groups=groups), table)
 
 
 def _read_further(
     table: CodedTable, cells: Rows, series: pd.Series, name: Any
 ) -> FurtherColumn:
     """Give each cell the one value that its rows have."""
-    codes = codes_of_rows(cells, table)
+    check_cell_values_fit(table)
+    codes = codes_of_rows(in_variables_of(table, cells), table)
     inside = (codes >= 0).all(axis=0)
     numbers, axis = _further_values(series, inside, name)
     codes, numbers = codes[:, inside], numbers[inside]
@@ -245,7 +181,7 @@ def _further_values(
         raise ValueError(f"The column {name!r} has no values. Leave it out.")
     categorical = isinstance(series.dtype, pd.CategoricalDtype)
     if not categorical and all(map(is_number, pd.unique(series[used]))):
-        numbers = _as_numbers(series)
+        numbers = as_numbers(series)
         if np.isinf(numbers[used]).any():
             raise ValueError(f"The column {name!r} has an infinite value. Correct it.")
         return numbers, None

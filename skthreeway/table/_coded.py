@@ -189,8 +189,13 @@ class CodedTable:
         return position[group[filled:]]
 
     def part(self, counts: Array) -> "CodedTable":
-        """Return the table of other counts of these cells, less empty categories."""
+        """Return the table of other counts of these cells, less empty categories.
+
+        Under an exposure a count of 0 is an observation, and all categories stay.
+        """
         filled = counts > 0
+        if self.exposure is not None:
+            return self.with_cells(self.codes[:, filled], counts[filled])
         axes, codes, categories = [], [], []
         for axis, column in zip(self.axes, self.codes[:, filled], strict=True):
             kept = np.bincount(column, minlength=len(axis)) > 0
@@ -198,8 +203,6 @@ class CodedTable:
             codes.append((np.cumsum(kept) - 1)[column])
             categories.append(np.flatnonzero(kept))
         table = CodedTable(axes, np.stack(codes), counts[filled])
-        if self.exposure is not None:
-            table.exposure = self.exposure[np.ix_(*categories)]
         for name, further in self.further.items():
             table.further[name] = further.take(np.ix_(*categories))
         return table
@@ -211,6 +214,8 @@ class CodedTable:
         """
         table = CodedTable(self.axes, codes, counts)
         table.exposure, table.further = self.exposure, self.further
+        if "exposure" in self.reading:
+            table.reading = {"exposure": self.reading["exposure"]}
         return table
 
     def recounted(self, counts: Array) -> "CodedTable":

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from skthreeway._common import Array, group_rows
-from skthreeway.table._axis import find_variables
+from skthreeway._common import Array, group_rows, is_integer, listing
+from skthreeway.table._axis import find_name, find_variables
 from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._frames import Frame
 from skthreeway.table._labels import Column, is_margin_name, read_column
-from skthreeway.table._read import recognise
+from skthreeway.table._read import is_matrix, recognise
 from skthreeway.table._table import ContingencyTable, unwrap
 
 # So many rows that repeat a combination, all with its value, are no accident.
@@ -36,9 +37,9 @@ def column_names(X: Any) -> list[Any]:
         return [f"x{m}" if x is None else x for m, x in enumerate(X.index.names)]
     if hasattr(X, "get_index"):
         return [f"x{m}" if x == f"dim_{m}" else x for m, x in enumerate(X.dims)]
-    if getattr(X, "ndim", 0) > 2:
+    if getattr(X, "ndim", 0) > 2 or sparse.issparse(X):
         return [f"x{mode}" for mode in range(X.ndim)]
-    return list(recognise(X).names)
+    return [f"x{name}" if is_integer(name) else name for name in recognise(X).names]
 
 
 def split_columns(X: Any, names: Sequence[Any]) -> tuple[list[Any], list[Any]]:
@@ -66,8 +67,16 @@ def split_columns(X: Any, names: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     if is_dask_frame(X):
         positions = find_variables(list(X.columns), names)
         X = X[[X.columns[i] for i in positions]].drop_duplicates().compute()
-    found = recognise(X, names, name_axes=False)
-    if not isinstance(found, Frame) or not len(found):
+    found = recognise(X, names, is_matrix(X, names))
+    if not isinstance(found, Frame):
+        # The order of the names need not be that of the axes, which they cannot name.
+        if sum(find_name(found.names, name) is None for name in names) > 1:
+            raise ValueError(
+                f"X has the axes {listing(found.names)}, and not {listing(names)}. "
+                "Use those names, or name the axes in their order with variables=."
+            )
+        return names, []
+    if not len(found):
         return names, []
     columns = [read_column(found.column(i)) for i in find_variables(found.names, names)]
     kept = _variables_among(columns)

@@ -15,8 +15,9 @@ from skthreeway.table._dask import first_rows, is_dask_frame, read_dask_frame
 from skthreeway.table._doubts import Doubt
 from skthreeway.table._frames import Frame
 from skthreeway.table._labels import INFREQUENT, MISSING, Column
-from skthreeway.table._read import recognise
+from skthreeway.table._read import is_matrix, recognise, without_summed_totals
 from skthreeway.table._rows import Rows, weigh
+from skthreeway.table._table import ContingencyTable
 
 _UNNAMED = re.compile(r"x\d+")
 
@@ -24,13 +25,16 @@ _UNNAMED = re.compile(r"x\d+")
 def layout_of(rows: Rows | None) -> dict[str, Any]:
     """Note how the training data was laid out, to read unnamed data alike."""
     features = rows.features if rows is not None else None
-    return {
+    layout = {
         "n_columns": None if features is None else len(features),
         "features": features,
         "positions": None if rows is None else rows.positions,
         "count_name": None if rows is None else rows.count_name,
         "bare_shape": None if rows is None else rows.bare_shape,
     }
+    if rows is not None and rows.n_axes not in (None, len(rows.columns)):
+        layout["n_axes"] = rows.n_axes  # the others were summed over
+    return layout
 
 
 def read_like(
@@ -54,20 +58,43 @@ def read_like(
         rows = read_dask_frame(
             X, first, chosen, _count_like(first, count, layout), sample_weight
         )
-    elif isinstance(found := recognise(X, columns), Frame):
+    elif isinstance(found := recognise_like(X, table, layout), Frame):
         chosen = choose_like(found, columns, layout, owner)
         rows = weigh(
             read_frame(found, chosen, _count_like(found, count, layout)), sample_weight
         )
     else:
-        if found.bare_shape is not None and groups:
-            groups = None  # an array has one axis for the combined variable
-            columns = list(table.variables)
-        found = found.pick(_match_axes(found.names, columns))
+        if found.bare_shape is not None:
+            if groups and len(found.bare_shape) == len(table.axes):
+                groups = None  # an array has one axis for the combined variable
+                columns = list(table.variables)
+            _check_n_axes(found.bare_shape, layout.get("n_axes", len(columns)))
+        modes = _match_axes(found.names, columns)
+        as_given = isinstance(X, ContingencyTable) or table.reading.get("as_given")
+        found = without_summed_totals(found, modes, as_given).pick(modes)
         if found.bare_shape is not None:
             found = _label_by_position(found, table, layout["bare_shape"], free)
         rows = weigh(found, sample_weight)
     return combine_like(replace(rows, groups=groups), table)
+
+
+def recognise_like(X: Any, table: CodedTable, layout: dict[str, Any]) -> Frame | Rows:
+    """Tell the form of new data. A 2-D array is read as the training data was."""
+    columns, _ = flatten(table.selection, ())
+    matrix = layout["features"] is None and is_matrix(X, columns)
+    if matrix and layout["bare_shape"] is None:
+        matrix = np.shape(X) == table.shape
+    elif matrix:  # or else its two columns are the labels of some cells
+        matrix = np.shape(X)[1] != 2 or sorted(np.shape(X)) == sorted(table.shape)
+    return recognise(X, columns, matrix)
+
+
+def _check_n_axes(shape: tuple[int, ...], fitted: int) -> None:
+    if len(shape) != fitted:
+        raise ValueError(
+            f"X has {len(shape)} dimension(s), and the fit had {fitted}. Pass an array "
+            "of the fitted shape, or a frame with a row of labels per observation."
+        )
 
 
 def _count_like(frame: Frame, count: Any, layout: dict[str, Any]) -> Any:
@@ -146,7 +173,10 @@ def _label_by_position(
 ) -> Rows:
     assert rows.bare_shape is not None
     expected = fitted or table.shape
-    if any(rows.bare_shape[m] != expected[m] for m in table.all_modes if m != free):
+    compared = [mode for mode in range(len(expected)) if mode != free]
+    if len(rows.bare_shape) != len(expected) or any(
+        rows.bare_shape[mode] != expected[mode] for mode in compared
+    ):
         raise ValueError(
             f"An array without labels must have the fitted shape {tuple(expected)}; "
             f"got {rows.bare_shape}. Pass a frame or a DataArray to match by label."

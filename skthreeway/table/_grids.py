@@ -32,6 +32,13 @@ def _take(column: Column, positions: Array) -> Column:
 def read_cells(table: CodedTable) -> Rows:
     """Read a table's non-empty cells, in the order of its ``to_frame()``."""
     shown = table.shown_order()
+    return replace(
+        read_labels(table, table.codes[:, shown]), counts=table.counts[shown]
+    )
+
+
+def read_labels(table: CodedTable, cells: Array) -> Rows:
+    """Read the labels of a table's cells, of shape (n_variables, n_cells)."""
     columns = [
         Column(
             axis.position[codes],
@@ -40,14 +47,14 @@ def read_cells(table: CodedTable) -> Rows:
             arranged=True,
             ranked=axis.ranked,
         )
-        for axis, codes in table.by_column(table.codes[:, shown])
+        for axis, codes in table.by_column(cells)
     ]
     names, groups = flatten(table.selection, ())
-    return Rows(names, columns, table.counts[shown], "table", groups=groups)
+    return Rows(names, columns, None, "table", groups=groups)
 
 
 def read_array(X: Any) -> Rows:
-    """Read the non-empty cells of a dense or sparse 3-D array."""
+    """Read the non-empty cells of a dense or sparse array."""
     if sparse.issparse(X):
         cells, values = X.coords, X.data
     else:
@@ -58,7 +65,7 @@ def read_array(X: Any) -> Rows:
         Column(codes, list(range(size)), list(range(size)))
         for codes, size in zip(cells, X.shape, strict=True)
     ]
-    return replace(_rows([None] * 3, columns, values), bare_shape=tuple(X.shape))
+    return replace(_rows([None] * X.ndim, columns, values), bare_shape=tuple(X.shape))
 
 
 def read_data_array(X: Any) -> Rows:
@@ -90,12 +97,13 @@ def _levels(index: pd.Index) -> list[Column]:
     ]
 
 
-def read_series(X: pd.Series) -> Rows:
-    """Read a Series with an index of three levels or more, entry for entry."""
-    if X.index.nlevels < 3:
+def read_series(X: pd.Series, named: bool = False) -> Rows:
+    """Read a Series entry for entry. Two levels will do if they are ``named``."""
+    if X.index.nlevels < (2 if named else 3):
         raise ValueError(
             "A Series is a table when its index has three levels; this one has "
-            f"{X.index.nlevels}. Use frame.value_counts([first, second, third])."
+            f"{X.index.nlevels}. Use frame.value_counts([first, second, third]), or "
+            "name two levels in variables=."
         )
     return _rows(list(X.index.names), _levels(X.index), X.array)
 
@@ -120,6 +128,25 @@ def is_crosstab(X: pd.DataFrame) -> bool:
     return not unnamed
 
 
+def is_named_crosstab(X: pd.DataFrame, variables: list[Any]) -> bool:
+    """Tell whether ``variables`` are the levels of a frame's two axes, not columns."""
+    levels = [*X.index.names, *X.columns.names]
+    named = [name for name in levels if name is not None]
+    if not all(isinstance(name, str) for name in variables):
+        return len(named) == len(levels) == len(variables)
+    if X.columns.nlevels == 1 and any(name in X.columns for name in variables):
+        return False
+    if set(variables) <= set(named):
+        return X.columns.name is not None or X.columns.nlevels > 1
+    # Unnamed levels take the names that are left. Numbered rows are respondents.
+    if len(levels) != len(variables) or not set(named) <= set(variables):
+        return False
+    frame = Frame(X)
+    filled = [i for i in range(X.shape[1]) if not frame.is_empty(i)]
+    labelled = bool(named) or X.index.dtype.kind not in "iu"
+    return labelled and all(frame.holds_numbers(i) for i in filled)
+
+
 def _unstacked(X: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
     """Drop the spacer rows and columns, and give each value's row and column."""
     filled = X.notna().to_numpy()
@@ -128,7 +155,7 @@ def _unstacked(X: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
 
 
 def read_crosstab(X: pd.DataFrame) -> Rows:
-    """Read a frame of counts that has two variables on one axis."""
+    """Read a frame of counts that has one or more variables on each axis."""
     X, row, column = _unstacked(X)
     columns = [_take(level, row) for level in _levels(X.index)]
     columns += [_take(level, column) for level in _levels(X.columns)]
@@ -137,8 +164,8 @@ def read_crosstab(X: pd.DataFrame) -> Rows:
     if plain and len(X) >= 20 and X.nunique().max() <= min(11, len(X) / 4):
         name = rows.names[0]
         doubt = (
-            f"X is read as a crosstab of {listing(rows.names[:2])} by its columns, but "
-            "those look like coded answers. For a row per respondent use "
+            f"X is read as a crosstab of {listing(rows.names[:-1])} by its columns, "
+            "but those look like coded answers. For a row per respondent use "
             ".reset_index(drop=True)."
         )
         rows.doubts = (Doubt(name, doubt),)

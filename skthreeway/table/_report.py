@@ -15,6 +15,8 @@ def reading_facts(table: CodedTable, count_name: Any = None) -> dict[str, Any]:
         facts["Counts from"] = f"the column {count_name!r}"
     elif reading.get("kind") == "observations":
         facts["Counts from"] = "the rows, one each"
+    if table.exposure is not None:
+        facts["Exposure from"] = f"the column {reading.get('exposure')!r}"
     if reading.get("weighted"):
         facts["Weights from"] = "sample_weight"
     if table.sample is not None:

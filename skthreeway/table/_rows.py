@@ -1,4 +1,4 @@
-"""Input of any form as rows: three coded labels, a count and a weight."""
+"""Input of any form as rows: coded labels, a count and a weight."""
 
 import math
 import re
@@ -50,8 +50,10 @@ class Rows:
     merged: Array | None = None
     #: For weighted rows: the observations in each, and their summed squared weights.
     squares: tuple[Array, ...] | None = None
-    #: With more than three columns: those that make up each variable.
+    #: If some columns combine: those that make up each variable.
     groups: list[Modes] | None = None
+    #: The number of axes that a whole table had, before some were picked.
+    n_axes: int | None = None
 
     def __len__(self) -> int:
         return len(self.columns[0].codes)
@@ -73,7 +75,12 @@ class Rows:
         shape = self.bare_shape and tuple(self.bare_shape[mode] for mode in modes)
         columns = [self.columns[mode] for mode in modes]
         return replace(
-            self, names=names, columns=columns, bare_shape=shape, groups=groups
+            self,
+            names=names,
+            columns=columns,
+            bare_shape=shape,
+            groups=groups,
+            n_axes=len(self.columns),
         )
 
 
@@ -174,7 +181,7 @@ def _sums_on_grid(
     size = math.prod(shape)
     step = max(2**16, 8 * size)
     sums: list[Any] = [0] * (1 + len(values))
-    # Codes start at -1: one shift of the flat index spares three of the codes.
+    # Codes start at -1: one shift of the flat index spares one of each column.
     shift = sum(math.prod(shape[mode + 1 :]) for mode in range(len(shape)))
     for start in range(0, len(codes[0]), step):
         block = slice(start, start + step)

@@ -35,6 +35,11 @@ from skthreeway.table._stages import Roles, Stages, read_stages, role_columns
 
 _NUMBER = "(rows)"
 
+NEEDS_RESPONDENTS = (
+    "design= needs a frame with a row per respondent, and X is a table. Count the "
+    "respondents with as_table(rows, design=...): that table carries its design."
+)
+
 
 def check_no_weights(sample_weight: Any) -> None:
     """Refuse ``sample_weight`` beside a design."""
@@ -103,7 +108,9 @@ def row_weights(frame: Frame, roles: Roles, counts: Array | None = None) -> Arra
     return np.where(inside, _full_weights(frame, roles, inside, stages), 0.0)
 
 
-def scoring_weights(X: Any, design: SurveyDesign | None, count: Any = "auto") -> Any:
+def scoring_weights(
+    X: Any, design: SurveyDesign | None, count: Any = "auto", variables: Any = None
+) -> Any:
     """Return the weights of new rows, from the design's columns that they have.
 
     Weights that follow from ``fpc`` take the new rows for the whole sample.
@@ -111,7 +118,7 @@ def scoring_weights(X: Any, design: SurveyDesign | None, count: Any = "auto") ->
     if design is None:
         return None
     dask = is_dask_frame(X)
-    frame = first_rows(X) if dask else recognise(X)
+    frame = first_rows(X) if dask else recognise(X, variables)
     if not isinstance(frame, Frame):
         return None
     found = {r: getattr(design, r) for r in ("weights", "domain")}
@@ -175,11 +182,7 @@ class Survey:
         dask = is_dask_frame(X)
         frame = first_rows(X) if dask else recognise(X, variables)
         if not isinstance(frame, Frame):
-            raise ValueError(
-                "design= needs a frame with a row per respondent, and X is a table. "
-                "Count the respondents with as_table(rows, design=...): that table "
-                "carries its design."
-            )
+            raise ValueError(NEEDS_RESPONDENTS)
         self.design, self.features = design, frame.names
         self.roles, count = find_roles(design, frame), survey_count(X, count)
         frame = _without_blank_rows(frame, self.roles)

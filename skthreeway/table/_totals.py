@@ -42,15 +42,24 @@ def _total_doubts(
         )
 
 
-def totals_in_variables(cells: Rows, keep: Array) -> dict[tuple[int, int], Doubt]:
-    """Find the totals among the cells to keep, by their column and code."""
+def totals_in_variables(
+    cells: Rows,
+    keep: Array,
+    modes: list[int] | None = None,
+    fate: str = "is kept as a category",
+) -> dict[tuple[int, int], Doubt]:
+    """Find the totals among the cells to keep, by their column and code.
+
+    Only the columns in ``modes`` are searched, if it is given.
+    """
     assert cells.merged is not None
     rows = slice(None) if keep.all() else keep
     columns = [replace(column, codes=column.codes[rows]) for column in cells.columns]
-    sums = cells.mass()[rows], cells.merged[rows], "is kept as a category"
+    sums = cells.mass()[rows], cells.merged[rows], fate
     return {
         (mode, code): doubt
         for mode, name in enumerate(cells.names)
+        if modes is None or mode in modes
         for code, doubt in _total_doubts(name, columns, mode, *sums)
     }
 

@@ -15,9 +15,10 @@ from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._determined import column_names, split_columns
 from skthreeway.table._doubts import Doubt, label_doubts
 from skthreeway.table._encode import cell_of_row, encode_column, layout_of, read_like
+from skthreeway.table._exposure import check_exposed, exposure_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._further import FurtherColumn
-from skthreeway.table._grids import is_crosstab
+from skthreeway.table._grids import is_crosstab, is_named_crosstab
 from skthreeway.table._labels import near_misses
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._questions import question
@@ -46,14 +47,17 @@ __all__ = [
     "as_table",
     "build_table",
     "cell_of_row",
+    "check_exposed",
     "column_names",
     "count_classes",
     "encode_column",
     "encode_given",
     "encode_predictors",
+    "exposure_like",
     "find_name",
     "is_crosstab",
     "is_dask_frame",
+    "is_named_crosstab",
     "label_doubts",
     "layout_of",
     "make_axis",
