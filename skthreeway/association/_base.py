@@ -141,7 +141,7 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         Returns
         -------
         Series
-            Indexed by the three variables; NaN for excluded cells.
+            Indexed by the variables; NaN for excluded cells.
         """
         return _cells.residuals(self._fit, kind)
 
@@ -163,7 +163,8 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         Parameters
         ----------
         term : str
-            A two-way term or the three-way term, such as ``"sex:education"``.
+            One of the model's interactions, such as ``"sex:education"``. In a
+            three-way table it can be any, and is 0 if the model lacks it.
 
         Returns
         -------
@@ -221,7 +222,12 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         return _uncertainty.standard_errors(self._fit)
 
     def layer_effects(
-        self, reference: Any = None, *, log: bool = False, layer: Any = None
+        self,
+        reference: Any = None,
+        *,
+        log: bool = False,
+        layer: Any = None,
+        between: Any = None,
     ) -> pd.DataFrame:
         """Return the strength of the association in each layer.
 
@@ -232,12 +238,17 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         Parameters
         ----------
         reference : label, default=None
-            A layer. The strengths are then ratios to its strength.
+            A layer; a tuple of labels for layers of several variables. The strengths
+            are then ratios to its strength.
         log : bool, default=False
             Whether to give their logarithms, as UNIDIFF's layer effects are usually
             reported. The errors are then on that scale too.
-        layer : str or int, default=None
-            The variable whose categories are the layers. None takes the model's.
+        layer : str, int or list of these, default=None
+            The variable whose categories are the layers, or several whose combined
+            categories are. None takes the model's.
+        between : list of str or int, default=None
+            The variables of the pattern. It is needed only if the layers scale several
+            associations.
 
         Returns
         -------
@@ -248,23 +259,38 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
             two layers' difference (Firth). They are NaN if none come near, as when the
             strengths follow a trend. So is all that is not identified. Combinations
             that are fitted with 0 in every layer are no part of the pattern.
-        """
-        return _layers.layer_effects(self._fit, reference, log, layer)
 
-    def intrinsic_association(self, layer: Any = None) -> pd.DataFrame:
-        """Return how strongly two variables are associated in each layer of the third.
+        Warns
+        -----
+        UserWarning
+            If other terms let the association vary with a variable that is not among
+            the layers.
+        """
+        return _layers.layer_effects(self._fit, reference, log, layer, between)
+
+    def intrinsic_association(
+        self, layer: Any = None, *, between: Any = None
+    ) -> pd.DataFrame:
+        """Return how strongly two variables are associated in each layer.
 
         The intrinsic association is the weighted root mean square of the layer's
         double-centred log fitted counts. It is 0 under independence, and compares
         layers under any model. Excluded cells are left out, and so are the rows and
         columns of a layer that are fitted with 0 throughout. Any other fitted count of
-        0 makes an odds ratio 0 or infinite, and the association infinite.
+        0 makes an odds ratio 0 or infinite, and the association infinite. With an
+        exposure, the fitted rates take the place of the counts.
 
         Parameters
         ----------
-        layer : str or int, default=None
-            The variable whose categories are the layers. None takes the model's, or
-            else the one beside a square pair, or the one with fewest categories.
+        layer : str, int or list of these, default=None
+            The variable whose categories are the layers, or several whose combined
+            categories are. They must include all with which the model lets the
+            association vary, and None takes just those. In a three-way table None takes
+            the variable beside ``between``; or else the model's layers, the one beside
+            a square pair, or the one with fewest categories.
+        between : pair of str or int, default=None
+            The two variables. None takes those that the layers leave, or whose pattern
+            they scale, or the model's only interaction.
 
         Returns
         -------
@@ -274,19 +300,20 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
             rows and J columns that is 2 I J times the intrinsic association under
             uniform weights. It is NaN if a cell of the layer is left out. The standard
             error is NaN where it does not hold: for an infinite association, with
-            ``alpha="auto"``, and for a model too large for a covariance matrix.
+            ``alpha="auto"``, and for a model too large for a covariance matrix. With no
+            layers, as in a two-way table, there is one row, named for the pair.
 
         Warns
         -----
         UserWarning
             If the association is infinite in some layer.
         """
-        return _intrinsic.intrinsic_association(self._fit, layer)
+        return _intrinsic.intrinsic_association(self._fit, layer, between)
 
     # New observations.
 
     def conditional_probabilities(self, X: Any, variable: Any) -> pd.DataFrame:
-        """Return, for each row, the distribution of one variable given the other two.
+        """Return, for each row, the distribution of one variable given the others.
 
         Parameters
         ----------
@@ -299,9 +326,10 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         -------
         DataFrame
             A row per row of ``X``, and a column per category. An unseen or missing
-            label is summed over. So are both labels, where the fit gives their pair no
-            count. A row is NaN if all its cells are excluded. A Dask frame gives a
-            Dask frame, lazily.
+            label is summed over. So are all labels, where the fit gives their
+            combination no count. A row is NaN if all its cells are excluded. A Dask
+            frame gives a Dask frame, lazily. With an exposure, these are shares of the
+            fitted events, and not rates.
 
         Examples
         --------

@@ -16,7 +16,14 @@ from tensorly.tucker_tensor import TuckerTensor
 from skthreeway._common import TERMS, TRIPLE, Array, Modes, warn
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._preset_fit import PresetFit
-from skthreeway.loglinear import Linear, Values, empty_combinations, entry_sums, on_grid
+from skthreeway.loglinear import (
+    Linear,
+    Values,
+    empty_combinations,
+    entry_sums,
+    interactions,
+    on_grid,
+)
 
 
 def label_scores(
@@ -24,7 +31,7 @@ def label_scores(
 ) -> dict[str, dict[str, pd.DataFrame]]:
     """Return, by interaction and variable, a frame of categories by dimensions."""
     table, result = fit.table, {}
-    for term in TERMS:
+    for term in interactions(fit.spec):
         factors = [f for product in fit.spec.reported(term) for f in product.factors]
         frames = {}
         for mode in term:
@@ -44,7 +51,7 @@ def label_scores(
 def label_association(fit: AssociationFit, values: Values) -> dict[str, pd.Series]:
     """Return each interaction's lambdas, or its Tucker core."""
     table, result = fit.table, {}
-    for term in TERMS:
+    for term in interactions(fit.spec):
         products = fit.spec.reported(term)
         if not products:
             continue
@@ -67,10 +74,21 @@ def label_interaction(fit: AssociationFit, values: Array, modes: Modes) -> pd.Se
     return table.series(values, table.term_name(modes), modes)
 
 
+def find_interaction(fit: AssociationFit, term: Any) -> Modes:
+    """Find one of the model's interactions; or any of a three-way table's four."""
+    choices = TERMS if len(fit.table.axes) == len(TRIPLE) else interactions(fit.spec)
+    if not choices:
+        raise ValueError(
+            f"The model has no interaction term, so none is {term!r}. coefficients() "
+            "lists all that it has."
+        )
+    return fit.table.term(term, choices, "term")
+
+
 def interaction(fit: AssociationFit, term: Any) -> pd.Series:
     """Return the values, on the log scale, of the interaction that ``term`` names."""
     table = fit.table
-    modes = table.term(term, TERMS, "term")
+    modes = find_interaction(fit, term)
     size = math.prod(table.shape[mode] for mode in modes)
     table.check_size(size, "This interaction", "Read scores_ and association_")
 
@@ -116,8 +134,7 @@ def label_diagonal(fit: PresetFit, values: Values, absent: Any = np.nan) -> pd.S
     entries, shown = part.entries, part.entries.shown_order()
     modes = [entries.variables[0].mode]
     if fit.options.diagonal == "by_layer":
-        assert fit.layer is not None
-        modes.append(fit.layer)
+        modes += fit.layers
     index = fit.table.index(entries.codes[:, shown], tuple(modes))
     if len(modes) == 1:
         index = index.get_level_values(0)

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from skthreeway._common import TERMS, Array, warn
+from skthreeway._common import Array, Modes, as_list, warn
+from skthreeway.association._layer_names import layer_labels
 from skthreeway.association._statistics import design_test
 from skthreeway.loglinear import (
     LogLinearFit,
     Specification,
     Values,
+    interactions,
     layer_strengths,
     on_grid,
 )
@@ -34,8 +36,9 @@ class AssociationFit(ABC):
     """
 
     loglinear: LogLinearFit
-    #: The variable whose categories the model treats as layers, if one is.
-    layer: int | None
+    #: The variable whose categories the model treats as layers, if one is; or a tuple
+    #: of several.
+    layer: int | Modes | None
     #: What to know of the model as it was written, beside the solver's notes.
     remarks: tuple[str, ...]
     #: For each result that has any, a mask of the numbers that depend on the start.
@@ -52,6 +55,11 @@ class AssociationFit(ABC):
     def spec(self) -> Specification:
         """The model's parts, laid over the table."""
         return self.loglinear.spec
+
+    @property
+    def layers(self) -> Modes:
+        """The variables whose combined categories the model treats as layers."""
+        return tuple(as_list(self.layer))
 
     @property
     def converged(self) -> bool:
@@ -82,18 +90,16 @@ class AssociationFit(ABC):
         values = self.loglinear.values
         return {name: self.masked(name, array) for name, array in values.items()}
 
-    def strengths(self, layer: int | None) -> Array | None:
+    def strengths(self, layers: Modes, between: Modes | None = None) -> Array | None:
         """Return what scales each pattern, layers by dimensions; None if nothing."""
-        if layer is None:
-            return None
-        return layer_strengths(self.spec, self.loglinear.values, layer)
+        return layer_strengths(self.spec, self.loglinear.values, layers, between)
 
     def coordinates(self, mode: int) -> tuple[Array, pd.Index]:
         """Return each identified set of scores once, under the first term with it."""
         table, values = self.table, self.loglinear.values
         blocks, labels = [np.empty((table.shape[mode], 0))], []
         skipped = set(self.unidentified)
-        for term in TERMS:
+        for term in interactions(self.spec):
             n_columns = 0
             for product in self.spec.reported(term):
                 for factor in product.factors:
@@ -115,20 +121,20 @@ class AssociationFit(ABC):
         """Return the lambdas and, if the model has them, the layers' strengths."""
         table, values = self.table, self.shown_values()
         lambdas = {}
-        for term in TERMS:
+        for term in interactions(self.spec):
             parts = [values[p.name].ravel() for p in self.spec.reported(term)]
             for dimension, value in enumerate(np.concatenate([[], *parts])):
                 lambdas[table.term_name(term), dimension] = value
         figures: dict[str, dict[Any, float]] = {"association": lambdas}
 
-        strengths = self.strengths(self.layer)
-        if self.layer is not None and strengths is not None:
-            axis = table.axes[self.layer]
+        strengths = self.strengths(self.layers)
+        if strengths is not None:
             strengths = self.masked("layer_effects", strengths)
+            labels, order = layer_labels(table, self.layers)
             figures["layer_effects"] = {
-                (axis.labels[code], dimension): strengths[code, dimension]
+                (label, dimension): strengths[code, dimension]
                 for dimension in range(strengths.shape[1])
-                for code in axis.order
+                for label, code in zip(labels, order, strict=True)
             }
         return figures
 

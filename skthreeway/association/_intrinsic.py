@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, TooLargeError, listing, others, warn
+from skthreeway._common import Array, Modes, TooLargeError, listing, warn
 from skthreeway.association._estimates import why_infinite
 from skthreeway.association._fit import AssociationFit
-from skthreeway.association._layers import layer_mode
+from skthreeway.association._layer_names import find_between, find_layers, layer_labels
 from skthreeway.loglinear import (
     LogLinearFit,
     Specification,
     Values,
     association_sizes,
+    by_layer,
     infinite_layers,
-    log_expected,
+    interactions,
+    modifiers,
+    scaled_associations,
+    sum_of_parts,
 )
 from skthreeway.table.interface import CodedTable
 
@@ -25,90 +29,239 @@ from skthreeway.table.interface import CodedTable
 _CHUNK_CELLS = 2**18
 # What a cell takes while it is evaluated: numbers in memory, and seconds.
 _NUMBERS_A_CELL, _SECONDS_A_CELL = 6, 2e-7
+# A size, or an offset, below this is rounding.
+_NONE = 1e-8
 
 
-def intrinsic_association(fit: AssociationFit, layer: Any = None) -> pd.DataFrame:
+def intrinsic_association(
+    fit: AssociationFit, layer: Any = None, between: Any = None
+) -> pd.DataFrame:
     """Return each layer's intrinsic association, its error, and Altham's index."""
-    table, mode = fit.table, layer_mode(fit, layer)
-    if mode is None:
-        mode = _likely_layer(table)
-    axis = table.axes[mode]
-    sizes, altham = _sizes(fit.loglinear, mode)
-    errors = _standard_errors(fit.loglinear, mode)
+    table, loglinear = fit.table, fit.loglinear
+    layers, pair = _layers_and_pair(fit, layer, between)
+    _check_cost(table, layers, pair)
+    if loglinear.has_information:
+        sizes, errors, altham = _from_terms(loglinear, layers, pair)
+    else:
+        sizes, altham = _from_fitted_counts(loglinear, layers, pair)
+        errors = np.full(len(sizes), np.nan)
 
-    zeros = fit.loglinear.zeros
-    if zeros is not None:
-        observed = np.moveaxis(fit.spec.observed, mode, 0)
-        by_layer = np.moveaxis(zeros, mode, 0)
-        infinite = infinite_layers(observed & ~by_layer, by_layer)
+    if layers:
+        labels, order = layer_labels(table, layers)
+    else:
+        labels, order = pd.Index([table.term_name(pair)], name="term"), np.arange(1)
+    if loglinear.zeros is not None:
+        causes = _infinite_cells(loglinear, pair)
+        infinite = _in_any(causes, layers, pair).any(axis=(1, 2))
+        complete = _in_any(fit.spec.observed, layers, pair).all(axis=(1, 2))
         sizes[infinite] = np.inf
         errors[infinite] = np.nan
-        altham[infinite & observed.all(axis=(1, 2))] = np.inf
+        altham[infinite & complete] = np.inf
         if infinite.any():
-            labels = listing(axis.index[infinite[axis.order]])
-            cells = np.moveaxis(by_layer & infinite[:, None, None], 0, mode)
-            warn(
-                f"The association is infinite where {axis.name} is {labels}: "
-                f"{why_infinite(fit, cells)}"
-            )
+            where = ""
+            if layers:
+                names = ", ".join(table.variables[mode] for mode in layers)
+                where = f" where {names} is {listing(labels[infinite[order]])}"
+            warn(f"The association is infinite{where}: {why_infinite(fit, causes)}")
     columns = ["intrinsic_association", "standard_error", "altham"]
-    return axis.frame(np.column_stack([sizes, errors, altham]), columns)
+    return pd.DataFrame(
+        np.column_stack([sizes, errors, altham])[order], labels, columns
+    )
+
+
+# Which association is meant.
+
+
+def _layers_and_pair(
+    fit: AssociationFit, layer: Any, between: Any
+) -> tuple[Modes, Modes]:
+    """Find the variables of the layers, and the two whose association is measured."""
+    table = fit.table
+    layers = None if layer is None else find_layers(table, layer)
+    if between is None:
+        pair = _likely_pair(fit, layers)
+    else:
+        pair = find_between(table, between, layers or ())
+        if len(pair) != 2:
+            raise ValueError(f"between must name two variables; got {between!r}.")
+
+    if layers is None and len(table.axes) <= 3:
+        return table.others(*pair), pair
+    varies_with = modifiers(fit.spec, pair)
+    if _offset_of_rates(fit.spec) is not None:
+        varies_with = table.others(*pair)
+    if layers is None:
+        return varies_with, pair
+    left_out = [mode for mode in varies_with if mode not in layers]
+    if left_out:
+        names = [table.variables[mode] for mode in (*layers, *left_out)]
+        raise ValueError(
+            f"The association {table.term_name(pair)} also varies with "
+            f"{listing(names[len(layers) :])}, so it has no one size in a layer. Give "
+            f"layer={names!r}."
+        )
+    return layers, pair
+
+
+def _likely_pair(fit: AssociationFit, layers: Modes | None) -> Modes:
+    """Return the only two variables that can be meant, beside the layers."""
+    table = fit.table
+    if layers is None:
+        layers = fit.layers
+        if not layers and len(table.axes) == 3:
+            layers = (_likely_layer(table),)
+    rest = table.others(*layers)
+    if len(rest) < 2:
+        raise ValueError(
+            "layer must leave two variables to be associated, of "
+            f"{listing(table.variables)}. Name fewer, or leave it out."
+        )
+    if len(rest) == 2:
+        return rest
+
+    candidates = scaled_associations(fit.spec, layers)
+    if not candidates:
+        candidates = [
+            tuple(mode for mode in modes if mode not in layers)
+            for modes in interactions(fit.spec)
+        ]
+    distinct = {modes for modes in candidates if len(modes) > 1}
+    if len(distinct) == 1 and len(min(distinct)) == 2:
+        return min(distinct)
+    example = tuple(table.variables[mode] for mode in rest[:2])
+    raise ValueError(
+        "The model does not tell which two variables' association is meant. Name them, "
+        f"as in between={example!r}."
+    )
 
 
 def _likely_layer(table: CodedTable) -> int:
     """Return the variable beside a square pair, or else that with fewest categories."""
-    modes = range(len(table.axes))
     beside_square = []
-    for mode in modes:
-        rows, columns = others(mode)
+    for mode in table.all_modes:
+        rows, columns = table.others(mode)
         if table.axes[rows].keys == table.axes[columns].keys:
             beside_square.append(mode)
-    return min(beside_square or modes, key=lambda mode: table.shape[mode])
+    return min(beside_square or table.all_modes, key=lambda mode: table.shape[mode])
 
 
-def _sizes(fit: LogLinearFit, mode: int) -> tuple[Array, Array]:
-    """Return each layer's intrinsic association and Altham's index.
+# Its size.
 
-    Both are over the cells with positive fitted counts. The index is NaN for a layer
-    that has others.
-    """
-    table, n_layers = fit.table, fit.table.shape[mode]
-    layer_cells = math.prod(table.shape) // n_layers
+
+def _check_cost(table: CodedTable, layers: Modes, pair: Modes) -> None:
+    n_layers = math.prod(table.shape[mode] for mode in layers)
+    layer_cells = math.prod(table.shape[mode] for mode in pair)
     what, remedy = "the intrinsic association", "Read scores_ and association_"
     table.check_size(_NUMBERS_A_CELL * layer_cells, what.capitalize(), remedy)
     table.check_cost(what, remedy, seconds=_SECONDS_A_CELL * layer_cells * n_layers)
 
-    uniform = [np.full(size, 1 / size) for size in table.shape]
-    ranges = [np.arange(size) for size in table.shape]
-    sizes, altham = np.empty(n_layers), np.empty(n_layers)
-    step = max(1, _CHUNK_CELLS // layer_cells)
-    for start in range(0, n_layers, step):
-        layers = np.arange(start, min(start + step, n_layers))
-        ranges[mode] = layers
-        expected = fit.fitted.block(ranges)
-        cells = fit.fitted.observed_block(ranges)
-        if fit.zeros is not None:
-            cells &= ~fit.zeros.take(layers, mode)
-        logs = np.log(np.maximum(expected, np.finfo(float).tiny))
-        sizes[layers] = association_sizes(logs, cells, fit.spec.weights, mode)
-        index = 2 * layer_cells * association_sizes(logs, cells, uniform, mode)
-        altham[layers] = np.where(cells.all(others(mode)), index, np.nan)
-    return sizes, altham
+
+def _log_exposure(exposure: Array) -> Array:
+    """Return the logarithms, with 0 for the cells that have none and are left out."""
+    return np.asarray(np.log(np.where(exposure > 0, exposure, 1)))
 
 
-def _standard_errors(fit: LogLinearFit, mode: int) -> Array:
-    """Return the errors of the intrinsic associations; NaN if the fit has none."""
-    none = np.full(fit.table.shape[mode], np.nan)
-    if not fit.has_information:
-        return none
-    cells = fit.spec.included if fit.zeros is None else fit.spec.included & ~fit.zeros
+def _offset_of_rates(spec: Specification) -> Array | None:
+    """Return the grid of the offset, less the log exposure; None if nothing is left."""
+    offset, exposure = spec.model.offset, spec.table.exposure
+    if offset is None or exposure is None:
+        return offset
+    rest = np.where(spec.observed, offset - _log_exposure(exposure), 0)
+    return rest if np.abs(rest).max() > _NONE else None
+
+
+def _in_any(cells: Array, layers: Modes, pair: Modes) -> Array:
+    """Mark the layers' rows and columns in which any cell of the table is marked."""
+    rest = tuple(mode for mode in range(cells.ndim) if mode not in (*layers, *pair))
+    return by_layer(cells.any(axis=rest, keepdims=True), cells.shape, layers, pair)
+
+
+def _size_and_index(
+    logs: Array, cells: Array, weights: list[Array]
+) -> tuple[Array, Array]:
+    """Return each layer's intrinsic association and Altham's index.
+
+    Both are over ``cells``, which like ``logs`` is layers by rows by columns. The index
+    is NaN for a layer that lacks any, and the association for one that lacks all.
+    """
+    uniform = [np.full(len(own), 1 / len(own)) for own in weights]
+    sizes = association_sizes(logs, cells, weights)
+    index = 2 * cells[0].size * association_sizes(logs, cells, uniform)
+    return (
+        np.where(cells.any(axis=(1, 2)), sizes, np.nan),
+        np.where(cells.all(axis=(1, 2)), index, np.nan),
+    )
+
+
+def _from_terms(
+    fit: LogLinearFit, layers: Modes, pair: Modes
+) -> tuple[Array, Array, Array]:
+    """Return the layers' intrinsic associations, their errors, and Altham's index.
+
+    A term of any further variable lacks the rows or the columns, so centring would
+    remove it. It is left out.
+    """
+    positive = fit.spec.included
+    if fit.zeros is not None:
+        positive = positive & ~fit.zeros
+    cells, offset = _in_any(positive, layers, pair), _offset_of_rates(fit.spec)
+
+    def logs(spec: Specification, values: Values) -> Array:
+        grid = sum_of_parts(spec, values, (*layers, *pair))
+        if offset is not None:
+            grid = grid + offset
+        return by_layer(grid, spec.shape, layers, pair)
 
     def report(spec: Specification, values: Values) -> Array:
-        return association_sizes(log_expected(spec, values), cells, spec.weights, mode)
+        weights = [spec.weights[mode] for mode in pair]
+        return association_sizes(logs(spec, values), cells, weights)
 
+    weights = [fit.spec.weights[mode] for mode in pair]
+    sizes, altham = _size_and_index(logs(fit.spec, fit.values), cells, weights)
     try:
         root = fit.covariance_root(lambda spec: partial(report, spec))
     except TooLargeError as error:
         warn(f"The standard errors are left out as NaN. {error}")
-        return none
-    return np.asarray(np.linalg.norm(root, axis=1))
+        return sizes, np.full(len(sizes), np.nan), altham
+    errors = np.where(np.isnan(sizes), np.nan, np.linalg.norm(root, axis=1))
+    if fit.table.others(*layers, *pair):
+        # The cells of an odds ratio may never meet in one category of the further
+        # variables. Then the fitted counts need not determine it.
+        undetermined = np.isnan(errors) & (sizes > _NONE)
+        sizes[undetermined] = altham[undetermined] = np.nan
+    return sizes, errors, altham
+
+
+def _from_fitted_counts(
+    fit: LogLinearFit, layers: Modes, pair: Modes
+) -> tuple[Array, Array]:
+    """Return the associations and indices of a large three-way fit, in chunks."""
+    table, (mode,) = fit.table, fit.table.others(*pair)
+    if not layers:
+        fit.check_information("One intrinsic association for all layers")
+    n_layers = table.shape[mode]
+    weights = [fit.spec.weights[own] for own in pair]
+    ranges = [np.arange(size) for size in table.shape]
+    sizes, altham = np.empty(n_layers), np.empty(n_layers)
+    step = max(1, _CHUNK_CELLS // math.prod(table.shape[own] for own in pair))
+    for start in range(0, n_layers, step):
+        ranges[mode] = chunk = np.arange(start, min(start + step, n_layers))
+        logs = np.log(np.maximum(fit.fitted.block(ranges), np.finfo(float).tiny))
+        if table.exposure is not None:
+            logs -= _log_exposure(table.exposure[np.ix_(*ranges)])
+        cells = fit.fitted.observed_block(ranges)
+        sizes[chunk], altham[chunk] = _size_and_index(
+            np.moveaxis(logs, mode, 0), np.moveaxis(cells, mode, 0), weights
+        )
+    return sizes, altham
+
+
+def _infinite_cells(fit: LogLinearFit, pair: Modes) -> Array:
+    """Mark the fitted zeros of the two-way slices whose association is infinite."""
+    assert fit.zeros is not None
+    shape, others = fit.table.shape, fit.table.others(*pair)
+    zeros = by_layer(fit.zeros, shape, others, pair)
+    observed = by_layer(fit.spec.observed, shape, others, pair)
+    infinite = infinite_layers(observed & ~zeros, zeros)
+    sizes = [1 if mode in pair else size for mode, size in enumerate(shape)]
+    return np.asarray(fit.zeros & infinite.reshape(sizes))

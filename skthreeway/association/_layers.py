@@ -6,52 +6,110 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, check_choice, warn
+from skthreeway._common import Array, Modes, as_list, check_choice, listing, warn
 from skthreeway.association._fit import AssociationFit
+from skthreeway.association._layer_names import (
+    find_between,
+    find_layers,
+    find_reference,
+    layer_labels,
+)
 from skthreeway.loglinear import (
     Specification,
     Values,
+    find_layer,
     layer_strengths,
+    modifiers,
     quasi_variances,
+    scaled_associations,
 )
 
 
-def layer_mode(fit: AssociationFit, layer: Any) -> int | None:
-    """Find the variable that ``layer`` names; None takes the model's, if it has one."""
-    if layer is None:
-        return fit.layer
-    return fit.table.mode(layer, "layer")
+def _layers_and_pattern(
+    fit: AssociationFit, layer: Any, between: Any
+) -> tuple[Modes, Modes]:
+    """Find the variables of the layers, and those of the pattern that they scale."""
+    table, layers = fit.table, fit.layers
+    if layer is not None:
+        layers = find_layers(table, layer)
+    pattern = None
+    if between is not None:
+        pattern = find_between(table, between, () if layer is None else layers)
+        if layer is None:
+            layers = tuple(as_list(find_layer(fit.spec, pattern)))
 
-
-def layer_effects(
-    fit: AssociationFit, reference: Any = None, log: bool = False, layer: Any = None
-) -> pd.DataFrame:
-    """Return what scales the pattern in each layer, with its errors."""
-    check_choice("log", log, (True, False))
-    mode = layer_mode(fit, layer)
-    if mode is None or fit.strengths(mode) is None:
+    scaled = scaled_associations(fit.spec, layers)
+    names = listing(table.variables[mode] for mode in layers)
+    if pattern is None and len(scaled) > 1:
+        raise ValueError(
+            f"The layers of {names} scale the associations "
+            f"{listing(map(table.term_name, scaled))}. Choose one with between=."
+        )
+    if pattern is None and scaled:
+        pattern = scaled[0]
+        left_out = [table.variables[mode] for mode in fit.layers if mode in pattern]
+        if left_out and len(pattern) > 2:
+            every = [table.variables[mode] for mode in fit.layers]
+            raise ValueError(
+                f"The association also varies with {listing(left_out)}, so a layer of "
+                f"{names} has no one strength. Give layer={every!r}."
+            )
+    if pattern is None or fit.strengths(layers, pattern) is None:
         raise ValueError(
             "layer_effects needs layers that scale one pattern: fit with "
             "model='unidiff', with shared= two variables and S above 0, or with a "
             "term like Effect(layer) * Effect(a, b). intrinsic_association() "
-            "serves any model."
+            f"serves any model.{_own_layers(fit)}"
         )
-    axis, base = fit.table.axes[mode], None
-    if reference is not None:
-        base = axis.find([reference], "reference")[0]
-        if base < 0:
-            raise ValueError(f"The reference layer {reference!r} has no counts.")
+    return layers, pattern
+
+
+def _own_layers(fit: AssociationFit) -> str:
+    """Say what the model's own layers scale, where there are several to choose from."""
+    table, scaled = fit.table, scaled_associations(fit.spec, fit.layers)
+    if len(table.axes) <= 3 or not scaled:
+        return ""
+    names = [table.variables[mode] for mode in fit.layers]
+    return f" Here layer={names!r} scales {listing(map(table.term_name, scaled))}."
+
+
+def other_modifiers(fit: AssociationFit, layers: Modes, between: Modes) -> list[str]:
+    """Name the variables beside the layers with which an association varies."""
+    modes = modifiers(fit.spec, between)
+    return [fit.table.variables[mode] for mode in modes if mode not in layers]
+
+
+def layer_effects(
+    fit: AssociationFit,
+    reference: Any = None,
+    log: bool = False,
+    layer: Any = None,
+    between: Any = None,
+) -> pd.DataFrame:
+    """Return what scales the pattern in each layer, with its errors."""
+    check_choice("log", log, (True, False))
+    table = fit.table
+    layers, pattern = _layers_and_pattern(fit, layer, between)
+    labels, order = layer_labels(table, layers)
+    base = None if reference is None else find_reference(table, layers, reference)
+    further = other_modifiers(fit, layers, pattern)
+    if further:
+        warn(
+            f"The association {table.term_name(pattern)} also varies with "
+            f"{listing(further)}, through other terms. These strengths are of the one "
+            "pattern that the layers scale; intrinsic_association() measures the whole."
+        )
 
     def report(spec: Specification, values: Values) -> Array:
         """Return the strengths by dimension, and within it by layer."""
-        strengths = np.asarray(layer_strengths(spec, values, mode))
+        strengths = np.asarray(layer_strengths(spec, values, layers, pattern))
         if base is not None:
             strengths = strengths / strengths[base]
         if log:
             strengths = np.log(np.where(strengths > 0, strengths, np.nan))
         return strengths.T.ravel()
 
-    strengths = report(fit.spec, fit.loglinear.values).reshape(-1, len(axis))
+    strengths = report(fit.spec, fit.loglinear.values).reshape(-1, len(labels))
     if np.isnan(strengths).any():
         warn("Some strengths are negative, and have no logarithm. Leave log= out.")
     root = fit.loglinear.covariance_root(lambda spec: partial(report, spec))
@@ -65,9 +123,9 @@ def layer_effects(
     return pd.DataFrame(
         {
             "dimension": np.repeat(np.arange(rank), n_layers),
-            "strength": strengths[:, axis.order].ravel(),
-            "standard_error": errors[:, axis.order].ravel(),
-            "quasi_standard_error": quasi_errors[:, axis.order].ravel(),
+            "strength": strengths[:, order].ravel(),
+            "standard_error": errors[:, order].ravel(),
+            "quasi_standard_error": quasi_errors[:, order].ravel(),
         },
-        index=axis.index[np.tile(np.arange(n_layers), rank)],
+        index=labels[np.tile(np.arange(n_layers), rank)],
     )

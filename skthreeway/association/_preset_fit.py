@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from skthreeway._common import PAIRS, TRIPLE, Array, warn
+from skthreeway._common import PAIRS, TRIPLE, Array, Modes, warn
 from skthreeway.association._fit import AssociationFit, warn_of_search
 from skthreeway.association._learned import learned_terms
 from skthreeway.association._options import FULL, Options, resolve
@@ -30,10 +30,10 @@ class PresetFit(AssociationFit):
     #: The options, with the ranks that were fitted, or learned.
     options: Options
 
-    def strengths(self, layer: int | None) -> Array | None:
+    def strengths(self, layers: Modes, between: Modes | None = None) -> Array | None:
         """Return the layers' strengths under UNIDIFF or shared scores; else None."""
         if self.options.scales_layers:
-            return super().strengths(layer)
+            return super().strengths(layers, between)
         return None
 
     def refit(self, table: CodedTable, afresh: bool = False) -> "PresetFit":

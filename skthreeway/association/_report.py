@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import TERMS, others
+from skthreeway._common import Modes
 from skthreeway._summary import in_words, percent
 from skthreeway.association._combined import combined_notes
 from skthreeway.association._description import Description
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._goodness import aic_of, design_test_of, pvalue_of
-from skthreeway.association._layers import layer_effects
+from skthreeway.association._layers import layer_effects, other_modifiers
 from skthreeway.association._statistics import (
     bic,
     deviance,
@@ -19,7 +19,13 @@ from skthreeway.association._statistics import (
     pearson_statistic,
 )
 from skthreeway.base.interface import Summary, count_notes, distrust, sparseness_notes
-from skthreeway.loglinear import LogLinearFit, empty_combinations, interaction_sizes
+from skthreeway.loglinear import (
+    LogLinearFit,
+    empty_combinations,
+    interaction_sizes,
+    interactions,
+    scaled_associations,
+)
 
 # With more parameters than this, the errors of the layers' strengths are too slow for
 # a summary.
@@ -84,12 +90,20 @@ def _test_facts(fit: AssociationFit) -> dict[str, Any]:
     }
 
 
+def _scaled_association(fit: AssociationFit) -> Modes:
+    """Return the variables of the one association that the model's layers scale."""
+    (between,) = scaled_associations(fit.spec, fit.layers)
+    return between
+
+
 def _layer_strengths(fit: AssociationFit) -> pd.DataFrame | None:
     """Return the layers' strengths, if there are some and their errors are quick."""
     if not (fit.converged and fit.loglinear.has_information):
         return None
-    if fit.strengths(fit.layer) is None:
+    if fit.strengths(fit.layers) is None:
         return None
+    if other_modifiers(fit, fit.layers, _scaled_association(fit)):
+        return None  # they would be only a part of how the association varies
     if fit.loglinear.information_size > _QUICK_COVARIANCE:
         return None
     return layer_effects(fit)
@@ -146,7 +160,7 @@ def _infinite_interaction(fit: AssociationFit) -> str | None:
     """Say so if an interaction has no finite size."""
     if fit.loglinear.zeros is None:
         return None
-    for term in TERMS:
+    for term in interactions(fit.spec):
         falling, _ = empty_combinations(fit.spec, term)
         if falling.any():
             return (
@@ -160,21 +174,32 @@ def _infinite_interaction(fit: AssociationFit) -> str | None:
 
 def _strongest_layer(fit: AssociationFit, effects: pd.DataFrame | None) -> str | None:
     """Say where a layered association is strongest, if the layers differ."""
-    if effects is None or fit.layer is None:
+    if effects is None:
         return None
     strengths = effects.loc[effects["dimension"] == 0, "strength"].dropna()
     sizes = strengths.abs().to_numpy()
     if len(sizes) < 2 or sizes.max() <= 1.001 * sizes.min():
         return None
     high, low = sizes.argmax(), sizes.argmin()
-    subject = f"association {fit.table.term_name(others(fit.layer))}"
+    subject = f"association {fit.table.term_name(_scaled_association(fit))}"
     if effects["dimension"].max() > 0:
         subject = f"first dimension of the {subject}"
+    if len(fit.layers) == 1:
+        strongest = f"{effects.index.name} is {strengths.index[high]}"
+        weakest = f"it is {strengths.index[low]}"
+    else:
+        strongest = _in_layer(effects.index.names, strengths.index[high])
+        weakest = _in_layer(effects.index.names, strengths.index[low])
     return (
-        f"The {subject} is strongest where {effects.index.name} is "
-        f"{strengths.index[high]} ({strengths.iloc[high]:.3g}), and weakest where it "
-        f"is {strengths.index[low]} ({strengths.iloc[low]:.3g})."
+        f"The {subject} is strongest where {strongest} ({strengths.iloc[high]:.3g}), "
+        f"and weakest where {weakest} ({strengths.iloc[low]:.3g})."
     )
+
+
+def _in_layer(names: Any, labels: Any) -> str:
+    """Name a layer of several variables, as in "sex is male and year is 1990"."""
+    named = zip(names, labels, strict=True)
+    return " and ".join(f"{name} is {label}" for name, label in named)
 
 
 def _strongest_interaction(fit: AssociationFit) -> str:
@@ -183,9 +208,10 @@ def _strongest_interaction(fit: AssociationFit) -> str:
     if not any(sizes.values()):
         return "The model has no interaction."
     top = max(sizes, key=sizes.__getitem__)
+    moved = "counts" if fit.table.exposure is None else "rates"
     return (
         f"The strongest interaction is {fit.table.term_name(top)}, which moves the log "
-        f"counts by {sizes[top]:.2f} (their standard deviation)."
+        f"{moved} by {sizes[top]:.2f} (their standard deviation)."
     )
 
 

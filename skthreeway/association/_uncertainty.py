@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import PAIRS, TERMS, Array, Modes, is_number
+from skthreeway._common import Array, is_number
 from skthreeway.association._estimates import (
     label_association,
     label_diagonal,
@@ -17,7 +17,13 @@ from skthreeway.association._estimates import (
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._preset_fit import PresetFit
 from skthreeway.association._stacking import stack, unstack
-from skthreeway.loglinear import Coefficients, Specification, Values, empty_combinations
+from skthreeway.loglinear import (
+    Coefficients,
+    Specification,
+    Values,
+    empty_combinations,
+    interactions,
+)
 from skthreeway.stats import critical_value, two_sided
 
 # An error below this share of its estimate is rounding: the normalisation fixes it.
@@ -66,7 +72,7 @@ def _zero_by_construction(rows: pd.DataFrame, estimates: Array, errors: Array) -
 def _reported_names(spec: Specification) -> list[str]:
     """Name the values that the attributes show: lambdas, scores and diagonals."""
     names = {part.name for part in spec.linear if not part.modes}
-    for term in TERMS:
+    for term in interactions(spec):
         for product in spec.reported(term):
             names.add(product.name)
             names.update(factor.scores.name for factor in product.factors)
@@ -77,7 +83,7 @@ def standard_errors(fit: AssociationFit) -> Bunch:
     """Return the errors of the scores, lambdas, two-way terms and any diagonal."""
     names = _reported_names(fit.spec)
     present = {part.modes for part in fit.spec.parts}
-    pairs: list[Modes] = [pair for pair in PAIRS if pair in present]
+    pairs = [pair for pair in fit.table.pairs if pair in present]
 
     def results(spec: Specification, values: Values) -> dict[Any, Array]:
         found: dict[Any, Array] = {name: values[name] for name in names}

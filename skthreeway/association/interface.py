@@ -8,7 +8,13 @@ from skthreeway.association._comparison import (
     design_test_on,
     same_cells,
 )
+from skthreeway.association._estimates import find_interaction
 from skthreeway.association._fit import AssociationFit
+from skthreeway.association._layer_names import (
+    find_layers,
+    find_reference,
+    layer_labels,
+)
 from skthreeway.association._statistics import (
     aic,
     bic,
@@ -28,7 +34,11 @@ __all__ = [
     "deviance",
     "deviance_pvalue",
     "dissimilarity",
+    "find_interaction",
+    "find_layers",
+    "find_reference",
     "layer_block",
+    "layer_labels",
     "residuals",
     "same_cells",
 ]

@@ -10,15 +10,18 @@ from skthreeway.loglinear._coefficients import Coefficients
 from skthreeway.loglinear._dispatch import model_size
 from skthreeway.loglinear._distribution import conditional_shares, draw_cells
 from skthreeway.loglinear._entries import Entries
+from skthreeway.loglinear._find_layers import find_layer
 from skthreeway.loglinear._fit import FitSettings, LogLinearFit, fit_model
 from skthreeway.loglinear._identification import doubtful_diagonals, idle_terms
 from skthreeway.loglinear._infinite import empty_combinations, infinite_layers
 from skthreeway.loglinear._information import parameters_over, quasi_variances
+from skthreeway.loglinear._interactions import interactions, modifiers
 from skthreeway.loglinear._layers import (
     association_sizes,
-    find_layer,
+    by_layer,
     layer_strengths,
-    log_expected,
+    scaled_associations,
+    sum_of_parts,
 )
 from skthreeway.loglinear._model import (
     LEARNED,
@@ -60,6 +63,7 @@ __all__ = [
     "Specification",
     "Values",
     "association_sizes",
+    "by_layer",
     "category_weights",
     "compile_stored",
     "conditional_shares",
@@ -73,18 +77,21 @@ __all__ = [
     "idle_terms",
     "infinite_layers",
     "interaction_sizes",
+    "interactions",
     "layer_strengths",
-    "log_expected",
     "loglinear_from_format_2",
     "make_model",
     "model_margins",
     "model_size",
+    "modifiers",
     "nesting",
     "on_grid",
     "parameters_over",
     "quasi_variances",
     "read_factors",
     "read_loglinear",
+    "scaled_associations",
+    "sum_of_parts",
     "write_factors",
     "write_loglinear",
 ]

@@ -1,10 +1,16 @@
-"""How strong the association of two variables is in each category of the third."""
+"""How strong an association is in each layer.
 
+The *layers* are the combined categories of some variables, numbered in lexical order
+of their codes. A *pattern* is the association of other variables, which they scale.
+"""
+
+import math
 from collections import defaultdict
 
 import numpy as np
 
-from skthreeway._common import Array, Modes, divide
+from skthreeway._common import Array, Modes, as_list, divide
+from skthreeway.loglinear._interactions import depends_on
 from skthreeway.loglinear._specification import (
     Factor,
     Multiplicative,
@@ -16,182 +22,201 @@ from skthreeway.loglinear._specification import (
 _Identity = frozenset[tuple[str, Modes]]
 
 
-def _identity(factors: list[Factor]) -> _Identity:
+def identity(factors: list[Factor]) -> _Identity:
+    """Return what is equal for two lists of factors if their product is the same."""
     return frozenset((factor.scores.name, factor.modes) for factor in factors)
 
 
-def _layer_factors(product: Multiplicative, layer: int) -> list[Factor]:
-    """Return a product's factors of the layer variable alone."""
-    return [factor for factor in product.factors if factor.modes == (layer,)]
+def _layer_factors(product: Multiplicative, layers: Modes) -> list[Factor]:
+    """Return a product's factors of the layer variables alone."""
+    return [f for f in product.factors if f.modes and set(f.modes) <= set(layers)]
 
 
-def _pattern(product: Multiplicative, layer: int) -> list[Factor]:
+def pattern_of(product: Multiplicative, layers: Modes) -> list[Factor]:
     """Return its other factors."""
-    return [factor for factor in product.factors if factor.modes != (layer,)]
+    scaling = _layer_factors(product, layers)
+    return [factor for factor in product.factors if factor not in scaling]
 
 
-def _other_modes(spec: Specification, layer: int) -> Modes:
-    return tuple(mode for mode in range(len(spec.shape)) if mode != layer)
-
-
-def _scales_a_pattern(spec: Specification, product: Multiplicative, layer: int) -> bool:
-    """Tell whether a product is a pattern of all other variables, times any layer's."""
-    modes = {mode for factor in _pattern(product, layer) for mode in factor.modes}
-    return not product.tucker and modes == set(_other_modes(spec, layer))
-
-
-def _split_by(spec: Specification, product: Multiplicative) -> int | None:
-    """Return the variable whose categories have their own products, if there is one."""
-    if product.layer is None or len(product.modes) < len(spec.shape):
-        return None
+def split_by(product: Multiplicative) -> Modes:
+    """Return the variables whose categories have their own products, if any do."""
+    if product.layer is None:
+        return ()
     common = set.intersection(*(set(factor.modes) for factor in product.factors))
-    return common.pop() if len(common) == 1 else None
+    if len(product.modes) - len(common) < 2:
+        return ()
+    return tuple(sorted(common))
 
 
-def find_layer(spec: Specification) -> int | None:
-    """Return the variable whose categories the model treats as layers, if one is.
+def pattern_modes(product: Multiplicative, layers: Modes) -> Modes:
+    """Return the variables of the pattern that a product has in all these layers.
 
-    That is the only one with a free term with each of the others. Failing that, it
-    scales a pattern: in a product of three sets of scores it is the one written
-    first, unless the other two also stand in a product of their own.
+    There are none unless it is an association of other variables, times any factors
+    of the layers; or one layer's own product.
     """
-    free = [set(part.modes) for part in spec.linear if not part.entries.mirrored]
-    conditioned = [
-        mode
-        for mode in range(len(spec.shape))
-        if all({mode, other} in free for other in _other_modes(spec, mode))
-    ]
-    if len(conditioned) == 1:
-        return conditioned[0]
+    if _is_one_layers_own(product, layers):
+        return tuple(mode for mode in product.modes if mode not in layers)
+    modes = {mode for factor in pattern_of(product, layers) for mode in factor.modes}
+    if product.tucker or len(modes) < 2 or modes.intersection(layers):
+        return ()
+    return tuple(sorted(modes))
 
-    # Each candidate is its place in its product, and its variable.
-    likely, possible = [], []
-    whole_products = [_identity(product.factors) for product in spec.products]
+
+def _is_one_layers_own(product: Multiplicative, layers: Modes) -> bool:
+    return bool(layers) and set(split_by(product)) == set(layers)
+
+
+def scaled_associations(spec: Specification, layers: Modes) -> list[Modes]:
+    """List the variables of each association in which these layers scale a pattern."""
+    found = []
     for product in spec.products:
-        split_by = _split_by(spec, product)
-        if split_by is not None:
-            return split_by
-        for place, factor in enumerate(product.factors):
-            if len(factor.modes) != 1:
-                continue
-            (mode,) = factor.modes
-            if not _scales_a_pattern(spec, product, mode):
-                continue
-            stands_alone = _identity(_pattern(product, mode)) in whole_products
-            if stands_alone or factor.scores.log:
-                likely.append((place, mode))
-            else:
-                possible.append((place, mode))
-    candidates = likely or possible
-    return min(candidates)[1] if candidates else None
+        if _layer_factors(product, layers) or _is_one_layers_own(product, layers):
+            found.append(pattern_modes(product, layers))
+    return [modes for modes in dict.fromkeys(found) if modes]
 
 
-def layer_strengths(spec: Specification, values: Values, layer: int) -> Array | None:
+def by_layer(grid: Array, shape: Modes, layers: Modes, inner: Modes = ()) -> Array:
+    """Lay out a grid that depends only on the layers and on some inner variables.
+
+    Returns an array with one axis for the layers, and then one for each of ``inner``.
+    """
+    kept = (*layers, *inner)
+    sizes = [size if mode in kept else 1 for mode, size in enumerate(shape)]
+    arranged = np.moveaxis(np.broadcast_to(grid, sizes), kept, range(len(kept)))
+    return arranged.reshape(-1, *(shape[mode] for mode in inner))
+
+
+def layer_strengths(
+    spec: Specification,
+    values: Values,
+    layer: int | Modes,
+    between: Modes | None = None,
+) -> Array | None:
     """Return what multiplies each pattern in each layer.
 
     The products that share a pattern add up, as ``lambda_23 + lambda_123 x_k`` does
     in Mooijaart and van der Heijden's eq. 11. Those that share their layer effects
     make one pattern, scaled to a weighted standard deviation of 1.
 
+    Parameters
+    ----------
+    spec : Specification
+    values : dict of ndarray
+    layer : int or tuple of int
+        The variables whose combined categories are the layers.
+    between : tuple of int, default=None
+        The variables of the pattern. None takes the only ones that the layers scale.
+
     Returns
     -------
     ndarray of shape (n_layers, n_dimensions), or None
-        None if the layers scale no pattern.
+        None if the layers scale no pattern, or if it is not plain which is meant.
     """
+    layers = tuple(as_list(layer))
+    if between is None:
+        scaled = scaled_associations(spec, layers)
+        if len(scaled) != 1:
+            return None
+        between = scaled[0]
+
     by_pattern: dict[_Identity, list[Multiplicative]] = defaultdict(list)
     by_term: dict[str, Array] = {}
     for product in spec.products:
-        if _scales_a_pattern(spec, product, layer):
-            by_pattern[_identity(_pattern(product, layer))].append(product)
-        elif product.layer is not None and _split_by(spec, product) == layer:
+        if pattern_modes(product, layers) != between:
+            continue
+        if product.layer is not None and _is_one_layers_own(product, layers):
             # Each layer has a product of its own, whose lambdas are its strengths.
             term, _ = product.layer
-            inside = (product.factors[0].entry >= 0).any(axis=_other_modes(spec, layer))
+            inside = (product.factors[0].entry >= 0).any(axis=between, keepdims=True)
+            inside = by_layer(inside, spec.shape, layers)
             lambdas = np.outer(inside, values[product.name])
             by_term[term] = by_term.get(term, 0) + lambdas
+        else:
+            by_pattern[identity(pattern_of(product, layers))].append(product)
     strengths = list(by_term.values())
 
     by_effects: dict[_Identity, list[Multiplicative]] = defaultdict(list)
     for products in by_pattern.values():
-        if not any(_layer_factors(product, layer) for product in products):
+        if not any(_layer_factors(product, layers) for product in products):
             continue  # this pattern is the same in all layers
         if len(products) == 1 and products[0].shape == (1,):
-            by_effects[_identity(_layer_factors(products[0], layer))] += products
+            by_effects[identity(_layer_factors(products[0], layers))] += products
         else:
-            strengths.append(_summed_strengths(spec, products, values, layer))
+            strengths.append(_summed_strengths(spec, products, values, layers))
 
     for products in by_effects.values():
         if len(products) == 1:
-            strengths.append(_summed_strengths(spec, products, values, layer))
+            strengths.append(_summed_strengths(spec, products, values, layers))
             continue
-        effects = _layer_effects(spec, products[0], values, layer)
-        total = np.zeros(spec.shape)
-        for product in products:
-            total += product.at(values)
-        sizes = association_sizes(total, np.ones(spec.shape, bool), spec.weights, layer)
+        effects = _layer_effects(spec, products[0], values, layers)
+        total = np.asarray(sum(product.at(values) for product in products))
+        total = by_layer(total, spec.shape, layers, between)
+        weights = [spec.weights[mode] for mode in between]
+        sizes = association_sizes(total, np.ones(total.shape, bool), weights)
         strengths.append(effects * np.linalg.norm(sizes) / np.linalg.norm(effects))
     return np.hstack(strengths) if strengths else None
 
 
 def _layer_effects(
-    spec: Specification, product: Multiplicative, values: Values, layer: int
+    spec: Specification, product: Multiplicative, values: Values, layers: Modes
 ) -> Array:
-    """Multiply a product's factors of the layer variable: layers by dimensions."""
-    effects = np.ones((spec.shape[layer], 1))
-    for factor in _layer_factors(product, layer):
-        effects = effects * factor.at(values).reshape(len(effects), -1)
+    """Multiply a product's factors of the layer variables: layers by dimensions."""
+    effects = np.ones((math.prod(spec.shape[mode] for mode in layers), 1))
+    for factor in _layer_factors(product, layers):
+        grid = factor.at(values)  # its dimensions are one more axis
+        shape = (*spec.shape, grid.shape[-1])
+        effects = effects * by_layer(grid, shape, layers, (len(spec.shape),))
     return effects
 
 
 def _summed_strengths(
-    spec: Specification, products: list[Multiplicative], values: Values, layer: int
+    spec: Specification, products: list[Multiplicative], values: Values, layers: Modes
 ) -> Array:
     """Add what these products multiply their one pattern by: layers by dimensions."""
-    total = np.zeros((spec.shape[layer], 1))
+    total = np.zeros((1, 1))
     for product in products:
-        effects = _layer_effects(spec, product, values, layer)
+        effects = _layer_effects(spec, product, values, layers)
         total = total + effects * values[product.name] * product.multiple
     return total
 
 
-def association_sizes(
-    logs: Array, cells: Array, weights: list[Array], layer: int
-) -> Array:
+def association_sizes(logs: Array, cells: Array, weights: list[Array]) -> Array:
     """Return each layer's weighted root mean square of the double-centred ``logs``.
 
-    This is the intrinsic association coefficient.
+    This is the intrinsic association coefficient. With more than rows and columns,
+    ``logs`` is centred over each variable.
 
     Parameters
     ----------
-    logs : ndarray with three axes
+    logs : ndarray of shape (n_layers, n_rows, n_columns)
         The log fitted counts of some or all layers.
     cells : ndarray of bool, of the same shape
         The cells that count. Rows and columns are centred over these only.
     weights : list of ndarray
-        Each variable's weights. Those of the layers are not read.
-    layer : int
-        The axis of the layers.
+        The weights of the rows, and those of the columns.
 
     Returns
     -------
     ndarray of shape (n_layers,)
+        0 for a layer with no cell.
     """
-    rows, columns = (own for mode, own in enumerate(weights) if mode != layer)
-    mass = np.moveaxis(cells, layer, 0) * np.outer(rows, columns)
-    centred = np.moveaxis(np.where(cells, logs, 0), layer, 0)
+    axes = tuple(range(1, logs.ndim))
+    mass = cells * math.prod(np.ix_(*weights))
+    centred = np.where(cells, logs, 0)
     for _ in range(2000):  # one pass is exact unless cells are missing
         before = centred
-        for axis in (1, 2):
+        for axis in axes:
             sums = np.sum(centred * mass, axis, keepdims=True)
             centred = centred - divide(sums, mass.sum(axis, keepdims=True))
         if np.abs(centred - before).max() < 1e-14:
             break
-    return np.sqrt(np.sum(centred**2 * mass, (1, 2)) / mass.sum((1, 2)))
+    return np.asarray(np.sqrt(divide(np.sum(centred**2 * mass, axes), mass.sum(axes))))
 
 
-def log_expected(spec: Specification, values: Values) -> Array:
-    """Return every cell's log fitted count; it means nothing outside the model."""
-    logs = np.zeros(spec.shape) if spec.model.offset is None else spec.model.offset
+def sum_of_parts(spec: Specification, values: Values, modes: Modes) -> Array:
+    """Return the grid of the sum of the parts that depend on no other variables."""
+    logs = np.zeros([1] * len(spec.shape))
     for part in spec.parts:
-        logs = logs + part.at(values)
+        if depends_on(part) <= set(modes):
+            logs = logs + part.at(values)
     return logs

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from skthreeway._common import TERMS, Array, Modes
+from skthreeway._common import Array, Modes
 from skthreeway.loglinear._fit import LogLinearFit
+from skthreeway.loglinear._interactions import implied_interactions
 from skthreeway.loglinear._solution import FactorSolution
 from skthreeway.loglinear.matrix_free._factors import Factors
 
@@ -17,16 +18,18 @@ def interaction_sizes(fit: LogLinearFit) -> dict[Modes, float]:
     """Return each interaction's weighted standard deviation in the log fitted counts.
 
     The interactions are those of a weighted analysis of variance of the sum of the
-    terms. A cell outside the model has the finite value that the terms give it.
+    terms. A cell outside the model has the finite value that the terms give it. An
+    interaction to which no term can add is left out.
     """
     spec, solution = fit.spec, fit.solution
+    terms = implied_interactions(spec)
     if isinstance(solution, FactorSolution):
-        sizes = {t: _from_factors(solution.factors, spec.weights, t) for t in TERMS}
+        sizes = {t: _from_factors(solution.factors, spec.weights, t) for t in terms}
     else:
         logs = np.zeros(spec.shape)
         for part in spec.parts:
             logs = logs + part.at(solution.values)
-        sizes = {term: _from_table(logs, spec.weights, term) for term in TERMS}
+        sizes = {term: _from_table(logs, spec.weights, term) for term in terms}
     return {term: size if size > _NONE else 0.0 for term, size in sizes.items()}
 
 
