@@ -21,6 +21,8 @@ def choose_layers(estimator: Any, layer: Any, categories: Any) -> tuple[int, Arr
     table = fit_of(estimator).table
     if isinstance(estimator, LogLinearEstimator) and layer is None:
         layer = fit_of(estimator).layer
+    if isinstance(layer, list) and len(layer) == 1:
+        (layer,) = layer
     mode = int(np.argmin(table.shape)) if layer is None else table.mode(layer, "layer")
     axis = table.axes[mode]
     codes = np.arange(len(axis))

@@ -81,7 +81,7 @@ def category_weights(estimator: Any) -> list[Array]:
     if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
         weights = fit_of(estimator).weights
     else:
-        weights = [table.margin(mode) for mode in range(3)]
+        weights = [table.margin(mode) for mode in table.all_modes]
     return [w[axis.order] for w, axis in zip(weights, table.axes, strict=True)]
 
 

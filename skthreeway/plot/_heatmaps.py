@@ -27,16 +27,16 @@ from skthreeway.plot._theme import (
     written_on,
 )
 
-_MOST_PANELS = 36
+MOST_PANELS = 36
 # The least room, in points, in which a cell's value is written.
 _CELL_WIDTH, _CELL_HEIGHT = 26, 12
 
 
 def check_panels(variable: Any, count: int) -> None:
     """Refuse more layers than a figure has room for."""
-    if count > _MOST_PANELS:
+    if count > MOST_PANELS:
         raise ValueError(
-            f"{variable!r} would take {count} panels, and the most is {_MOST_PANELS}. "
+            f"{variable!r} would take {count} panels, and the most is {MOST_PANELS}. "
             "Choose another variable, or some of its layers."
         )
 

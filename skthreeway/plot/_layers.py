@@ -7,7 +7,11 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from skthreeway._common import Array, check_choice
-from skthreeway.association.interface import LogLinearEstimator
+from skthreeway.association.interface import (
+    LogLinearEstimator,
+    find_reference,
+    layer_labels,
+)
 from skthreeway.base.interface import fit_of
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._axes import (
@@ -88,6 +92,8 @@ class LayerEffectsDisplay(Display):
         estimator: LogLinearEstimator[Any],
         *,
         reference: Any = None,
+        layer: Any = None,
+        between: Any = None,
         resampling: ResamplingResult | None = None,
         errors: str = "standard",
         level: float = 0.95,
@@ -102,6 +108,8 @@ class LayerEffectsDisplay(Display):
             Fitted, with layers that scale a pattern.
         reference : label, default=None
             A layer. The strengths are then ratios to its strength.
+        layer, between
+            As in ``layer_effects``. They cannot be given with ``resampling``.
         resampling : ResamplingResult, default=None
             A bootstrap or jackknife of this fit. Its standard errors replace those
             from the information matrix, as they should for weighted data.
@@ -116,8 +124,13 @@ class LayerEffectsDisplay(Display):
             The display, drawn.
         """
         check_estimator(estimator, cls, *LOG_LINEAR)
-        effects = estimator.layer_effects(reference)
+        effects = estimator.layer_effects(reference, layer=layer, between=between)
         if resampling is not None:
+            if layer is not None or between is not None:
+                raise ValueError(
+                    "resampling holds the strengths of the model's own layers only. "
+                    "Leave out layer= and between=, or resampling=."
+                )
             check_resampling(resampling, estimator)
             effects = effects.drop(columns=_ERRORS["quasi"]).assign(
                 standard_error=_resampled_errors(estimator, resampling, reference)
@@ -202,9 +215,10 @@ class LayerEffectsDisplay(Display):
             (bars, f"dimension {counted(d)}") for d, bars in self.errorbars_.items()
         ]
         self.legend_ = legend_above(ax, entries) if len(entries) > 1 else None
-        drawn = (
-            self.effects[["dimension", "strength"]].rename_axis("layer").reset_index()
-        )
+        drawn = self.effects[["dimension", "strength"]]
+        drawn = drawn.set_axis(
+            drawn.index.to_flat_index().rename("layer")
+        ).reset_index()
         middle, half = drawn["strength"], halves.to_numpy()
         self._drawn = drawn.assign(lower=middle - half, upper=middle + half)
         finish([ax])
@@ -218,13 +232,12 @@ def _resampled_errors(
     if reference is None:
         return np.asarray(resampling.standard_error.layer_effects)
     fit = fit_of(model)
-    axis = fit.table.axes[fit.layer]
+    _, order = layer_labels(fit.table, fit.layers)
+    place = np.argsort(order)[find_reference(fit.table, fit.layers, reference)]
     strengths = resampling.estimate.layer_effects.to_numpy()
     covariance = resampling.covariance("layer_effects").to_numpy()
     rows = np.arange(len(strengths))
-    base = (
-        rows - rows % len(axis) + axis.position[axis.find([reference], "reference")[0]]
-    )
+    base = rows - rows % len(order) + place
     ratios = strengths / strengths[base]
     variances = (
         covariance[rows, rows]

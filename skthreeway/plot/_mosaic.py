@@ -11,13 +11,15 @@ from matplotlib.patches import Rectangle
 from sklearn.isotonic import isotonic_regression
 
 from skthreeway._common import Array, check_integer, divide
+from skthreeway.base.interface import fit_of
 from skthreeway.plot._axes import colour_scale, describe, finish, names_width, panels
 from skthreeway.plot._cells import cell_values, choose_layers, residual_name
 from skthreeway.plot._checks import EVERY_KIND, check_estimator
 from skthreeway.plot._display import Display, Style
 from skthreeway.plot._heatmaps import check_panels
 from skthreeway.plot._labels import greatest
-from skthreeway.plot._names import name_of
+from skthreeway.plot._names import name_of, panel_title
+from skthreeway.plot._slices import is_three_way, sliced_cells
 from skthreeway.plot._theme import grey, ink, is_greyscale, mix, paper, shades
 
 #: Friendly's cut-offs: residuals beyond 2 and 4 are unusual, and very unusual.
@@ -97,7 +99,10 @@ class MosaicDisplay(Display):
             The display, drawn.
         """
         check_estimator(estimator, cls, *EVERY_KIND)
-        cells = cell_values(estimator, *choose_layers(estimator, layer, categories))
+        if is_three_way(estimator):
+            cells = cell_values(estimator, *choose_layers(estimator, layer, categories))
+        else:
+            cells = sliced_cells(fit_of(estimator), layer, categories)
         return cls(cells, name=residual_name(estimator, "pearson")).plot(
             ax, max_categories=max_categories, **style
         )
@@ -150,7 +155,7 @@ class MosaicDisplay(Display):
                 elif empty and shade < 2:  # a line has no face to shade
                     tile.set(edgecolor=colours(shade), linewidth=1.5)
             panel.set(xlim=(-0.04, 1.005), ylim=(1.04, -0.005))
-            title = f"{variables[0]}: {look.names(labels[0])[k]}"
+            title = panel_title(variables[0], look.names(labels[0])[k])
             describe(panel, variables[2], variables[1], title)
             panel.spines[:].set_visible(False)
             panel.grid(False)

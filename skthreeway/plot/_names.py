@@ -27,6 +27,11 @@ def variable_of(frame: pd.DataFrame) -> str:
     return ", ".join(str(name) for name in frame.index.names if name is not None)
 
 
+def panel_title(variable: Any, layer: str) -> str:
+    """Name a layer's panel. The one panel of a two-way table has no variable."""
+    return f"{variable}: {layer}" if variable else ""
+
+
 def counted(dimension: Any) -> str:
     """Write a dimension as pictures count it: from 1."""
     return str(dimension + 1 if is_integer(dimension) else dimension)

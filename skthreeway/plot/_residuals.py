@@ -14,6 +14,8 @@ from skthreeway.plot._checks import LOG_LINEAR, check_estimator
 from skthreeway.plot._display import Style
 from skthreeway.plot._heatmaps import Heatmaps
 from skthreeway.plot._labels import greatest
+from skthreeway.plot._names import panel_title
+from skthreeway.plot._slices import is_three_way, sliced_residuals
 
 
 class ResidualDisplay(Heatmaps):
@@ -25,7 +27,7 @@ class ResidualDisplay(Heatmaps):
     Parameters
     ----------
     residuals : Series
-        Indexed by the three variables. The first makes the panels.
+        Indexed by the panels, the rows and the columns.
     name : str, default="Residual"
         The label of the colour scale.
 
@@ -76,11 +78,15 @@ class ResidualDisplay(Heatmaps):
         ----------
         estimator : estimator
             A fitted log-linear model or correspondence analysis.
-        layer : str or int, default=None
+        layer : str, int or list of these, default=None
             The variable with a panel per category. None takes the model's layer
-            variable, or else the one with fewest categories.
+            variable, or else the one with fewest categories. With more than three
+            variables there is a panel for each combination of all but two. Those two
+            are the pair whose pattern the layers scale, or else the two beside
+            ``layer`` with most categories. A two-way table has one panel.
         categories : label or list of labels, default=None
-            The layers to draw. None takes all, which may be 36 at most.
+            The layers to draw, as tuples if ``layer`` names several variables. None
+            takes all. There may be 36 panels at most.
         kind : {"pearson", "deviance", "response"}, default="pearson"
             As in a log-trilinear model's ``residuals``. A correspondence analysis
             has only the first, scaled so that the squares add to the total
@@ -96,12 +102,14 @@ class ResidualDisplay(Heatmaps):
             The display, drawn.
         """
         check_estimator(estimator, cls, *LOG_LINEAR, ThreeWayCorrespondenceAnalysis)
-        mode, codes = choose_layers(estimator, layer, categories)
-        if isinstance(estimator, LogLinearEstimator):
+        if not is_three_way(estimator):
+            cells = sliced_residuals(fit_of(estimator), kind, layer, categories)
+        elif isinstance(estimator, LogLinearEstimator):
+            mode, codes = choose_layers(estimator, layer, categories)
             cells = residuals(fit_of(estimator), kind, mode, codes)
             cells = cells.reorder_levels([mode, *others(mode)])
         elif kind == "pearson":
-            found = cell_values(estimator, mode, codes)
+            found = cell_values(estimator, *choose_layers(estimator, layer, categories))
             cells = (found["count"] - found["expected"]) / found["variance"] ** 0.5
         else:
             raise ValueError(
@@ -150,7 +158,7 @@ class ResidualDisplay(Heatmaps):
             ax,
             name=self.name,
             signed=True,
-            title="{}: {}".format,
+            title=panel_title,
             style=Style(**style),
             notes=notes,
         )

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skthreeway._common import TERMS
-from skthreeway.association.interface import LogLinearEstimator
+from skthreeway.association.interface import LogLinearEstimator, find_interaction
 from skthreeway.base.interface import fit_of
 
 
@@ -28,7 +27,7 @@ def score_columns(
     }
     terms = sorted(scores, key=lambda t: -np.linalg.norm(lambdas[t].fillna(0)))
     if term is not None:
-        terms = [table.term_name(table.term(term, TERMS, "term"))]
+        terms = [table.term_name(find_interaction(fit_of(model), term))]
     columns: dict[str, list[int]] = {}
     owners = {}
     for name, frame in model.coordinates_.items():
