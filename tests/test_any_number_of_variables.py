@@ -89,10 +89,10 @@ def test_every_form_gives_the_table_and_its_score(form, shape):
         assert_allclose(model.score_samples(X), np.log(shares).ravel())
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", [(3, 4), *SHAPES[1:]])
 @pytest.mark.parametrize("form", ["cells", "people", "series", "crosstab"])
 def test_another_number_than_three_must_be_named(form, shape):
-    with pytest.raises(ValueError, match=r"variables=|minimum of 3|candidate|Series"):
+    with pytest.raises(ValueError, match="LogMultiplicativeModel.*variables="):
         as_table(in_form(form, *counts_of(shape)))
 
 
@@ -184,7 +184,7 @@ def test_very_many_variables_are_counted_and_their_model_is_refused(n_variables)
     table = as_table(rows, variables=list(rows))
     assert sorted(table.to_frame()["count"]) == [1] * 45 + [2] * 5
     assert f"{2**n_variables:,} cells" in " ".join(str(table.summary()).split())
-    with pytest.raises(ValueError, match=r"2 x 2 x 2.*fewer"):
+    with pytest.raises(ValueError, match=r"GB\) for this 2 x 2 x 2.*min_frequency"):
         LogMultiplicativeModel([], variables=list(rows)).fit(rows)
 
 

@@ -1,6 +1,6 @@
 """Which columns of a frame are the variables and the count, and advice if none are."""
 
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,12 @@ from skthreeway.table._roles import (
     is_sure_count,
 )
 from skthreeway.table._rows import Rows, read_counts
+
+
+ANY_NUMBER = (
+    "LogMultiplicativeModel and as_table take two or more variables, if they are named "
+    "in variables=."
+)
 
 
 def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int], Any]:
@@ -99,8 +105,22 @@ def check_header(frame: Frame, candidates: list[int]) -> None:
         )
 
 
+def crosstab_advice(frame: Frame) -> str:
+    """Say how to read a frame with named axes as a table; "" for any other frame."""
+    if not isinstance(frame.data, pd.DataFrame):
+        return ""
+    levels = [*frame.data.index.names, *frame.data.columns.names]
+    if None in levels:
+        return ""
+    return (
+        " If X is a crosstab, LogMultiplicativeModel and as_table take it with "
+        f"variables={levels}."
+    )
+
+
 def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> None:
     names = [frame.names[i] for i in candidates]
+    hint = crosstab_advice(frame) or f" {ANY_NUMBER}"
     if len(names) == 2 and counted is not None:
         raise ValueError(
             f"{listing(names)} and the count {frame.names[counted]!r} make a two-way "
@@ -118,20 +138,21 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
                 if named
                 else " If it was read from a file, check sep= and skiprows=."
             )
+            + (hint if len(names) == 2 else "")
         )
     if len(names) > 3:
-        _advise(frame, candidates, counted)
+        raise ValueError(_advice(frame, candidates, counted) + hint)
 
 
-def _advise(frame: Frame, candidates: list[int], counted: int | None) -> NoReturn:
-    """Refuse too many columns. A call is offered only if it gives a table of them."""
+def _advice(frame: Frame, candidates: list[int], counted: int | None) -> str:
+    """Advise on too many columns. A call is offered only if it gives a table."""
     head = frame.take(np.arange(min(len(frame), SAMPLE_ROWS // 10)))
     names = [frame.names[i] for i in candidates]
     read = {frame.names[i]: head.labels(i) for i in candidates}
     columns = {name: column for name, column in read.items() if column is not None}
     found = f"X has {len(names)} candidate columns: {listing(names, 20)}."
     if sum(is_own_label(*pair) for pair in columns.items()) > 1:
-        raise ValueError(
+        return (
             f"{found} They look like a row of data. If the file has no header, read it "
             "with header=None and names=. Otherwise say which to use with variables= "
             "and count=."
@@ -166,7 +187,7 @@ def _advise(frame: Frame, candidates: list[int], counted: int | None) -> NoRetur
             if isinstance(frame.data, pd.DataFrame)
             else remedy
         )
-        raise ValueError(
+        return (
             f"{found} If the numeric ones hold the counts of a third variable's "
             f"categories, use .{remedy}. Otherwise say which to use with variables= "
             "and count=."
@@ -174,7 +195,7 @@ def _advise(frame: Frame, candidates: list[int], counted: int | None) -> NoRetur
     if count is None and amounts and len(labels) > 2 and name_the_rows(labels):
         named = [name for name in amounts if is_count_name(name)] or amounts
         if len(named) > 1:
-            raise ValueError(
+            return (
                 f"{found} Choose three of {listing(labels)} with variables=, and one "
                 f"of {listing(amounts)} with count=."
             )
@@ -184,7 +205,7 @@ def _advise(frame: Frame, candidates: list[int], counted: int | None) -> NoRetur
         if len(labels) > 2
         else " with variables= and count="
     )
-    raise ValueError(f"{found} Say which to use{offer}.")
+    return f"{found} Say which to use{offer}."
 
 
 def variable_names(names: list[Any]) -> list[str]:

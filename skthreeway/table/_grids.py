@@ -11,7 +11,7 @@ from scipy import sparse
 
 from skthreeway._common import Array, listing
 from skthreeway.table._coded import CodedTable
-from skthreeway.table._columns import variable_names
+from skthreeway.table._columns import ANY_NUMBER, variable_names
 from skthreeway.table._combine import flatten
 from skthreeway.table._doubts import Doubt
 from skthreeway.table._frames import Frame
@@ -102,8 +102,8 @@ def read_series(X: pd.Series, named: bool = False) -> Rows:
     if X.index.nlevels < (2 if named else 3):
         raise ValueError(
             "A Series is a table when its index has three levels; this one has "
-            f"{X.index.nlevels}. Use frame.value_counts([first, second, third]), or "
-            "name two levels in variables=."
+            f"{X.index.nlevels}. Use frame.value_counts([first, second, third]). "
+            f"{ANY_NUMBER}"
         )
     return _rows(list(X.index.names), _levels(X.index), X.array)
 

@@ -13,7 +13,7 @@ from skthreeway._common import as_list, is_number, is_word, listing, warn
 from skthreeway.exceptions import InputWarning
 from skthreeway.table import _grids
 from skthreeway.table._axis import find_name, find_variables
-from skthreeway.table._columns import read_frame
+from skthreeway.table._columns import ANY_NUMBER, read_frame
 from skthreeway.table._combine import flatten
 from skthreeway.table._dask import first_rows, is_dask_frame, read_dask_frame
 from skthreeway.table._doubts import Doubt
@@ -47,8 +47,8 @@ def recognise(X: Any, variables: Any = None, matrix: bool = False) -> Frame | Ro
         if not (X.ndim == 3 or two_way or (X.ndim > 3 and named)):
             raise TypeError(
                 "A sparse input must be the table itself, a 3-D coo_array; this one "
-                f"has {X.ndim} dimensions. Pass rows of labels as a frame, or name "
-                "each axis of the table in variables=."
+                f"has {X.ndim} dimensions. Pass rows of labels as a frame. "
+                f"{ANY_NUMBER}"
             )
         summed = sparse.coo_array(X, dtype=float, copy=True)  # small integers overflow
         summed.sum_duplicates()
@@ -117,8 +117,8 @@ def _recognise_array(X: Any, named: bool, matrix: bool) -> Frame | Rows:
     if array.ndim != 2:
         raise ValueError(
             f"X has {array.ndim} dimension(s). Reshape your data to a 2-D array with "
-            "a row of three labels per observation, or a 3-D array of counts. For a "
-            "table of more dimensions, name each axis in variables=."
+            "a row of three labels per observation, or a 3-D array of counts. "
+            f"{ANY_NUMBER}"
         )
     return Frame(array)
 

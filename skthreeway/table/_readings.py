@@ -9,6 +9,7 @@ import numpy as np
 
 from skthreeway._common import Array, listing
 from skthreeway.table._axis import bare_name
+from skthreeway.table._columns import crosstab_advice
 from skthreeway.table._doubts import Doubt
 from skthreeway.table._labels import Column, label_key
 from skthreeway.table._roles import (
@@ -106,7 +107,8 @@ def _no_variable(
             yield Doubt(
                 name,
                 f"{name!r} is taken as a variable, but looks like the counts of a "
-                f"two-way table, as the other columns name each row once. {remedy}.",
+                f"two-way table, as the other columns name each row once. {remedy}."
+                + crosstab_advice(rows.frame),
             )
             return
 
