@@ -173,19 +173,21 @@ def test_each_start_finds_the_sign_of_a_product_of_single_directions(seed):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("twice", [False, True])
-def test_leaving_contained_terms_out_of_the_solver_changes_no_result(twice, monkeypatch):
+def test_leaving_contained_terms_out_of_the_solver_changes_no_result(
+    twice, monkeypatch
+):
     frame = draw(2, 3, 2, 3)
     frame.loc[frame[list("abc")].sum(axis=1) == 0, "count"] = 0
     terms = [*interactions("abc", 3), Effect("b", "d"), Effect("a") * Effect("d")]
     if twice:  # the two cannot be told apart
         terms.append(Effect("b", "a"))
-    whole = fit(terms, frame, n_init=2).coefficients()
+    columns = ["estimate", "standard_error"]
+    whole = fit(terms, frame, n_init=2).coefficients()[columns]
     monkeypatch.setattr(_contained, "_WORTH_ABOVE", 0)
     reduced = fit(terms, frame, n_init=2)
     assert _contained.contained_terms(reduced._fit.spec)
-    pd.testing.assert_frame_equal(reduced.coefficients(), whole, rtol=1e-4, atol=1e-6)
-    stored = pickle.loads(pickle.dumps(reduced))
-    pd.testing.assert_frame_equal(stored.coefficients(), whole, rtol=1e-4, atol=1e-6)
+    for model in (reduced, pickle.loads(pickle.dumps(reduced))):
+        assert_allclose(model.coefficients()[columns], whole, rtol=1e-5, atol=1e-6)
 
 
 def test_an_exposure_adds_to_the_offset_and_its_zeros_are_left_out():
@@ -214,6 +216,8 @@ def test_what_needs_three_variables_and_their_main_effects_says_so():
 def test_a_table_that_is_too_large_is_refused_with_a_remedy_that_holds():
     labels = np.random.default_rng(0).integers(10, size=(2000, 8))
     frame = pd.DataFrame(labels, columns=list("abcdefgh")).assign(count=1)
-    with pytest.raises(ValueError, match=r"100,000,000 .* Leave a variable out") as info:
+    with pytest.raises(
+        ValueError, match=r"100,000,000 .* Leave a variable out"
+    ) as info:
         fit([Effect("a", "b")], frame)
     assert "auto" not in str(info.value)

@@ -7,6 +7,7 @@ categories or a group. A *grid* is an array that broadcasts to the table.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ class Entries:
     def __len__(self) -> int:
         return int(self.codes.shape[1])
 
-    @property
+    @cached_property
     def modes(self) -> Modes:
         """The table's variables that the factor depends on."""
         return tuple(sorted({variable.mode for variable in self.variables}))

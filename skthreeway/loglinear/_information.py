@@ -113,7 +113,7 @@ class Information:
 
     @cached_property
     def _uninformed(self) -> Array:
-        """Three random directions in the null space of I, a column each.
+        """Some random directions in the null space of I, a column each; or none.
 
         Whatever moves along any null direction moves along these. They come from
         inverse iteration: ``d (I + d)^-1`` keeps a vector's part in the null space,
@@ -127,13 +127,15 @@ class Information:
         for _ in range(3):
             vector = rng.normal(size=self._layout.size)
             for _ in range(4):
-                system.gradient = vector
+                system.gradient = before = vector
                 solved = system.solve(damping)
                 assert solved is not None
                 vector = -damping * solved[0] / system.scale
-            direction = vector * system.scale
-            columns.append(direction / np.abs(direction).max())
-        return np.column_stack(columns)
+            # What is still shrinking has information, so there is no null space.
+            if np.abs(vector).max() > 0.1 * np.abs(before).max():
+                direction = vector * system.scale
+                columns.append(direction / np.abs(direction).max())
+        return np.reshape(columns, (len(columns), self._layout.size)).T
 
     def tangents(self) -> Array:
         """Return the Jacobian of the log fitted counts, with unit information.
@@ -190,10 +192,17 @@ class Information:
 
     def identified(self, report: Report) -> Array:
         """Tell which results the data determine."""
-        slopes = _slopes(self._as_function(report), self._x, self._uninformed, _STEP)
+        slopes = self._slopes_without_information(report)
         if self._layout.contained:
             slopes = np.hstack([slopes, self._slopes_in_exchange(report)])
-        return np.asarray(np.abs(slopes).max(axis=1) <= _MOVES * self._units(report))
+        largest = np.abs(slopes).max(axis=1, initial=0)
+        return np.asarray(largest <= _MOVES * self._units(report))
+
+    def _slopes_without_information(self, report: Report) -> Array:
+        """Return the results' slopes along null directions, a column for each."""
+        if not self._uninformed.size:
+            return np.empty((len(report(self._values)), 0))
+        return _slopes(self._as_function(report), self._x, self._uninformed, _STEP)
 
     def covariance_root(self, report: Report) -> Array:
         """Return L, with ``L L'`` the results' covariance; NaN where not identified."""

@@ -262,7 +262,7 @@ class Multiplicative:
         pairs = combinations(range(len(scores)), 2)
         return next((a, b) for a, b in pairs if scores[a] is scores[b])
 
-    @property
+    @cached_property
     def modes(self) -> Modes:
         """The variables of the interaction that it is part of."""
         return tuple(sorted({mode for factor in self.factors for mode in factor.modes}))
@@ -361,7 +361,7 @@ class Specification:
     #: The counts in the table's shape, if they are at hand or are not the table's.
     given_counts: Array | None = None
 
-    @property
+    @cached_property
     def shape(self) -> Modes:
         """The number of categories of each variable."""
         return self.table.shape
