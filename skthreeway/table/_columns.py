@@ -23,7 +23,6 @@ from skthreeway.table._roles import (
 )
 from skthreeway.table._rows import Rows, read_counts
 
-
 ANY_NUMBER = (
     "LogMultiplicativeModel and as_table take two or more variables, if they are named "
     "in variables=."
@@ -141,21 +140,21 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
             + (hint if len(names) == 2 else "")
         )
     if len(names) > 3:
-        raise ValueError(_advice(frame, candidates, counted) + hint)
+        raise ValueError(_advice(frame, candidates, counted, hint))
 
 
-def _advice(frame: Frame, candidates: list[int], counted: int | None) -> str:
+def _advice(frame: Frame, candidates: list[int], counted: int | None, hint: str) -> str:
     """Advise on too many columns. A call is offered only if it gives a table."""
     head = frame.take(np.arange(min(len(frame), SAMPLE_ROWS // 10)))
     names = [frame.names[i] for i in candidates]
     read = {frame.names[i]: head.labels(i) for i in candidates}
     columns = {name: column for name, column in read.items() if column is not None}
-    found = f"X has {len(names)} candidate columns: {listing(names, 20)}."
+    found = f"X has {len(names)} candidate columns: {listing(names, 20)}.{hint}"
     if sum(is_own_label(*pair) for pair in columns.items()) > 1:
         return (
-            f"{found} They look like a row of data. If the file has no header, read it "
-            "with header=None and names=. Otherwise say which to use with variables= "
-            "and count=."
+            f"{found} The names look like a row of data. If the file has no header, "
+            "read it with header=None and names=. Otherwise say which to use with "
+            "variables= and count=."
         )
     numeric = [frame.names[i] for i in candidates if frame.holds_numbers(i)]
     amounts = [
@@ -188,7 +187,7 @@ def _advice(frame: Frame, candidates: list[int], counted: int | None) -> str:
             else remedy
         )
         return (
-            f"{found} If the numeric ones hold the counts of a third variable's "
+            f"{found} If the numeric columns hold the counts of a third variable's "
             f"categories, use .{remedy}. Otherwise say which to use with variables= "
             "and count=."
         )
