@@ -119,7 +119,6 @@ def crosstab_advice(frame: Frame) -> str:
 
 def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> None:
     names = [frame.names[i] for i in candidates]
-    hint = crosstab_advice(frame) or f" {ANY_NUMBER}"
     if len(names) == 2 and counted is not None:
         raise ValueError(
             f"{listing(names)} and the count {frame.names[counted]!r} make a two-way "
@@ -137,19 +136,22 @@ def _check_three(frame: Frame, candidates: list[int], counted: int | None) -> No
                 if named
                 else " If it was read from a file, check sep= and skiprows=."
             )
-            + (hint if len(names) == 2 else "")
+            + (f" {ANY_NUMBER}{crosstab_advice(frame)}" if len(names) == 2 else "")
         )
     if len(names) > 3:
-        raise ValueError(_advice(frame, candidates, counted, hint))
+        raise ValueError(_advice(frame, candidates, counted) + crosstab_advice(frame))
 
 
-def _advice(frame: Frame, candidates: list[int], counted: int | None, hint: str) -> str:
+def _advice(frame: Frame, candidates: list[int], counted: int | None) -> str:
     """Advise on too many columns. A call is offered only if it gives a table."""
     head = frame.take(np.arange(min(len(frame), SAMPLE_ROWS // 10)))
     names = [frame.names[i] for i in candidates]
     read = {frame.names[i]: head.labels(i) for i in candidates}
     columns = {name: column for name, column in read.items() if column is not None}
-    found = f"X has {len(names)} candidate columns: {listing(names, 20)}.{hint}"
+    found = (
+        f"X has {len(names)} candidate columns: {listing(names, 20)}. More than three "
+        "variables must be named, and only LogMultiplicativeModel fits them."
+    )
     if sum(is_own_label(*pair) for pair in columns.items()) > 1:
         return (
             f"{found} The names look like a row of data. If the file has no header, "
