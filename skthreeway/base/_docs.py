@@ -6,10 +6,11 @@ from typing import TypeVar
 
 _PARTS = {
     "input_parameters": """
-variables : sequence of three str, int or tuple, default=None
+variables : sequence of str, int or tuple, default=None
     The variables, by name or position. None takes the only three. A tuple of
     columns, as in ``["a", "b", ("c", "d")]``, makes one variable ``"c+d"`` of their
-    combinations.
+    combinations. ``LogMultiplicativeModel`` takes two or more, and with a formula
+    None takes those that it names. The other estimators take three.
 count : str, int or None, default="auto"
     The column of counts; None counts each row once. ``"auto"`` takes a numeric
     column called count, counts, freq, frequency, n, size or len.
@@ -34,13 +35,13 @@ handle_unknown : {"ignore", "error"}, default="ignore"
 """,
     "input_attributes": """
 variables_ : tuple of str
-    The names of the three variables.
+    The names of the variables.
 categories_ : dict of str to pandas.Index
-    Each variable's categories, without those that have no count.
+    Each variable's categories, without those that have no count or exposure.
 table_ : ContingencyTable
     The table that was fitted.
 n_features_in_ : int
-    The number of columns seen in ``fit``; 3 for a whole table.
+    The number of columns seen in ``fit``; for a whole table, its variables.
 feature_names_in_ : ndarray of str
     Their names, if all are strings.
 """,

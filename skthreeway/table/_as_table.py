@@ -45,19 +45,20 @@ def as_table(
     as_given: Any = None,
     design: Any = None,
 ) -> ContingencyTable:
-    """Count data of any supported form into a three-way table.
+    """Count data of any supported form into a table of two or more variables.
 
     Parameters
     ----------
     X : frame, array, Series, dict or ContingencyTable
         One of: a pandas, polars, pyarrow or Dask frame, or a 2-D array, with a
-        row per observation or per cell; a 3-D array, ``xarray.DataArray`` or
-        ``scipy.sparse.coo_array`` of counts; a Series with a three-level index;
-        a crosstab with a two-level axis; a dict of two-way frames.
-    variables : sequence of three str, int or tuple, default=None
-        The variables, by name or position. None takes the only three. A tuple of
-        columns, as in ``["a", "b", ("c", "d")]``, makes one variable ``"c+d"`` of
-        their combinations.
+        row per observation or per cell; an array, ``xarray.DataArray`` or
+        ``scipy.sparse.coo_array`` of counts; a Series with a level for each
+        variable; a crosstab; a dict of two-way frames.
+    variables : sequence of str, int or tuple, default=None
+        Two or more variables, by name or position. None takes the only three. A
+        tuple of columns, as in ``["a", "b", ("c", "d")]``, makes one variable
+        ``"c+d"`` of their combinations. For two, four or more unnamed axes, names
+        are given to the axes in order; a 2-D array is then the table itself.
     count : str, int or None, default="auto"
         The column of counts; None counts each row once. ``"auto"`` takes a
         numeric column called count, counts, freq, frequency, n, size or len.

@@ -146,7 +146,7 @@ def _read_further(
     """Give each cell the one value that its rows have."""
     check_cell_values_fit(table)
     codes = codes_of_rows(in_variables_of(table, cells), table)
-    inside = (codes >= 0).all(axis=0)
+    inside = codes.min(axis=0) >= 0
     numbers, axis = _further_values(series, inside, name)
     codes, numbers = codes[:, inside], numbers[inside]
 

@@ -198,5 +198,5 @@ def exposure_like(X: Any, rows: Rows, table: CodedTable, sample_weight: Any) -> 
         exposures = read_exposures(X, rows, name, sample_weight)
     labels = in_variables_of(table, exposures.labels)
     codes = codes_of_rows(labels, table)
-    _check_values(labels, exposures.values, (codes >= 0).all(axis=0))
+    _check_values(labels, exposures.values, codes.min(axis=0) >= 0)
     return _summed(table, codes, exposures.values)

@@ -15,14 +15,14 @@ from skthreeway.table._report import reading_facts, reading_notes
 
 
 class ContingencyTable:
-    """A three-way table of counts that stores its non-empty cells only.
+    """A table of counts of two or more variables, which stores its non-empty cells.
 
     Build one with :func:`as_table`. It does not change once built.
 
     Attributes
     ----------
     variables : tuple of str
-        The names of the three variables.
+        The names of the variables.
     categories : dict of str to pandas.Index
         Each variable's categories.
     shape : tuple of int
@@ -51,7 +51,7 @@ class ContingencyTable:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The names of the three variables."""
+        """The names of the variables."""
         return self._coded.variables
 
     @property
@@ -100,8 +100,8 @@ class ContingencyTable:
         Returns
         -------
         DataFrame
-            Three categorical columns, and ``count``. A combined variable has a
-            column for each of its parts.
+            A categorical column for each variable, and ``count``. A combined variable
+            has a column for each of its parts.
         """
         shown = self._coded.shown_order()
         return self._coded.frame(self._coded.codes[:, shown], self._coded.counts[shown])
