@@ -1,4 +1,4 @@
-"""Time models that are stated as terms against gnm, start for start.
+"""Time models that are stated as terms against gnm, start for start, in CPU seconds.
 
 Usage: python -m benchmarks.published FOLDER. Its ``models.json`` lists each model's
 ``table`` (a CSV file there), ``variables``, ``terms``, ``exclude``, ``gnm`` formula and
@@ -7,6 +7,7 @@ Usage: python -m benchmarks.published FOLDER. Its ``models.json`` lists each mod
 
 import json
 import sys
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -28,12 +29,12 @@ def compare(entry, cells):
         exclude=entry.get("exclude"),
         n_init=STARTS,
     )
-    seconds, model = timed(partial(model.fit, cells))
+    seconds, model = timed(partial(model.fit, cells), clock=time.process_time)
     starts = int(model.summary().facts["Starts at the best"].split()[-1])
     labels = cells.iloc[:, :-1].itertuples(index=False)
     excluded = [list(cell) in entry.get("exclude", []) for cell in labels]
     cells = cells.assign(count=cells["count"].mask(excluded, -1))
-    theirs = run_gnm(cells, entry["gnm"], STARTS, entry.get("gnm_setup", ""))
+    theirs = run_gnm(cells, entry["gnm"], STARTS, entry.get("gnm_setup", ""), cpu=True)
     if theirs is None:
         raise SystemExit("This needs Rscript with gnm on the path.")
     return seconds / starts, model.deviance_, *theirs, starts > 1

@@ -24,13 +24,13 @@ from skthreeway.model_selection import one_standard_error, rank_grid, select_ran
 TAILNUM = ["tailnum", "dest", "month"]
 
 
-def timed(work, repeats=3):
+def timed(work, repeats=3, clock=time.perf_counter):
     """Return the least time of some runs, and the result."""
     seconds = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         result = work()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(clock() - started)
     return min(seconds), result
 
 
@@ -179,8 +179,11 @@ def gnm(load, formula, starts, target):
     return run_gnm(load().set_axis(list("abcn"), axis=1), formula, starts)
 
 
-def run_gnm(cells, formula, starts, setup=""):
-    """Return gnm's seconds a start and its best deviance; None without gnm."""
+def run_gnm(cells, formula, starts, setup="", cpu=False):
+    """Return gnm's seconds a start and its best deviance; None without gnm.
+
+    They are CPU seconds if ``cpu`` is true, and otherwise those that passed.
+    """
     if (
         not shutil.which("Rscript")
         or subprocess.run(
@@ -202,7 +205,8 @@ def run_gnm(cells, formula, starts, setup=""):
         output = subprocess.run(
             command, capture_output=True, text=True, check=True
         ).stdout
-    return tuple(map(float, output.split()[-2:]))
+    elapsed, used, deviance = map(float, output.split()[-3:])
+    return (used if cpu else elapsed), deviance
 
 
 # Partitions, counting and searching.

@@ -50,6 +50,14 @@ def compile_model(
         The grid of the cells in the model. None takes those that are neither
         excluded nor in an empty combination of a term.
     """
+    spec = compile_parts(model, table, counts, included)
+    return replace(spec, axes=principal_axes(spec))
+
+
+def compile_parts(
+    model: Model, table: CodedTable, counts: Array | None, included: Array | None
+) -> Specification:
+    """Do ``compile_model`` without the principal axes, which are only for reports."""
     if counts is None:
         margins = model_margins(table, model.excluded)
     else:
@@ -69,7 +77,7 @@ def compile_model(
     spec = _with_products(spec, drafts)
     if model.working_origins:
         spec = with_working_origins(spec)
-    return replace(spec, axes=principal_axes(spec))
+    return spec
 
 
 def _linear_part(use: Use, included: Array) -> Linear:

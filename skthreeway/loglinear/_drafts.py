@@ -158,6 +158,8 @@ def _is_one_number(factor: Term) -> bool:
     """Tell whether a factor is one free number for all cells."""
     if not isinstance(factor, Effect):
         return False
+    if factor.variables and factor.covariates is None:
+        return False
     return factor in (Effect(), Effect(*factor.variables, covariates=["constant"]))
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from skthreeway._common import listing
-from skthreeway.loglinear._compile import compile_model
+from skthreeway.loglinear._compile import compile_parts
 from skthreeway.loglinear._constraints import Constraints
 from skthreeway.loglinear._entries import entries_of
 from skthreeway.loglinear._information import count_parameters, generic_system
@@ -156,7 +156,7 @@ def idle_terms(spec: Specification, n_parameters: int) -> list[Any]:
             continue
         terms = (*(other.term for other in rest), *left_out)
         model = replace(spec.model, terms=terms, centred=())
-        smaller = compile_model(model, spec.table, spec.counts, spec.included)
+        smaller = compile_parts(model, spec.table, spec.counts, spec.included)
         layout = ParameterLayout(smaller)
         if layout.size < n_parameters:
             continue

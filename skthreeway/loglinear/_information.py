@@ -202,7 +202,14 @@ class Information:
         """Return the results' slopes along null directions, a column for each."""
         if not self._uninformed.size:
             return np.empty((len(report(self._values)), 0))
-        return _slopes(self._as_function(report), self._x, self._uninformed, _STEP)
+        results = self._as_function(report)
+        if not all(map(self._layout.is_linear, self._spec.products)):
+            return _slopes(results, self._x, self._uninformed, _STEP)
+        # No cell of a log-linear model changes along such a line, so an identified
+        # result has no curvature there, and differences to one side are exact.
+        here = results(self._x)
+        moved = [results(self._x + _STEP * line) for line in self._uninformed.T[:2]]
+        return np.asarray((np.array(moved) - here).T / _STEP)
 
     def covariance_root(self, report: Report) -> Array:
         """Return L, with ``L L'`` the results' covariance; NaN where not identified."""
