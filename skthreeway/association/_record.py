@@ -6,6 +6,10 @@ In format 3 the record of either log-linear estimator is::
     layer            the position of the layer variable, or None
     remarks          a list of sentences
     unidentified     a mask, by the name of each result that has one
+    formula          for a model that a formula states, and otherwise missing:
+        text
+        wordings     a list with the "term", "words", "part", "covariates" and "factors"
+                     of each term; its factors are such a list too
     options          for the preset alone:
         model, centered, diagonal, symmetric, layer
         ranks        a list with the "variables" and the "rank" of each two-way term
@@ -25,6 +29,7 @@ from typing import Any
 
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._format_1 import format_1_as_2, old_options
+from skthreeway.association._formula import Statement
 from skthreeway.association._options import FULL, Options
 from skthreeway.association._preset_fit import PresetFit
 from skthreeway.association._terms_fit import TermsFit
@@ -37,6 +42,7 @@ from skthreeway.loglinear import (
     write_loglinear,
 )
 from skthreeway.table.interface import CodedTable
+from skthreeway.terms.interface import Wording
 
 Record = dict[str, Any]
 
@@ -60,6 +66,44 @@ def _association_from_format_2(old: Record, params: Mapping[str, Any]) -> Record
     }
 
 
+def _write_wording(wording: Wording) -> Record:
+    return {
+        "term": wording.term,
+        "words": wording.words,
+        "part": wording.part,
+        "covariates": list(wording.covariates),
+        "factors": [_write_wording(factor) for factor in wording.factors],
+    }
+
+
+def _read_wording(record: Record) -> Wording:
+    return Wording(
+        term=record["term"],
+        words=record["words"],
+        part=record["part"],
+        covariates=tuple(record["covariates"]),
+        factors=tuple(_read_wording(factor) for factor in record["factors"]),
+    )
+
+
+def write_terms_fit(fit: TermsFit) -> Record:
+    """Return the record of a fit of a formula, or of a list of terms."""
+    record = write_association(fit)
+    if fit.statement is not None:
+        record["formula"] = {
+            "text": fit.statement.text,
+            "wordings": [_write_wording(one) for one in fit.statement.wordings],
+        }
+    return record
+
+
+def _read_statement(record: Record | None) -> Statement | None:
+    if record is None:
+        return None
+    wordings = tuple(_read_wording(wording) for wording in record["wordings"])
+    return Statement(record["text"], wordings)
+
+
 def read_terms_fit(
     record: Record, table: CodedTable, version: int, params: Mapping[str, Any]
 ) -> TermsFit:
@@ -71,6 +115,7 @@ def read_terms_fit(
         layer=record["layer"],
         remarks=tuple(record["remarks"]),
         unidentified=dict(record["unidentified"]),
+        statement=_read_statement(record.get("formula")),
     )
 
 

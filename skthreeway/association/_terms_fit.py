@@ -6,11 +6,13 @@ from typing import Any
 
 from skthreeway._common import Array, warn
 from skthreeway.association._fit import AssociationFit, warn_of_search
+from skthreeway.association._formula import Expansion, Statement, expand, table_formula
 from skthreeway.association._stacking import stack, unstack
 from skthreeway.loglinear import (
     Coefficients,
     FitSettings,
     LogLinearFit,
+    Model,
     Values,
     doubtful_diagonals,
     find_layer,
@@ -26,11 +28,20 @@ from skthreeway.table.interface import CodedTable
 class TermsFit(AssociationFit):
     """A fit of any list of terms."""
 
+    #: The formula that the terms come from, if they do.
+    statement: Statement | None = None
+
+    def coefficient_report(self) -> Coefficients:
+        """Return what lists the coefficients, in the words that stated the model."""
+        if self.statement is None:
+            return Coefficients(self.spec)
+        return Coefficients(self.spec, self.statement.wordings)
+
     def figures(self) -> dict[str, dict[Any, float]]:
         """Return the coefficients too, if it is known which are identified."""
         figures = super().figures()
         if self.loglinear.has_information:
-            report = Coefficients(self.spec)
+            report = self.coefficient_report()
             estimates = self.masked("coefficients", report(self.loglinear.values))
             figures["coefficients"] = dict(zip(report.rows, estimates, strict=True))
         return figures
@@ -40,36 +51,59 @@ class TermsFit(AssociationFit):
         old = self.loglinear
         model, settings = replace(old.model, centred=None), old.settings.for_refit()
         if afresh:
-            return _checked(fit_model(model, table, settings))
+            return _checked(fit_model(model, table, settings), self.statement)
         return replace(self, loglinear=fit_model(model, table, settings, old))
+
+
+def stated_model(
+    params: Mapping[str, Any], table: CodedTable
+) -> tuple[Model, Expansion | None]:
+    """Return the model of ``LogMultiplicativeModel``, and what its formula came to."""
+    if not isinstance(params["terms"], str):
+        return make_model(params["terms"], params, table), None
+    formula = table_formula(params["terms"], table)
+    if formula.exposure is not None and table.exposure is None:
+        raise formula.mistake(
+            formula.places[formula.exposure],
+            "The table was counted without an exposure. Fit a frame with this column.",
+        )
+    model = make_model([], params, table)
+    expansion = expand(formula, table, model.excluded)
+    return replace(model, terms=tuple(expansion.terms)), expansion
 
 
 def fit_terms(params: Mapping[str, Any], table: CodedTable) -> TermsFit:
     """Fit the model of ``LogMultiplicativeModel``'s parameters, and warn of doubts."""
-    model = make_model(params["terms"], params, table)
+    model, expansion = stated_model(params, table)
     loglinear = fit_model(model, table, FitSettings.of(params))
     warn_of_search(loglinear)
-    fit = _checked(loglinear)
-    for remark in fit.remarks:
-        warn(remark)
+    fit = _checked(loglinear, None if expansion is None else expansion.statement)
+    doubts = fit.remarks
+    if expansion is not None:
+        doubts = (*expansion.doubts, *doubts)
+        fit = replace(fit, remarks=(*doubts, *expansion.notes))
+    for doubt in doubts:
+        warn(doubt)
     return fit
 
 
-def _checked(fit: LogLinearFit) -> TermsFit:
+def _checked(fit: LogLinearFit, statement: Statement | None) -> TermsFit:
     """Find a fit's idle terms, its layers, and the results that are not identified.
 
     All three are read from the information matrix, so a fit without one has none.
     """
     if not fit.has_information:
-        return TermsFit(fit, layer=None, remarks=(), unidentified={})
+        return TermsFit(fit, None, (), {}, statement)
     remarks = doubtful_diagonals(fit.spec)
-    for term in idle_terms(fit.spec, fit.n_parameters):
-        remarks.append(
-            f"The term {term!r} adds nothing: the main effects and the other terms "
-            "already fit all that it can. Leave it out."
-        )
+    # A formula's operators write terms that others span, as a*Score(b) does Score(b).
+    if statement is None:
+        for term in idle_terms(fit.spec, fit.n_parameters):
+            remarks.append(
+                f"The term {term!r} adds nothing: the main effects and the other terms "
+                "already fit all that it can. Leave it out."
+            )
     layer = find_layer(fit.spec)
-    return TermsFit(fit, layer, tuple(remarks), _unidentified(fit, layer))
+    return TermsFit(fit, layer, tuple(remarks), _unidentified(fit, layer), statement)
 
 
 def _unidentified(fit: LogLinearFit, layer: int | None) -> dict[str, Array]:

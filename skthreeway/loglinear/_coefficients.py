@@ -1,6 +1,6 @@
 """Every estimate of a model, with its label."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,8 @@ from skthreeway.loglinear._specification import (
     Specification,
     Values,
 )
+from skthreeway.terms import Term
+from skthreeway.terms.interface import Wording
 
 
 class Row(NamedTuple):
@@ -34,10 +36,11 @@ class Coefficients:
 
     A product with one free factor of its own is linear in it, so that factor is
     given as it multiplies the known ones. Any other product has lambdas, and
-    normalised factors.
+    normalised factors. A term is named by its repr, unless it is among ``wordings``.
     """
 
-    def __init__(self, spec: Specification) -> None:
+    def __init__(self, spec: Specification, wordings: Iterable[Wording] = ()) -> None:
+        self._wordings = {wording.term: wording for wording in wordings}
         self.rows: list[Row] = []
         self._readers: list[Callable[[Values], Array]] = []
         self._spec = spec
@@ -57,6 +60,11 @@ class Coefficients:
         self.rows += rows
         self._readers.append(reader)
 
+    def _wording(self, term: Term) -> Wording:
+        if self._wordings and term in self._wordings:
+            return self._wordings[term]
+        return Wording(term, repr(term))
+
     def _mean(self, main: Linear, values: Values) -> float:
         """Return the weighted mean of a main effect."""
         (mode,) = main.modes
@@ -68,7 +76,7 @@ class Coefficients:
     def _add_linear(self, part: Linear) -> None:
         order, labels = part.entries.shown_order(), part.entries.labels()
         order = order[np.isin(order, part.entry)]
-        term = repr(part.source)
+        term = self._wording(part.source).words
         rows = [Row(term, "", labels[entry], 0) for entry in order]
         self._add(rows, partial(self._read_linear, part, order))
 
@@ -84,33 +92,37 @@ class Coefficients:
             scores = free[0].scores
             n_uses = sum(factor.scores is scores for factor in self._spec.factors)
             if scores.scalable and n_uses == 1:
-                self._add_factor(product, free[0], "", times_lambdas=True)
+                name = self._wording(product.source).part
+                self._add_factor(product, free[0], name, times_lambdas=True)
                 return
         if product.free_lambdas or any(factor.scores.scalable for factor in free):
             self._add_lambdas(product, "lambda" if free else "")
         for factor in free:
             if factor.scores not in self._listed:
                 self._listed.add(factor.scores)
-                name = repr(factor.source)
+                name = self._wording(product.source).of(factor.source).words
                 self._add_factor(product, factor, name, times_lambdas=False)
 
     def _add_lambdas(self, product: Multiplicative, name: str) -> None:
-        term, indices = repr(product.source), np.ndindex(product.shape)
+        wording, indices = self._wording(product.source), np.ndindex(product.shape)
+        term = wording.words
         if product.tucker:
             rows = [Row(term, name, index, 0) for index in indices]
         else:
-            label = product.layer[1] if product.layer else ""
+            label = product.layer[1] if product.layer else wording.part
             rows = [Row(term, name, label, dimension) for (dimension,) in indices]
         self._add(rows, lambda values: values[product.name])
 
     def _add_factor(
         self, product: Multiplicative, factor: Factor, name: str, times_lambdas: bool
     ) -> None:
-        scores, term = factor.scores, repr(product.source)
+        scores, wording = factor.scores, self._wording(product.source)
+        term = wording.words
         if scores.covariates is None:
             labels, pick = self._by_entry(scores)
         else:
             labels, pick = _by_covariate(factor)
+            labels = list(wording.of(factor.source).covariates) or labels
 
         def read(values: Values) -> Array:
             columns = values[scores.name]

@@ -372,7 +372,7 @@ class _Expander:
         raise self.error(node, f"{function}() is unknown. {_FUNCTIONS_TEXT}{near}")
 
     def keyword(self, node: Node, allowed: str | None) -> Node | None:
-        """Return the value of the only keyword that a function takes, if it is given."""
+        """Return the value of the only keyword that a function takes, if given."""
         for number, (keyword, _) in enumerate(node.keywords):
             if keyword.value != allowed or number > 0:
                 takes = f"only the keyword {allowed}, once" if allowed else "no keyword"

@@ -12,6 +12,7 @@ from skthreeway.terms._formula import (
 from skthreeway.terms._syntax import spell
 from skthreeway.terms._term import NoMainEffect, Product, Term, Tucker
 from skthreeway.terms._traits import Traits
+from skthreeway.terms._wording import Wording
 
 __all__ = [
     "Atom",
@@ -19,6 +20,7 @@ __all__ = [
     "Interaction",
     "Sum",
     "Traits",
+    "Wording",
     "factors_of",
     "is_plain_effect",
     "read_formula",

@@ -1,0 +1,139 @@
+"""Which columns of the training data a formula reads, and as what."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from skthreeway._common import as_list, is_integer, is_word
+from skthreeway.table.interface import (
+    COUNT_COLUMN,
+    JOINT,
+    ContingencyTable,
+    Reading,
+    column_names,
+    find_name,
+    is_crosstab,
+    split_columns,
+)
+from skthreeway.terms.interface import Formula, read_formula, spell
+
+_IN_X = "the columns of X"
+
+
+def formula_reading(params: Mapping[str, Any], X: Any) -> Reading:
+    """Combine an estimator's formula with its parameters that name columns."""
+    given = column_names(X)
+    names = [f"x{name}" if is_integer(name) else str(name) for name in given]
+    variables = params["variables"]
+    listed = _listed_columns(variables, given, names)
+    formula = read_formula(params["terms"], listed or _dot_columns(params, X, names))
+
+    # The name by which the readers know each column of the formula.
+    columns = {}
+    for name in formula.columns:
+        position = find_name(names, name)
+        if position is not None:
+            columns[name] = (
+                name if isinstance(given[position], str) else given[position]
+            )
+        elif name not in listed:
+            raise formula.unknown(name, names, _IN_X)
+    count = _count(formula, params["count"], X, names)
+    exposure = exposure_of(formula, params["exposure"])
+    in_column = formula.exposure and not isinstance(X, ContingencyTable)
+    if in_column and find_name(names, exposure) is None:
+        raise formula.unknown(exposure, names, _IN_X)
+
+    if variables is not None:
+        further = [x for name, x in columns.items() if find_name(listed, name) is None]
+        return Reading(variables, count, exposure, tuple(further))
+    further = []
+    variables = list(columns.values())
+    if len(variables) > 1:
+        variables, further = split_columns(X, variables)
+    if len(variables) < 2:
+        raise formula.mistake(
+            formula.text.index("~"),
+            "A table has two or more variables, and the formula names fewer, apart "
+            "from columns that they determine. List the table's variables in "
+            "variables=; the formula may then leave some out.",
+        )
+    return Reading(variables, count, exposure, tuple(further))
+
+
+def exposure_of(formula: Formula, exposure: Any) -> Any:
+    """Return the column of exposures that a formula or ``exposure=`` names."""
+    if formula.exposure is None:
+        return exposure
+    if exposure is not None and not is_word(exposure, formula.exposure):
+        raise formula.mistake(
+            formula.places[formula.exposure],
+            f"The formula has the exposure {spell(formula.exposure)}, and exposure= "
+            "gives another. Leave one of them out.",
+        )
+    return formula.exposure
+
+
+def _listed_columns(variables: Any, given: list[Any], names: list[str]) -> list[str]:
+    """Name the columns in ``variables=``, and each variable that combines some."""
+    listed: list[str] = []
+    for variable in as_list(variables):
+        parts = []
+        for part in as_list(variable):
+            is_key = isinstance(part, str) or is_integer(part)
+            position = find_name(given, part) if is_key else None
+            parts.append(str(part) if position is None else names[position])
+        listed += parts
+        if len(parts) > 1:
+            listed.append(JOINT.join(parts))
+    return listed
+
+
+def _dot_columns(params: Mapping[str, Any], X: Any, names: list[str]) -> list[str]:
+    """Return what a dot stands for: nothing, if it might take in counts or weights."""
+    count = params["count"]
+    guesses_count = is_word(count, "auto") and params["terms"].lstrip().startswith("~")
+    if not _is_whole_table(X) and (guesses_count or params["design"] is not None):
+        return []
+    if isinstance(X, pd.DataFrame) and is_crosstab(X):
+        return [str(name) for name in (*X.index.names, *X.columns.names) if name]
+    return [
+        x for x in names if not (is_word(count, x) or is_word(params["exposure"], x))
+    ]
+
+
+def _is_whole_table(X: Any) -> bool:
+    """Tell whether an input's values are counts, and it has no column to name."""
+    if isinstance(X, pd.DataFrame):
+        return is_crosstab(X)
+    is_array = hasattr(X, "dims") or getattr(X, "ndim", 0) > 2
+    return is_array or isinstance(X, ContingencyTable | pd.Series | Mapping)
+
+
+def _count(formula: Formula, count: Any, X: Any, names: list[str]) -> Any:
+    """Return the ``count`` that the left side of a formula and ``count=`` agree on."""
+    if formula.count is None:
+        return count
+    place = formula.places[formula.count]
+    is_given = not is_word(count, "auto")
+    if find_name(names, formula.count) is None:
+        # A whole table has no column of counts, and its folds have their own.
+        if (is_given and count is not None) or _is_whole_table(X):
+            return count
+        if isinstance(X, pd.DataFrame) and X.attrs.get(COUNT_COLUMN) in names:
+            return X.attrs[COUNT_COLUMN]
+        raise formula.unknown(formula.count, names, _IN_X)
+    if is_given and not is_word(count, formula.count):
+        raise formula.mistake(
+            place,
+            f"The formula takes the counts from {spell(formula.count)}, and count= "
+            f"says {count!r}. Leave count= out, or start the formula with ~.",
+        )
+    if not isinstance(X, pd.DataFrame) and _is_whole_table(X):
+        raise formula.mistake(
+            place,
+            "The left side of a formula names the counts, and this is a variable of "
+            "the table. Move it to the right side, and start the formula with ~.",
+        )
+    return formula.count
