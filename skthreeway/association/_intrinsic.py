@@ -119,7 +119,10 @@ def _likely_pair(fit: AssociationFit, layers: Modes | None) -> Modes:
     if len(rest) == 2:
         return rest
 
-    candidates = scaled_associations(fit.spec, layers)
+    own = scaled_associations(fit.spec, fit.layers)
+    candidates = [modes for modes in own if set(modes) <= set(rest)]
+    if not candidates:
+        candidates = scaled_associations(fit.spec, layers)
     if not candidates:
         candidates = [
             tuple(mode for mode in modes if mode not in layers)

@@ -106,6 +106,7 @@ def _named_fits(models: Any) -> dict[Any, AssociationFit]:
     fits = {name: fit_of(model) for name, model in named.items()}
     first = next(iter(fits.values()))
     for name, fit in fits.items():
+        _check_variables(name, fit, first)
         if not same_cells(first.loglinear, fit.loglinear):
             raise ValueError(
                 f"The model {name!r} is fitted to other cells than the first, so their "
@@ -114,6 +115,21 @@ def _named_fits(models: Any) -> dict[Any, AssociationFit]:
                 "exactly."
             )
     return fits
+
+
+def _check_variables(name: Any, fit: AssociationFit, first: AssociationFit) -> None:
+    """Raise if a model has other variables than the first, as formulas can give."""
+    own, wanted = fit.table.variables, first.table.variables
+    reordered = own != wanted and set(own) == set(wanted)
+    if len(own) != len(wanted) or (
+        reordered and not same_cells(first.loglinear, fit.loglinear)
+    ):
+        every = max(first.table.selection, fit.table.selection, key=len)
+        raise ValueError(
+            f"The model {name!r} is fitted to other cells than the first: its table is "
+            f"{' x '.join(own)}, and the first's is {' x '.join(wanted)}. Give all the "
+            f"models the same order of variables, as in variables={every!r}."
+        )
 
 
 def _find_baseline(against: Any, names: list[Any]) -> Any:
