@@ -131,6 +131,27 @@ def in_words(pvalue: float) -> str:
     )
 
 
+def combination_notes(variables: Mapping[str, Sequence[str]]) -> list[str]:
+    """Say what the terms of a partition hold of each combined variable's columns.
+
+    ``variables`` gives the columns of each variable, by its name.
+    """
+    notes = []
+    for name, columns in variables.items():
+        if len(columns) < 2:
+            continue
+        other = next(own for own in variables if own != name)
+        joint = ":".join(columns)
+        apart = ", ".join(f"{other}:{column}" for column in columns)
+        notes.append(
+            f"{name} combines the columns {', '.join(columns[:-1])} and {columns[-1]}. "
+            f"Their interaction {joint} is part of its margin. Its interaction with "
+            f"{other} holds {apart} and all up to {other}:{joint} together; likewise "
+            "in its other terms. LogMultiplicativeModel can fit them apart."
+        )
+    return notes
+
+
 def percent(share: float) -> str:
     """Write a share for a sentence, without rounding it to none or all."""
     near_an_end = 1e-9 < min(abs(share), abs(1 - share)) < 0.01

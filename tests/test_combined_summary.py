@@ -3,8 +3,14 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
-from skthreeway import LogMultiplicativeModel, LogTrilinearAssociation
+from skthreeway import (
+    LogMultiplicativeModel,
+    LogTrilinearAssociation,
+    OrderedChiSquarePartition,
+    ThreeWayCorrespondenceAnalysis,
+)
 from skthreeway.terms import Effect
 
 DAYTON = pd.read_csv(Path(__file__).parents[1] / "docs" / "data" / "dayton.csv")
@@ -27,3 +33,12 @@ def test_a_term_of_one_column_adds_no_interaction_of_the_columns():
     note = note_of(LogMultiplicativeModel(terms, variables=VARIABLES))
     assert "fits sex:race in full" in note
     assert "restricted" not in note
+
+
+@pytest.mark.parametrize(
+    "kind", [OrderedChiSquarePartition, ThreeWayCorrespondenceAnalysis]
+)
+def test_a_partition_has_the_columns_interaction_in_a_margin(kind):
+    note = note_of(kind(variables=VARIABLES))
+    assert "sex:race is part of its margin" in note
+    assert "cigarette:sex, cigarette:race and all up to cigarette:sex:race" in note

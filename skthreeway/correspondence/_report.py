@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from skthreeway._common import PAIRS, TERMS, TRIPLE
-from skthreeway._summary import percent
+from skthreeway._summary import combination_notes, percent
 from skthreeway.base.interface import (
     Summary,
     count_notes,
@@ -65,6 +65,7 @@ def _facts(fit: CorrespondenceFit) -> dict[str, Any]:
 def _notes(fit: CorrespondenceFit) -> list[str]:
     table, alpha = fit.table, fit.options.alpha
     notes = [*fit.notes, *fit.rank_notes]
+    notes += combination_notes({axis.name: axis.columns for axis in table.axes})
     notes += [*count_notes(table), *independence_notes(table)]
     if alpha:
         notes.append(

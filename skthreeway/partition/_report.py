@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from skthreeway._common import TRIPLE
-from skthreeway._summary import percent
+from skthreeway._summary import combination_notes, percent
 from skthreeway.base.interface import (
     Summary,
     count_notes,
@@ -39,6 +39,7 @@ def summarise(fit: PartitionFit, input_layout: dict[str, Any]) -> Summary:
         tables[caption] = conditional_dependence(fit)
     untrusted, sparse = _untrusted_notes(fit), independence_notes(table)
     notes = [*_last_term_notes(fit), *untrusted, *count_notes(table), *sparse]
+    notes += combination_notes({axis.name: axis.columns for axis in table.axes})
     lead = _lead(
         fit, tables["Partition"], is_sparse=bool(sparse), has_untrusted=bool(untrusted)
     )
