@@ -12,6 +12,7 @@ from scipy.stats import chisquare
 from sklearn.exceptions import ConvergenceWarning
 
 from skthreeway import LogMultiplicativeModel
+from skthreeway.datasets import load_mobility
 from skthreeway.inference import compare_models, jackknife
 from skthreeway.terms import Diagonal, Effect
 
@@ -223,3 +224,35 @@ def test_models_compare_in_one_order_of_variables(dayton, glm):
     assert row["lr_statistic"] == pytest.approx(simpler.deviance_ - glm.deviance)
     with pytest.raises(ValueError, match=r"as in variables=\['cigarette', 'alcohol'"):
         compare_models([dayton, fit([], DAYTON, NAMES[::-1])])
+
+
+def test_departures_from_a_free_association_are_not_called_its_strength():
+    formula = (
+        "~ (origin + destination + country)^2 + country:Diag(origin, destination)"
+        " + country:Score(origin):Score(destination)"
+    )
+    X = load_mobility()
+    classes = pd.CategoricalDtype(X["origin"].unique(), ordered=True)
+    X = X.astype({"origin": classes, "destination": classes})
+    model = LogMultiplicativeModel(formula).fit(X)
+    assert model.layer_effects()["strength"].abs().idxmax() == "Japan"
+    assert model.intrinsic_association()["intrinsic_association"].idxmin() == "Japan"
+    assert model.summary().lead[0].startswith("The strongest interaction is origin:des")
+
+
+def test_the_association_of_a_rate_model_is_that_of_its_rates():
+    X = pd.read_csv(DATA / "doctors.csv")
+    additive = LogMultiplicativeModel("deaths ~ age + smoker + offset(log(years))").fit(
+        X
+    )
+    assert additive.intrinsic_association().iloc[0, 0] == pytest.approx(0, abs=1e-9)
+
+    saturated = LogMultiplicativeModel("deaths ~ age*smoker + offset(log(years))").fit(
+        X
+    )
+    cells = X.set_index(["age", "smoker"])
+    rates = np.log(cells["deaths"] / cells["years"]).unstack()
+    ratios = (rates["yes"] - rates["no"]).to_numpy()
+    altham = np.sqrt(2 * np.sum(np.subtract.outer(ratios, ratios) ** 2))
+    assert saturated.intrinsic_association()["altham"].item() == pytest.approx(altham)
+    assert "moves the log rates" in saturated.summary().lead[0]

@@ -24,6 +24,7 @@ from skthreeway.loglinear import (
     empty_combinations,
     interaction_sizes,
     interactions,
+    is_wholly_scaled,
     scaled_associations,
 )
 
@@ -175,6 +176,8 @@ def _infinite_interaction(fit: AssociationFit) -> str | None:
 def _strongest_layer(fit: AssociationFit, effects: pd.DataFrame | None) -> str | None:
     """Say where a layered association is strongest, if the layers differ."""
     if effects is None:
+        return None
+    if not is_wholly_scaled(fit.spec, fit.layers, _scaled_association(fit)):
         return None
     strengths = effects.loc[effects["dimension"] == 0, "strength"].dropna()
     sizes = strengths.abs().to_numpy()

@@ -19,6 +19,7 @@ from skthreeway.loglinear._interactions import interactions, modifiers
 from skthreeway.loglinear._layers import (
     association_sizes,
     by_layer,
+    is_wholly_scaled,
     layer_strengths,
     scaled_associations,
     sum_of_parts,
@@ -78,6 +79,7 @@ __all__ = [
     "infinite_layers",
     "interaction_sizes",
     "interactions",
+    "is_wholly_scaled",
     "layer_strengths",
     "loglinear_from_format_2",
     "make_model",
