@@ -12,6 +12,7 @@ from skthreeway._common import Array, is_word, listing, quietly
 from skthreeway._limits import quiet_task
 from skthreeway.base.interface import RankPath, ThreeWayEstimator, fit_counted
 from skthreeway.model_selection._rule import one_standard_error
+from skthreeway.model_selection._shared_table import candidate_key
 from skthreeway.model_selection._shortlist import retry_if_cancelled
 from skthreeway.model_selection._split import check_training_table
 from skthreeway.model_selection._splitter import CountFolds
@@ -73,6 +74,7 @@ def search_grid(
     cells: Array,
     cv: CountFolds,
     n_jobs: int | None,
+    unreadable: dict[str, str],
 ) -> GridSearchCV:
     """Fit each candidate afresh to each fold, with no warning from those fits.
 
@@ -84,6 +86,8 @@ def search_grid(
         The estimator's models on the whole table, which it counts the parameters of.
     cells, cv : ndarray of shape (n_rows,), CountFolds
         The rows and folds that ``fold_cells`` makes of that table.
+    unreadable : dict
+        From ``shared_reading``: the candidates that fail, with their errors.
 
     Returns
     -------
@@ -96,7 +100,7 @@ def search_grid(
     if "n_resamples" in for_folds.get_params():
         for_folds.set_params(n_resamples=0)
 
-    quiet = _QuietEstimator(for_folds, quiet_task(), path.table)
+    quiet = _QuietEstimator(for_folds, quiet_task(), path.table, unreadable)
     search = GridSearchCV(quiet, param_grid, cv=cv, n_jobs=n_jobs, refit=False)
     rows = np.column_stack([cells, cv.counts])
     retry_if_cancelled(lambda: search.fit(rows))
@@ -147,20 +151,32 @@ class _QuietEstimator(BaseEstimator):
         From ``quiet_task``: calls a function quietly, under the caller's limits.
     table : CodedTable
         The whole table.
+    unreadable : dict
+        The candidates that could not read the data, with their errors. They fail here
+        too, although they are handed a table.
     """
 
     def __init__(
-        self, estimator: Any, call: Callable[..., Any], table: CodedTable
+        self,
+        estimator: Any,
+        call: Callable[..., Any],
+        table: CodedTable,
+        unreadable: dict[str, str],
     ) -> None:
         self.estimator = estimator
         self.call = call
         self.table = table
+        self.unreadable = unreadable
+        self.fault: str | None = None
 
     def __sklearn_clone__(self) -> "_QuietEstimator":
-        return _QuietEstimator(clone(self.estimator), self.call, self.table)
+        estimator = clone(self.estimator)
+        return _QuietEstimator(estimator, self.call, self.table, self.unreadable)
 
     def set_params(self, **params: Any) -> "_QuietEstimator":
         self.estimator.set_params(**params)
+        if self.unreadable:
+            self.fault = self.unreadable.get(candidate_key(params))
         return self
 
     def _part(self, X: Array) -> CodedTable:
@@ -168,6 +184,8 @@ class _QuietEstimator(BaseEstimator):
         return self.table.part(np.bincount(cells, X[:, 1], len(self.table.counts)))
 
     def fit(self, X: Array, y: Any = None) -> "_QuietEstimator":
+        if self.fault is not None:
+            raise ValueError(self.fault)
         train = self._part(X)
         check_training_table(train)
         self.call(fit_counted, self.estimator, train, None)

@@ -111,7 +111,7 @@ def select_ranks(
         reading = reading_of(estimator, X)
     else:
         check_grid(estimator, param_grid, max_rank)
-        reading = shared_reading(estimator, X, param_grid)
+        reading, unreadable = shared_reading(estimator, X, param_grid)
 
     units = units_for(estimator, X, sample_weight, reading)
     fold_counts = deal(units, n_splits, random_state)
@@ -125,7 +125,7 @@ def select_ranks(
         search.screen_results_ = None if curve is None else StorableFrame(curve)
         starts = list(zip(shortlist.folds, shortlist.chosen().starts, strict=True))
     else:
-        search = search_grid(estimator, path, param_grid, cells, cv, n_jobs)
+        search = search_grid(estimator, path, param_grid, cells, cv, n_jobs, unreadable)
         starts = []
     best = _choose(search)
     own_reading = reading_of(best, X)

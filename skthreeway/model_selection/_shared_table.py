@@ -14,19 +14,31 @@ from skthreeway.base.interface import Reading, ThreeWayEstimator, reading_of, un
 from skthreeway.table.interface import CodedTable
 
 
-def shared_reading(estimator: ThreeWayEstimator, X: Any, param_grid: Any) -> Reading:
-    """Return a reading that serves every candidate, or raise if they disagree."""
-    readings, faults = [], []
+def candidate_key(changes: dict[str, Any]) -> str:
+    """Return what identifies a candidate, and any copy of it."""
+    return repr(sorted(changes.items()))
+
+
+def shared_reading(
+    estimator: ThreeWayEstimator, X: Any, param_grid: Any
+) -> tuple[Reading, dict[str, str]]:
+    """Find a reading that serves every candidate, or raise if they disagree.
+
+    Returns
+    -------
+    reading : Reading
+    unreadable : dict
+        By ``candidate_key``, the error of each candidate that cannot read ``X``.
+    """
+    readings, unreadable = [], {}
     for changes in ParameterGrid(param_grid):
         try:
             with quietly():
                 readings.append(reading_of(clone(estimator).set_params(**changes), X))
-        except ValueError as error:  # the search reports it as a failed fit
-            faults.append(error)
+        except ValueError as error:
+            unreadable[candidate_key(changes)] = str(error)
     if not readings:
-        if faults:
-            raise faults[0]
-        return reading_of(estimator, X)
+        raise ValueError(next(iter(unreadable.values()), "The grid is empty."))
 
     distinct: dict[str, Reading] = {}
     for reading in readings:
@@ -41,7 +53,7 @@ def shared_reading(estimator: ThreeWayEstimator, X: Any, param_grid: Any) -> Rea
         for table in tables[1:]:
             _check_comparable(tables[0], table)
     further = dict.fromkeys(name for reading in readings for name in reading.further)
-    return replace(readings[0], further=tuple(further))
+    return replace(readings[0], further=tuple(further)), unreadable
 
 
 def _check_comparable(first: CodedTable, second: CodedTable) -> None:
