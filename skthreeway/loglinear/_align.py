@@ -48,7 +48,8 @@ def align(
         for scores in score_sets(family):
             if scores.scalable:
                 signs = match_signs(_agreement(scores, values, like))
-                rescale(products, scores, values, signs)
+                if (signs < 0).any():
+                    rescale(products, scores, values, signs)
         if gap > 0:
             _rotate_near_ties(family[0], values, like, gap)
     return values

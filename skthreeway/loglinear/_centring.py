@@ -104,10 +104,14 @@ def _plan(spec: Specification) -> list[_Step]:
         if term not in spec.unlisted and not term.traits.diagonal
     ]
     terms.sort(key=lambda term: -len(term.entries.variables))
+    whole = [part for part in spec.linear if (part.entry >= 0).all()]
+    whole.sort(key=lambda part: len(part.entries))
     steps = []
     for term in terms:
-        margins = _margins(spec, term)
-        skipped = (term.entry < 0) & spec.included
+        margins = _margins(spec, term, whole)
+        skipped = term.entry < 0
+        if skipped.any():
+            skipped = skipped & spec.included
         if not skipped.any():
             steps.append(_Step(term, margins, None))
             continue
@@ -127,16 +131,17 @@ def _can_undo(
     return same_cells and all(determines(diagonal.entry, m.entry) for m in margins)
 
 
-def _margins(spec: Specification, term: Linear) -> list[_Margin]:
-    """Find the largest margins of a term that a lower term can take over."""
+def _margins(spec: Specification, term: Linear, whole: list[Linear]) -> list[_Margin]:
+    """Find the largest margins of a term that a lower term can take over.
+
+    ``whole`` lists the linear parts that skip no cell, the smallest first.
+    """
     variables = term.entries.variables
     hosts = [
-        other
-        for other in spec.linear
-        if other in spec.unlisted or len(other.entries.variables) < len(variables)
+        host
+        for host in whole
+        if len(host.entries.variables) < len(variables) or host in spec.unlisted
     ]
-    hosts = [host for host in hosts if (host.entry >= 0).all()]
-    hosts.sort(key=lambda host: len(host.entries))
 
     # Groups cut across the categories, so they have only the overall mean.
     largest = len(variables) - 1 if term.entries.groups is None else 0
@@ -148,8 +153,9 @@ def _margins(spec: Specification, term: Linear) -> list[_Margin]:
                 continue
             kept = [variables[i] for i in sorted(subset)]
             _, entry = combinations_of(kept, len(spec.shape))
+            varying = {variable.mode for variable in kept if len(variable.axis) > 1}
             for host in hosts:
-                if determines(host.entry, entry):
+                if varying <= set(host.entries.modes) and determines(host.entry, entry):
                     hosted[subset] = _Margin(entry, host)
                     break
         for subset, margin in hosted.items():

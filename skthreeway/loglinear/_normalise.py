@@ -71,17 +71,18 @@ def dimension_sets(family: list[Multiplicative]) -> list[Scores]:
 
 def families(products: list[Multiplicative]) -> list[list[Multiplicative]]:
     """Group the products that have scores in common, and so the same dimensions."""
-    groups: list[list[Multiplicative]] = []
+    groups: list[tuple[list[Multiplicative], set[Scores]]] = []
     for product in products:
         own = set(dimension_sets([product]))
-        apart, joined = [], []
-        for group in groups:
-            if own.isdisjoint(dimension_sets(group)):
-                apart.append(group)
+        apart, joined, shared = [], [], set(own)
+        for group, sets in groups:
+            if own.isdisjoint(sets):
+                apart.append((group, sets))
             else:
                 joined += group
-        groups = [*apart, [*joined, product]]
-    return groups
+                shared |= sets
+        groups = [*apart, ([*joined, product], shared)]
+    return [group for group, _ in groups]
 
 
 def is_permutable(family: list[Multiplicative]) -> bool:

@@ -435,10 +435,16 @@ class Specification:
     def interaction(self, values: Values, modes: Modes) -> Array:
         """Return the grid of the sum of the parts with just these variables."""
         total = np.zeros_like(self.grid_weights(modes))
-        for part in self.parts:
-            if part.modes == modes:
-                total = total + part.at(values)
+        for part in self._by_variables.get(modes, []):
+            total = total + part.at(values)
         return total
+
+    @cached_property
+    def _by_variables(self) -> dict[Modes, list[Linear | Multiplicative]]:
+        found: dict[Modes, list[Linear | Multiplicative]] = {}
+        for part in self.parts:
+            found.setdefault(part.modes, []).append(part)
+        return found
 
     def reported(self, modes: Modes) -> list[Multiplicative]:
         """Return the products that make up an interaction's scores and lambdas."""

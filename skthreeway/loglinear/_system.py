@@ -89,6 +89,8 @@ class NewtonSystem:
             self.gradient[:dense] = self._along(self.gradient[:dense])
         self._schur: Array | None = None
         self._ready = False
+        #: The last damping, and its Cholesky factor, for further right-hand sides.
+        self._factored: tuple[float, Array | None] | None = None
 
     def _along(self, vectors: Array) -> Array:
         """Project on the constraints.
@@ -171,7 +173,10 @@ class NewtonSystem:
         head, tail = self.gradient[: self.dense], self.gradient[self.dense :]
         if self._coupling is not None:
             head = head - self._along(self._coupling @ tail) / (1 + damping)
-        factor = _cholesky(self._reduced(damping))
+        if self._factored is None or self._factored[0] != damping:
+            self._factored = None  # which frees its memory first
+            self._factored = damping, _cholesky(self._reduced(damping))
+        factor = self._factored[1]
         if factor is None:
             return None
         step = self._along(lapack.dpotrs(factor, -head)[0])
