@@ -130,6 +130,29 @@ def test_a_table_keeps_its_exposure_for_the_models_that_name_it(cohort):
         fit(RATES, as_table(cohort, variables=["age", "dose"], count="deaths"))
 
 
+def test_a_category_without_events_goes_with_the_exposure(cohort):
+    cohort.loc[cohort.dose == 0, "deaths"] = 0
+    table = as_table(fit(TREND, cohort).table_)
+    assert_array_equal(table.to_numpy(), cohort.deaths.to_numpy().reshape(3, 4)[:, 1:])
+
+
+def test_the_exposure_is_no_candidate_for_a_variable(cohort):
+    X = pd.concat([cohort.assign(sex=sex) for sex in "fm"])
+    model = fit([], X, count="deaths", exposure="years")
+    assert_allclose(model.deviance_, glm("deaths ~ age + C(dose) + sex", X).deviance)
+
+
+def test_events_in_cells_that_the_fit_left_out_are_named(cohort):
+    with pytest.warns(UserWarning, match=f"A count of {cohort.deaths[0]} is left out"):
+        fit(RATES, cohort[1:]).score(cohort)
+
+
+def test_a_fit_to_a_table_scores_a_frame_by_that_tables_counts(cohort):
+    table = as_table(cohort, variables=["age", "dose"], count="deaths")
+    model = fit("deaths ~ age + dose", table)
+    assert_allclose(model.score(cohort), model.score(table))
+
+
 def test_a_design_refuses_an_exposure(cohort):
     with pytest.raises(ValueError, match="exposure cannot be used with a design"):
         fit(RATES, cohort.assign(w=1.0), design=SurveyDesign(weights="w"))

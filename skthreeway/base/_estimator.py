@@ -260,7 +260,9 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             return False
         if X.shape[1] == 1 and set(columns) <= set(X.index.names):
             return False
-        return is_crosstab(X) or is_named_crosstab(X, columns)
+        if X.index.nlevels + X.columns.nlevels == 3 and is_crosstab(X):
+            return True
+        return is_named_crosstab(X, columns)
 
     def _row_codes(self, X: Any, unchecked: int | None = None) -> Array:
         """Read and ``_encode`` X. A whole table's rows are those of ``to_frame()``."""
@@ -423,6 +425,13 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         assert table.exposure is not None
         counted = (codes >= 0).all(axis=0) & (counts > 0)
         check_exposed(table, codes[:, counted], exposure)
+
+        unexposed = table.exposure[tuple(codes[:, counted])] == 0
+        if unexposed.any():
+            warn(
+                f"A count of {counts[counted][unexposed].sum():.10g} is left out of "
+                "the score, in cells that had no exposure in fit."
+            )
 
         shared = (exposure > 0) & (table.exposure > 0)
         log_shares = np.full(table.shape, np.nan)

@@ -22,6 +22,7 @@ from skthreeway.table._exposure import (
     build_exposed_table,
     exposures_of_table,
     read_exposures,
+    variables_beside_exposure,
 )
 from skthreeway.table._frames import warn_of_unread_counts
 from skthreeway.table._labels import Column
@@ -133,6 +134,7 @@ def read_table(
         add_further(table, X, survey.laid_out(), reading.further)
         return table, survey.laid_out()
     by_row = is_word(cleaning.sample_size, "rows")
+    variables = variables_beside_exposure(X, reading)
     rows = read_rows(X, variables, count, sample_weight, by_row, cleaning.as_given)
     if rows.kind == "table":
         _check_no_count(count, X)
@@ -163,13 +165,14 @@ def _read_counted(
     same = variables is None or list(variables) == old.selection
     plain = replace(cleaning, handle_missing="drop", as_given=None) == Cleaning()
     if same and plain and sample_weight is None:
+        _check_categories(old)
         return _meant(old, cleaning.as_given), None
     if cleaning.design is not None:
         check_no_weights(sample_weight)
         raise ValueError(NEEDS_RESPONDENTS)
 
     by_row = is_word(cleaning.sample_size, "rows")
-    rows = read_rows(X, variables, None, sample_weight, by_row, as_given=True)
+    rows = read_rows(wrap(old), variables, None, sample_weight, by_row, as_given=True)
     questioned = replace(cleaning, as_given=True)
     if old.exposure is None:
         table = build_table(rows, questioned)

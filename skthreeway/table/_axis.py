@@ -295,17 +295,21 @@ def bare_name(name: Any) -> str:
     return str(label_key(name)).rpartition("__")[2]
 
 
+def find_input_column(names: Sequence[Any], wanted: Any) -> int | None:
+    """Do ``find_name``, and find a numbered column as x0, x1, ... too."""
+    position = find_name(names, wanted)
+    if position is None and isinstance(wanted, str):
+        own = [f"x{name}" if is_integer(name) else None for name in names]
+        if wanted in own:
+            return own.index(wanted)
+    return position
+
+
 def find_variables(names: Sequence[Any], wanted: Any) -> list[int]:
     """Return the positions of distinct columns, given by name or position."""
     found = []
     for variable in wanted:
-        position = find_name(names, variable)
-        if (
-            position is None
-        ):  # a numbered column gives its variable the name x0, x1, ...
-            own = [f"x{name}" if is_integer(name) else None for name in names]
-            if isinstance(variable, str) and variable in own:
-                position = own.index(variable)
+        position = find_input_column(names, variable)
         if position is None:
             raise ValueError(
                 f"The variable {variable!r} is not exactly one of the {len(names)} "

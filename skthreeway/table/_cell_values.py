@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, is_number, listing
-from skthreeway.table._axis import Axis, find_name
+from skthreeway.table._axis import Axis, find_input_column
 from skthreeway.table._categories import make_axis
 from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import read_frame
@@ -39,7 +39,7 @@ def find_column(rows: Rows, name: Any, what: str) -> int:
         )
     if rows.features is None:
         raise ValueError(_no_column(name))
-    position = find_name(rows.features, name)
+    position = find_input_column(rows.features, name)
     if position is None:
         raise ValueError(
             f"{what} {name!r} is not a column of X, which has "
@@ -108,6 +108,10 @@ def with_cell_values_named(table: CodedTable, reading: Reading) -> CodedTable:
     table.further = {name: table.further[name] for name in reading.further}
     if reading.exposure is None:
         table.exposure = None
+        # Without its exposure, a category that has no count is no category.
+        counted = table.part(table.counts)
+        table.axes, table.codes = counted.axes, counted.codes
+        table.further, table.totals = counted.further, None
     return table
 
 

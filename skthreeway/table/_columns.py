@@ -7,7 +7,7 @@ import pandas as pd
 
 from skthreeway._common import how_many, is_word, listing
 from skthreeway.survey.interface import without_negligible
-from skthreeway.table._axis import bare_name, find_name, find_variables
+from skthreeway.table._axis import bare_name, find_input_column, find_variables
 from skthreeway.table._frames import SAMPLE_ROWS, Frame
 from skthreeway.table._labels import clean_label, read_column
 from skthreeway.table._roles import (
@@ -46,7 +46,7 @@ def choose_columns(frame: Frame, variables: Any, count: Any) -> tuple[list[int],
     elif count is None:
         counted = None
     else:
-        counted = find_name(names, count) if np.isscalar(count) else None
+        counted = find_input_column(names, count) if np.isscalar(count) else None
         if counted is None or counted in (chosen or ()):
             raise ValueError(
                 f"count={count!r} must name one column of X beside the variables; X "

@@ -30,7 +30,7 @@ def column_names(X: Any) -> list[Any]:
         return [*(name for a in table.axes for name in a.columns), *table.further]
     if isinstance(X, pd.DataFrame) and any(X.columns.names):
         levels = [name for name in (*X.index.names, *X.columns.names) if name]
-        return [*levels, *X.columns]
+        return [*levels, *(name for name in X.columns if isinstance(name, str))]
     if isinstance(X, pd.DataFrame):
         return [*(name for name in X.index.names if name), *X.columns]
     if isinstance(X, pd.Series):

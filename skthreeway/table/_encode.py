@@ -52,6 +52,8 @@ def read_like(
     The mode ``free`` may have any number of categories in an unlabelled array.
     """
     columns, groups = flatten(table.selection, ())
+    if layout["features"] is None:  # a table remembers the column of its counts
+        layout = layout | {"count_name": table.reading.get("count")}
     if is_dask_frame(X):
         first = first_rows(X)
         chosen = choose_like(first, columns, layout, owner)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import Array, flat_index, quietly
-from skthreeway.table._axis import find_name
+from skthreeway.table._axis import find_input_column, find_name
 from skthreeway.table._build import build_table
 from skthreeway.table._cell_values import (
     all_cells,
@@ -24,11 +24,14 @@ from skthreeway.table._cell_values import (
 )
 from skthreeway.table._cleaning import Cleaning
 from skthreeway.table._coded import CodedTable
+from skthreeway.table._columns import choose_columns
 from skthreeway.table._combine import combine, flatten
-from skthreeway.table._dask import is_dask_frame
+from skthreeway.table._dask import first_rows, is_dask_frame
 from skthreeway.table._encode import codes_of_rows
 from skthreeway.table._frames import Frame
 from skthreeway.table._labels import MISSING
+from skthreeway.table._read import recognise
+from skthreeway.table._reading import Reading
 from skthreeway.table._rows import Rows, weigh
 from skthreeway.table._table import ContingencyTable, unwrap
 
@@ -45,6 +48,21 @@ class Exposures:
     labels: Rows
     #: Shape (n_rows,): each row's exposure times its weight; NaN if it is no number.
     values: Array
+
+
+def variables_beside_exposure(X: Any, reading: Reading) -> Any:
+    """Return the variables; if none are named, the three beside count and exposure."""
+    if reading.variables is not None or not np.isscalar(reading.exposure):
+        return reading.variables
+    frame = first_rows(X) if is_dask_frame(X) else recognise(X)
+    if not isinstance(frame, Frame) or not len(frame):
+        return None
+    position = find_input_column(frame.names, reading.exposure)
+    if position is None:
+        return None
+    rest = frame.select([i for i in range(len(frame.names)) if i != position])
+    chosen, _ = choose_columns(rest, None, reading.count)
+    return [rest.names[i] for i in chosen]
 
 
 def read_exposures(X: Any, rows: Rows, name: Any, sample_weight: Any) -> Exposures:

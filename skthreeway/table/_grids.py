@@ -109,6 +109,17 @@ def read_series(X: pd.Series, named: bool = False) -> Rows:
 
 
 def is_crosstab(X: pd.DataFrame) -> bool:
+    """Tell a frame of counts from one of labels, whatever its number of variables."""
+    levels = [*X.index.names, *X.columns.names]
+    if len(levels) == 3:
+        return is_three_way_crosstab(X)
+    frame = Frame(X)
+    return None not in levels and all(
+        frame.is_empty(i) or frame.holds_numbers(i) for i in range(X.shape[1])
+    )
+
+
+def is_three_way_crosstab(X: pd.DataFrame) -> bool:
     """Tell a frame of counts with a two-level axis from a frame of labels."""
     if X.index.nlevels + X.columns.nlevels != 3:
         return False

@@ -87,7 +87,7 @@ def _recognise_frame(X: pd.DataFrame, variables: Any) -> Frame | Rows:
             f"The variables {listing(names)} are in the index of X, beside the columns "
             f"{listing(X.columns)}. Use .reset_index() to make them columns too."
         )
-    if not in_columns and _grids.is_crosstab(X):
+    if not in_columns and _grids.is_three_way_crosstab(X):
         return _grids.read_crosstab(X)
     if X.index.nlevels == 3 and X.shape[1] == 1 and len(names) in (0, 3):
         return _grids.read_series(X.iloc[:, 0])
