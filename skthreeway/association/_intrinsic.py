@@ -52,7 +52,7 @@ def intrinsic_association(
         labels, order = pd.Index([table.term_name(pair)], name="term"), np.arange(1)
     if loglinear.zeros is not None:
         causes = _infinite_cells(loglinear, pair)
-        infinite = _in_any(causes, layers, pair).any(axis=(1, 2))
+        infinite = np.asarray(_in_any(causes, layers, pair).any(axis=(1, 2)))
         complete = _in_any(fit.spec.observed, layers, pair).all(axis=(1, 2))
         sizes[infinite] = np.inf
         errors[infinite] = np.nan
@@ -176,7 +176,8 @@ def _offset_of_rates(spec: Specification) -> Array | None:
 def _in_any(cells: Array, layers: Modes, pair: Modes) -> Array:
     """Mark the layers' rows and columns in which any cell of the table is marked."""
     rest = tuple(mode for mode in range(cells.ndim) if mode not in (*layers, *pair))
-    return by_layer(cells.any(axis=rest, keepdims=True), cells.shape, layers, pair)
+    marked = np.asarray(cells.any(axis=rest, keepdims=True))
+    return by_layer(marked, cells.shape, layers, pair)
 
 
 def _size_and_index(

@@ -134,11 +134,11 @@ def _check_variables(name: Any, fit: AssociationFit, first: AssociationFit) -> N
 
 def _find_baseline(against: Any, names: list[Any]) -> Any:
     """Return the name of the model that has this name, or else this position."""
-    if isinstance(against, Hashable) and not isinstance(against, bool):
-        if against in set(names):
-            return names[names.index(against)]
-        if is_integer(against) and -len(names) <= against < len(names):
-            return names[against]
+    can_be_name = isinstance(against, Hashable) and not isinstance(against, bool)
+    if can_be_name and against in set(names):
+        return names[names.index(against)]
+    if is_integer(against) and -len(names) <= against < len(names):
+        return names[against]
     raise ValueError(
         f"against must name one of the models {listing(names)}, or give its position; "
         f"got {against!r}."

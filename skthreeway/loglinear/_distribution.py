@@ -71,7 +71,7 @@ def conditional_shares(fitted: FittedCounts, codes: Array, mode: int) -> Array:
     """
     known = codes >= 0
     known[mode] = True
-    complete = known.all(axis=0)
+    complete = np.asarray(known.all(axis=0))
     counts = np.zeros((codes.shape[1], fitted.shape[mode]))
 
     # All categories are known: the row's own line.

@@ -149,8 +149,8 @@ def layer_strengths(
             # Each layer has a product of its own, whose lambdas are its strengths.
             term, _ = product.layer
             inside = (product.factors[0].entry >= 0).any(axis=between, keepdims=True)
-            inside = by_layer(inside, spec.shape, layers)
-            lambdas = np.outer(inside, values[product.name])
+            own = by_layer(np.asarray(inside), spec.shape, layers)
+            lambdas = np.outer(own, values[product.name])
             by_term[term] = by_term.get(term, 0) + lambdas
         else:
             by_pattern[identity(pattern_of(product, layers))].append(product)
