@@ -7,7 +7,7 @@ numeric one. A nonlinear term is multiplied out: ``Mult(c, a + b)`` is
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -21,6 +21,7 @@ from skthreeway.association._formula_cells import (
     FormulaCells,
     crossed_groups,
     multiplied,
+    name_of,
     variables_of,
 )
 from skthreeway.table.interface import CodedTable
@@ -55,6 +56,8 @@ class Statement:
     text: str
     #: The words of each main effect and term.
     wordings: tuple[Wording, ...]
+    #: For the summary: how columns were read, where the formula does not show it.
+    facts: dict[str, str]
 
     def frame(self) -> pd.DataFrame:
         """List the words for a summary, padded so that they line up on the left."""
@@ -70,14 +73,14 @@ class Expansion(NamedTuple):
     statement: Statement
     #: Sentences to warn with.
     doubts: list[str]
-    #: Sentences on how its columns were read, for the summary alone.
-    notes: tuple[str, ...]
 
 
-def table_formula(text: str, table: CodedTable) -> Formula:
-    """Read a formula for a table that has been counted."""
+def table_formula(params: Mapping[str, Any], table: CodedTable) -> Formula:
+    """Read an estimator's formula for a table that has been counted."""
     columns = [name for axis in table.axes for name in axis.columns]
-    return read_formula(text, [*columns, *map(str, table.further)])
+    if params["variables"] is None:  # a dot is then all columns, and not just these
+        columns += map(name_of, table.further)
+    return read_formula(params["terms"], columns)
 
 
 def expand(formula: Formula, table: CodedTable, excluded: Array) -> Expansion:
@@ -131,10 +134,10 @@ def expand(formula: Formula, table: CodedTable, excluded: Array) -> Expansion:
         listed += writer.nonlinear(atom, copies[words])
 
     of_mains = [Wording(Effect(axis.name), spell(axis.name)) for axis in mains]
-    statement = Statement(formula.text, (*of_mains, *listed))
+    statement = Statement(formula.text, (*of_mains, *listed), _facts(formula, cells))
     terms = [*left_out, *(wording.term for wording in listed)]
     doubts = list(dict.fromkeys(cells.doubts))
-    return Expansion(terms, statement, doubts, _notes(formula, cells))
+    return Expansion(terms, statement, doubts)
 
 
 def _is_effect_of(term: Term, columns: Sequence[str]) -> bool:
@@ -151,24 +154,28 @@ def _atoms(expanded: Sum) -> Iterator[Atom]:
                 yield from _atoms(argument)
 
 
-def _notes(formula: Formula, cells: FormulaCells) -> tuple[str, ...]:
-    """Say how each column is read, where that is not plain from the formula."""
-    notes = []
+def _facts(formula: Formula, cells: FormulaCells) -> dict[str, str]:
+    """Name the numeric columns that are categorical, and the further columns."""
+    numbered, further = [], []
     for atom in dict.fromkeys(_atoms(formula.right)):
-        if atom.kind == "column" and cells.is_numbered(atom.columns[0]):
-            notes.append(
-                f"{atom.words} is categorical, though its labels are numbers: it has a "
-                "parameter for each. For a slope, as R fits to a numeric column, "
-                f"write Score({atom.words})."
-            )
-        elif atom.kind == "column" and cells.variable(atom.columns[0]) is None:
+        if atom.kind != "column":
+            continue
+        if cells.is_numbered(atom.columns[0]):
+            numbered.append(atom.words)
+        elif cells.variable(atom.columns[0]) is None:
             values = cells.values(atom)
-            role = "gives known values" if values.labels is None else "groups the cells"
-            notes.append(
-                f"{atom.words} is no variable, as it follows from "
-                f"{':'.join(map(spell, values.variables))}. It {role}."
-            )
-    return tuple(notes)
+            role = "known values" if values.labels is None else "groups"
+            variables = ":".join(map(spell, values.variables))
+            further.append(f"{atom.words} ({role} of {variables})")
+    facts = {}
+    if numbered:
+        facts["Numbers as labels"] = (
+            f"{', '.join(numbered)}: categorical, with a parameter for each number. "
+            f"For a slope, as R fits to a numeric column, write Score({numbered[0]})."
+        )
+    if further:
+        facts["Further columns"] = ", ".join(further)
+    return facts
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,7 +62,7 @@ class FormulaCells:
             self._look_up(name)
 
     def _look_up(self, name: str) -> None:
-        further = {_name_of(key): x for key, x in self._table.further.items()}
+        further = {name_of(key): x for key, x in self._table.further.items()}
         names = [*self._variables, *further]
         position = find_name(names, name)
         if position is None:
@@ -115,6 +115,9 @@ class FormulaCells:
         codes, combination = group_rows([column.ravel() for column in columns], sizes)
         values = np.empty(codes.shape[1], dtype=grid.dtype)
         values[combination] = grid.ravel()
+        places = [axis.position[own] for axis, own in zip(axes, codes, strict=True)]
+        shown = np.lexsort(places[::-1])
+        codes, values = codes[:, shown], values[shown]
         labels = [
             [axis.labels[code] for code in own]
             for axis, own in zip(axes, codes, strict=True)
@@ -228,7 +231,7 @@ class FormulaCells:
         return CellValues(variables, grid, [(a, b) for a in labels for b in labels])
 
 
-def _name_of(column: Any) -> str:
+def name_of(column: Any) -> str:
     """Return the name of a column in a formula; the column numbered 3 is x3."""
     return column if isinstance(column, str) else f"x{column}"
 

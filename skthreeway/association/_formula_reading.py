@@ -27,23 +27,24 @@ def formula_reading(params: Mapping[str, Any], X: Any) -> Reading:
     names = [f"x{name}" if is_integer(name) else str(name) for name in given]
     variables = params["variables"]
     listed = _listed_columns(variables, given, names)
-    formula = read_formula(params["terms"], listed or _dot_columns(params, X, names))
+    combined = [name for name in listed if find_name(names, name) is None]
+    dot = [x for x in listed if x not in combined] or _dot_columns(params, X, names)
+    formula = read_formula(params["terms"], dot)
 
-    # The name by which the readers know each column of the formula.
-    columns = {}
-    for name in formula.columns:
+    def key(name: str) -> Any:
+        """Return the name or number by which the readers know a column."""
         position = find_name(names, name)
-        if position is not None:
-            columns[name] = (
-                name if isinstance(given[position], str) else given[position]
-            )
-        elif name not in listed:
+        if position is None:
             raise formula.unknown(name, names, _IN_X)
+        return name if isinstance(given[position], str) else given[position]
+
+    columns = {name: key(name) for name in formula.columns if name not in combined}
     count = _count(formula, params["count"], X, names)
+    if is_word(count, formula.count or "") and find_name(names, count) is not None:
+        count = key(count)
     exposure = exposure_of(formula, params["exposure"])
-    in_column = formula.exposure and not isinstance(X, ContingencyTable)
-    if in_column and find_name(names, exposure) is None:
-        raise formula.unknown(exposure, names, _IN_X)
+    if formula.exposure is not None and not isinstance(X, ContingencyTable):
+        exposure = key(formula.exposure)
 
     if variables is not None:
         further = [x for name, x in columns.items() if find_name(listed, name) is None]
@@ -96,7 +97,7 @@ def _dot_columns(params: Mapping[str, Any], X: Any, names: list[str]) -> list[st
     guesses_count = is_word(count, "auto") and params["terms"].lstrip().startswith("~")
     if not _is_whole_table(X) and (guesses_count or params["design"] is not None):
         return []
-    if isinstance(X, pd.DataFrame) and is_crosstab(X):
+    if isinstance(X, pd.DataFrame) and _is_whole_table(X):
         return [str(name) for name in (*X.index.names, *X.columns.names) if name]
     return [
         x for x in names if not (is_word(count, x) or is_word(params["exposure"], x))
@@ -106,7 +107,8 @@ def _dot_columns(params: Mapping[str, Any], X: Any, names: list[str]) -> list[st
 def _is_whole_table(X: Any) -> bool:
     """Tell whether an input's values are counts, and it has no column to name."""
     if isinstance(X, pd.DataFrame):
-        return is_crosstab(X)
+        has_named_axes = all(X.index.names) and all(X.columns.names)
+        return has_named_axes or is_crosstab(X)
     is_array = hasattr(X, "dims") or getattr(X, "ndim", 0) > 2
     return is_array or isinstance(X, ContingencyTable | pd.Series | Mapping)
 

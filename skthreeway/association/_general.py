@@ -195,7 +195,7 @@ class LogMultiplicativeModel(LogLinearEstimator[TermsFit]):
         description, statement = describe_terms(self._fit), self._fit.statement
         if statement is None:
             return description
+        formula = {"Formula": " ".join(statement.text.split()), **statement.facts}
         return description._replace(
-            facts={"Formula": " ".join(statement.text.split()), **description.facts},
-            tables={"Terms": statement.frame()},
+            facts=formula | description.facts, tables={"Terms": statement.frame()}
         )

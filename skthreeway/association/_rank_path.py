@@ -107,5 +107,5 @@ class TermsPath(RankPath):
         count = None if is_word(params["count"], "auto") else params["count"]
         if not isinstance(params["terms"], str):
             return count, params["exposure"]
-        formula = table_formula(params["terms"], self.table)
+        formula = table_formula(params, self.table)
         return formula.count or count, exposure_of(formula, params["exposure"])

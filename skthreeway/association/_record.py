@@ -7,7 +7,7 @@ In format 3 the record of either log-linear estimator is::
     remarks          a list of sentences
     unidentified     a mask, by the name of each result that has one
     formula          for a model that a formula states, and otherwise missing:
-        text
+        text, facts
         wordings     a list with the "term", "words", "part", "covariates" and "factors"
                      of each term; its factors are such a list too
     options          for the preset alone:
@@ -93,6 +93,7 @@ def write_terms_fit(fit: TermsFit) -> Record:
         record["formula"] = {
             "text": fit.statement.text,
             "wordings": [_write_wording(one) for one in fit.statement.wordings],
+            "facts": dict(fit.statement.facts),
         }
     return record
 
@@ -101,7 +102,7 @@ def _read_statement(record: Record | None) -> Statement | None:
     if record is None:
         return None
     wordings = tuple(_read_wording(wording) for wording in record["wordings"])
-    return Statement(record["text"], wordings)
+    return Statement(record["text"], wordings, dict(record["facts"]))
 
 
 def read_terms_fit(

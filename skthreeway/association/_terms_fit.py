@@ -61,7 +61,7 @@ def stated_model(
     """Return the model of ``LogMultiplicativeModel``, and what its formula came to."""
     if not isinstance(params["terms"], str):
         return make_model(params["terms"], params, table), None
-    formula = table_formula(params["terms"], table)
+    formula = table_formula(params, table)
     if formula.exposure is not None and table.exposure is None:
         raise formula.mistake(
             formula.places[formula.exposure],
@@ -77,13 +77,13 @@ def fit_terms(params: Mapping[str, Any], table: CodedTable) -> TermsFit:
     model, expansion = stated_model(params, table)
     loglinear = fit_model(model, table, FitSettings.of(params))
     warn_of_search(loglinear)
-    fit = _checked(loglinear, None if expansion is None else expansion.statement)
-    doubts = fit.remarks
-    if expansion is not None:
-        doubts = (*expansion.doubts, *doubts)
-        fit = replace(fit, remarks=(*doubts, *expansion.notes))
-    for doubt in doubts:
-        warn(doubt)
+    if expansion is None:
+        fit = _checked(loglinear, None)
+    else:
+        fit = _checked(loglinear, expansion.statement)
+        fit = replace(fit, remarks=(*expansion.doubts, *fit.remarks))
+    for remark in fit.remarks:
+        warn(remark)
     return fit
 
 

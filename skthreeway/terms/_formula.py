@@ -233,8 +233,11 @@ class _Expander:
             return _alone([self.column(node.value, node.place)])
         if node.kind == "dot":
             if not self.dot:
-                message = "No columns are known for the dot to stand for. Name them."
-                raise self.error(node, message)
+                raise self.error(
+                    node,
+                    "The dot could take in the counts or a design's columns. List the "
+                    "variables in variables=, or else name the counts on the left.",
+                )
             self.count_steps(node, len(self.dot), len(self.dot))
             return _alone(self.column(name, node.place) for name in self.dot)
         if node.kind == "number":
