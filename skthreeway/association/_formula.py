@@ -21,7 +21,6 @@ from skthreeway.association._formula_cells import (
     FormulaCells,
     crossed_groups,
     multiplied,
-    name_of,
     variables_of,
 )
 from skthreeway.table.interface import CodedTable
@@ -79,7 +78,7 @@ def table_formula(params: Mapping[str, Any], table: CodedTable) -> Formula:
     """Read an estimator's formula for a table that has been counted."""
     columns = [name for axis in table.axes for name in axis.columns]
     if params["variables"] is None:  # a dot is then all columns, and not just these
-        columns += map(name_of, table.further)
+        columns += table.further
     return read_formula(params["terms"], columns)
 
 

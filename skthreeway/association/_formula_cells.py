@@ -62,7 +62,7 @@ class FormulaCells:
             self._look_up(name)
 
     def _look_up(self, name: str) -> None:
-        further = {name_of(key): x for key, x in self._table.further.items()}
+        further = self._table.further
         names = [*self._variables, *further]
         position = find_name(names, name)
         if position is None:
@@ -229,11 +229,6 @@ class FormulaCells:
         variables, rows, columns, labels = self._pair(atom)
         grid = np.minimum(rows, columns) * len(labels) + np.maximum(rows, columns)
         return CellValues(variables, grid, [(a, b) for a in labels for b in labels])
-
-
-def name_of(column: Any) -> str:
-    """Return the name of a column in a formula; the column numbered 3 is x3."""
-    return column if isinstance(column, str) else f"x{column}"
 
 
 def _has_numbers(axis: Axis) -> bool:

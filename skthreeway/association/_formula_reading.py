@@ -23,34 +23,27 @@ _IN_X = "the columns of X"
 
 def formula_reading(params: Mapping[str, Any], X: Any) -> Reading:
     """Combine an estimator's formula with its parameters that name columns."""
-    given = column_names(X)
-    names = [f"x{name}" if is_integer(name) else str(name) for name in given]
+    names = [str(name) for name in column_names(X)]
     variables = params["variables"]
-    listed = _listed_columns(variables, given, names)
+    listed = _listed_columns(variables, names)
     combined = [name for name in listed if find_name(names, name) is None]
     dot = [x for x in listed if x not in combined] or _dot_columns(params, X, names)
     formula = read_formula(params["terms"], dot)
 
-    def key(name: str) -> Any:
-        """Return the name or number by which the readers know a column."""
-        position = find_name(names, name)
-        if position is None:
-            raise formula.unknown(name, names, _IN_X)
-        return name if isinstance(given[position], str) else given[position]
-
-    columns = {name: key(name) for name in formula.columns if name not in combined}
-    count = _count(formula, params["count"], X, names)
-    if is_word(count, formula.count or "") and find_name(names, count) is not None:
-        count = key(count)
-    exposure = exposure_of(formula, params["exposure"])
+    columns = [name for name in formula.columns if name not in combined]
+    needed = columns
     if formula.exposure is not None and not isinstance(X, ContingencyTable):
-        exposure = key(formula.exposure)
+        needed = [*columns, formula.exposure]
+    for name in needed:
+        if find_name(names, name) is None:
+            raise formula.unknown(name, names, _IN_X)
+    count = _count(formula, params["count"], X, names)
+    exposure = _exposure(formula, params["exposure"])
 
     if variables is not None:
-        further = [x for name, x in columns.items() if find_name(listed, name) is None]
+        further = [name for name in columns if find_name(listed, name) is None]
         return Reading(variables, count, exposure, tuple(further))
-    further = []
-    variables = list(columns.values())
+    variables, further = columns, []
     if len(variables) > 1:
         variables, further = split_columns(X, variables)
     if len(variables) < 2:
@@ -63,7 +56,7 @@ def formula_reading(params: Mapping[str, Any], X: Any) -> Reading:
     return Reading(variables, count, exposure, tuple(further))
 
 
-def exposure_of(formula: Formula, exposure: Any) -> Any:
+def _exposure(formula: Formula, exposure: Any) -> Any:
     """Return the column of exposures that a formula or ``exposure=`` names."""
     if formula.exposure is None:
         return exposure
@@ -76,14 +69,14 @@ def exposure_of(formula: Formula, exposure: Any) -> Any:
     return formula.exposure
 
 
-def _listed_columns(variables: Any, given: list[Any], names: list[str]) -> list[str]:
+def _listed_columns(variables: Any, names: list[str]) -> list[str]:
     """Name the columns in ``variables=``, and each variable that combines some."""
     listed: list[str] = []
     for variable in as_list(variables):
         parts = []
         for part in as_list(variable):
             is_key = isinstance(part, str) or is_integer(part)
-            position = find_name(given, part) if is_key else None
+            position = find_name(names, part) if is_key else None
             parts.append(str(part) if position is None else names[position])
         listed += parts
         if len(parts) > 1:

@@ -5,8 +5,6 @@ from itertools import product
 from typing import Any, NoReturn
 
 from skthreeway._common import is_word
-from skthreeway.association._formula import table_formula
-from skthreeway.association._formula_reading import exposure_of
 from skthreeway.association._options import FULL
 from skthreeway.association._preset_fit import PresetFit, fit_preset, preset_model
 from skthreeway.association._terms_fit import TermsFit, fit_terms, stated_model
@@ -89,23 +87,5 @@ class TermsPath(RankPath):
 
     def identify(self, changes: dict[str, Any]) -> tuple[Hashable, int]:
         """Return a candidate's terms, and its number of parameters."""
-        params = self.candidate(changes)
-        count, exposure = self._scored_columns(params)
-        own_count, own_exposure = self._scored_columns(self.params)
-        other_count = None not in (count, own_count) and count != own_count
-        if other_count or exposure != own_exposure:
-            raise ValueError(
-                f"The candidate {params['terms']!r} has other counts or another "
-                "exposure than the estimator, so the scores would not compare. Give "
-                "all formulas, and the estimator's, the same left side and offset."
-            )
-        model, _ = stated_model(params, self.table)
+        model, _ = stated_model(self.candidate(changes), self.table)
         return model.terms, int(model_size(model, self.table))
-
-    def _scored_columns(self, params: dict[str, Any]) -> tuple[Any, Any]:
-        """Return the columns of a model's counts and exposure; None if not named."""
-        count = None if is_word(params["count"], "auto") else params["count"]
-        if not isinstance(params["terms"], str):
-            return count, params["exposure"]
-        formula = table_formula(params, self.table)
-        return formula.count or count, exposure_of(formula, params["exposure"])

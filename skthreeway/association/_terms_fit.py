@@ -1,10 +1,11 @@
 """The fit of ``LogMultiplicativeModel``: a user's terms, fitted and then checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from skthreeway._common import Array, warn
+from skthreeway._common import Array, Modes, warn
 from skthreeway.association._fit import AssociationFit, warn_of_search
 from skthreeway.association._formula import Expansion, Statement, expand, table_formula
 from skthreeway.association._stacking import stack, unstack
@@ -103,10 +104,31 @@ def _checked(fit: LogLinearFit, statement: Statement | None) -> TermsFit:
                 "already fit all that it can. Leave it out."
             )
     layer = find_layer(fit.spec)
-    return TermsFit(fit, layer, tuple(remarks), _unidentified(fit, layer), statement)
+    return TermsFit(fit, layer, tuple(remarks), _Unidentified(fit, layer), statement)
 
 
-def _unidentified(fit: LogLinearFit, layer: int | None) -> dict[str, Array]:
+@dataclass(frozen=True, eq=False)
+class _Unidentified(Mapping[str, Array]):
+    """The masks of ``_unidentified``, which are found when a result first needs one."""
+
+    fit: LogLinearFit
+    layer: int | Modes | None
+
+    @cached_property
+    def _masks(self) -> dict[str, Array]:
+        return _unidentified(self.fit, self.layer)
+
+    def __getitem__(self, name: str) -> Array:
+        return self._masks[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._masks)
+
+    def __len__(self) -> int:
+        return len(self._masks)
+
+
+def _unidentified(fit: LogLinearFit, layer: int | Modes | None) -> dict[str, Array]:
     """Mark, by result, the numbers that depend on the start."""
     spec = fit.spec
     coefficients = Coefficients(spec)
