@@ -30,11 +30,13 @@ def unidiff(cells):
     terms.append(Effect("decade", log=True) * Effect("education", "party"))
     model = LogMultiplicativeModel(terms, variables=[*given, "party"], n_init=STARTS)
     seconds, _ = timed(lambda: model.fit(cells), clock=time.process_time)
+    # gnm fails if a level of the eliminated factor has no count.
+    filled = cells[cells.groupby(given)["count"].transform("sum") > 0]
     theirs = run_gnm(
-        cells,
+        filled,
         f"count ~ party*({' + '.join(CONTROLS)}) + Mult(Exp(decade), education:party)",
-        3,
-        f"eliminated <- interaction({', '.join(given)})",
+        STARTS,
+        f"eliminated <- interaction({', '.join(given)}, drop = TRUE)",
         cpu=True,
     )
     if theirs is None:

@@ -221,3 +221,14 @@ def test_a_table_that_is_too_large_is_refused_with_a_remedy_that_holds():
     ) as info:
         fit([Effect("a", "b")], frame)
     assert "auto" not in str(info.value)
+
+
+def test_an_eliminated_term_leaves_a_slope_and_its_error_as_in_a_glm():
+    frame = draw(4, 4, 4, 3, 2)
+    trend = Known("a", values=STEPS) * Known("e", values={0: 0, 1: 1})
+    ours = fit([*interactions("abcd", 4), trend], frame)
+    theirs = peer("C(a*64 + b*16 + c*4 + d) + e + a:e", frame)
+    assert_same_fit(ours, theirs)
+    slope = ours.coefficients().iloc[-1]
+    assert_allclose(slope["estimate"], theirs.params["a:e"], rtol=1e-6)
+    assert_allclose(slope["standard_error"], theirs.bse["a:e"], rtol=1e-5)

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from skthreeway._common import Array, divide
+from skthreeway._common import Array
 from skthreeway.loglinear._entries import combinations_of
 from skthreeway.loglinear._specification import (
     Linear,
@@ -18,7 +18,6 @@ from skthreeway.loglinear._specification import (
     Values,
     cells_of,
     determines,
-    entry_sums,
     entry_values,
 )
 
@@ -81,19 +80,23 @@ def _sweep(
     means : list of ndarray of shape (n_combinations,)
         All that was taken out, for each margin.
     """
-    masses = [entry_sums(entry, weights, entry.max() + 1) for entry, _ in margins]
+    shape, flat, weights = weights.shape, np.empty(weights.size), weights.ravel()
+    flat.reshape(shape)[...] = grid
+    entries = [(entry + np.zeros(shape, dtype=int)).ravel() for entry, _ in margins]
+    masses = [np.bincount(entry, weights) for entry in entries]
+    masses = [np.where(mass == 0, np.inf, mass) for mass in masses]
     means = [np.zeros(len(mass)) for mass in masses]
-    rounding = 1e-14 * max(1.0, np.abs(grid).max())
+    rounding = 1e-14 * max(1.0, np.abs(flat).max())
     for _ in range(_MOST_PASSES):
         largest = 0.0
-        for (entry, _), mass, total in zip(margins, masses, means, strict=True):
-            mean = divide(entry_sums(entry, grid * weights, len(mass)), mass)
-            grid = grid - mean[entry]
+        for entry, mass, total in zip(entries, masses, means, strict=True):
+            mean = np.bincount(entry, flat * weights) / mass
+            flat -= mean[entry]
             total += mean
             largest = max(largest, np.abs(mean).max())
         if largest < rounding:
             break
-    return grid, means
+    return flat.reshape(shape), means
 
 
 def _plan(spec: Specification) -> list[_Step]:

@@ -20,7 +20,7 @@ _WORTH_ABOVE = 120
 
 
 def contained_terms(spec: Specification) -> dict[Linear, Linear]:
-    """Map each interaction that the solver leaves out to the term that contains it.
+    """Map each linear part that the solver leaves out to the term that contains it.
 
     Under a ridge there are none, as each term has its own penalty.
     """
@@ -36,7 +36,13 @@ def contained_terms(spec: Specification) -> dict[Linear, Linear]:
             contained[part] = host
         elif (part.entry >= 0).all():
             hosts.append(part)
-    return contained if _size(list(contained)) > _WORTH_ABOVE else {}
+    if _size(list(contained)) <= _WORTH_ABOVE:
+        return {}
+    for main in spec.main_effects:
+        host = next((host for host in hosts if _contains(host, main)), None)
+        if host is not None:
+            contained[main] = host
+    return contained
 
 
 def _size(parts: list[Linear]) -> int:

@@ -1,4 +1,4 @@
-"""Four ways to form ``J'J`` and ``J'r``, for tables of different sizes.
+"""Ways to form ``J'J`` and ``J'r``, for tables of different sizes.
 
 A row of J has one slope per slot: a factor of a monomial. ``columns`` gives the
 parameter of each slot and row; constants share the spare column ``size``.
@@ -13,9 +13,12 @@ from scipy import sparse
 
 from skthreeway._common import Array, Modes, flat_index
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._system import Bordered
 
 # A Jacobian of up to this many numbers is formed whole.
 _DENSE_JACOBIAN = 60_000
+# Beside an eliminated term, this many numbers are summed faster than sparse ones.
+_SMALL_BORDER = 500_000
 # The most numbers in a table with all of its margins.
 _MOST_MARGINS = 10**7
 
@@ -46,7 +49,9 @@ def choose_gram(columns: Array, layout: ParameterLayout) -> Gram:
         The model.
     """
     size, shape, rows = layout.size, layout.spec.shape, columns.shape[1]
-    if layout.dense < size:  # the elimination needs a sparse result
+    if layout.dense < size:  # a term is eliminated
+        if max(layout.dense * size, columns.size * len(columns)) <= _SMALL_BORDER:
+            return BorderedGram(columns, size, layout.dense)
         return SparseGram(columns, size)
     if rows * size <= _DENSE_JACOBIAN:
         return DenseGram(columns, size)
@@ -142,6 +147,35 @@ class DenseGram:
         flat = np.bincount(self._places, slopes.ravel(), math.prod(self._shape))
         jacobian = flat.reshape(self._shape)[:, :-1]
         return jacobian.T @ jacobian, residuals @ jacobian
+
+
+class BorderedGram:
+    """A ``Gram`` without the block of an eliminated term, which is diagonal.
+
+    Parameters
+    ----------
+    columns : ndarray of shape (slots, rows)
+        The parameter of each slot and row.
+    size : int
+        The number of parameters.
+    dense : int
+        The number of those that are not eliminated.
+    """
+
+    def __init__(self, columns: Array, size: int, dense: int) -> None:
+        self._columns, self._shape = columns.ravel(), (dense + 1, size + 1)
+        # Where the product of each two slots belongs. The last row is a spare.
+        places = np.minimum(columns, dense)[:, None] * (size + 1) + columns
+        self._places = places.ravel()
+
+    def __call__(self, slopes: Array, residuals: Array) -> tuple[Any, Array]:
+        products, side = (slopes[:, None] * slopes).ravel(), self._shape[1]
+        flat = np.bincount(self._places, products, math.prod(self._shape))
+        rows = flat.reshape(self._shape)[:-1, :-1]
+        diagonal = np.bincount(self._columns, (slopes**2).ravel(), side)[:-1]
+        diagonal[: len(rows)] = rows.diagonal()  # two slots can have one parameter
+        gradient = np.bincount(self._columns, (slopes * residuals).ravel(), side)
+        return Bordered(rows, diagonal), gradient[:-1]
 
 
 class SparseGram:

@@ -340,9 +340,10 @@ def complete(likelihood: Likelihood, values: Values) -> Array:
     eta = predictor.predict(predictor.factors(x))
     # Shape (linear terms, cells): each cell's parameter, or the constant 0.
     terms = predictor.groups[0][0, : len(layout.linear)]
-    # The first linear part takes up the level, so that exp cannot overflow.
+    # The first part that has every cell takes up the level, so exp cannot overflow.
     level = eta.max()
-    x[np.unique(terms[0])] -= level
+    whole = next(term for term in terms if (term != layout.zero).all())
+    x[np.unique(whole)] -= level
     fitted = np.exp(np.maximum(eta - level, -300))
     # Under a ridge an empty margin has a finite parameter.
     floor = 0.1 * min(1.0, predictor.counts[predictor.counts > 0].min())

@@ -1,6 +1,6 @@
 """Newton's equations at one point: scaled, reduced and held to the constraints."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,15 @@ NULL = 1e-10
 _THREADED = 64
 
 
+class Bordered(NamedTuple):
+    """A symmetric matrix that is diagonal but for its first rows and columns."""
+
+    #: Shape (dense, parameters): those rows.
+    rows: Array
+    #: Shape (parameters,).
+    diagonal: Array
+
+
 class NewtonSystem:
     """``J'J step = -gradient``, for steps along the constraints.
 
@@ -23,8 +32,8 @@ class NewtonSystem:
 
     Parameters
     ----------
-    gram : ndarray or sparse array of shape (parameters, parameters)
-        ``J'J``, which is overwritten. It must be sparse if parameters are eliminated.
+    gram : ndarray or sparse array of shape (parameters, parameters), or Bordered
+        ``J'J``, which is overwritten. It is no ndarray if parameters are eliminated.
     gradient : ndarray of shape (parameters,)
         The objective's gradient.
     dense : int
@@ -57,8 +66,12 @@ class NewtonSystem:
         scale: Array | None = None,
         ridge: tuple[Array, Array] | None = None,
     ) -> None:
-        diagonal = np.array(gram.diagonal())
         coupling = None
+        if isinstance(gram, Bordered):
+            diagonal, coupling = gram.diagonal, gram.rows[:, dense:]
+            gram = gram.rows[:, :dense].copy()
+        else:
+            diagonal = np.array(gram.diagonal())
         if sparse.issparse(gram):
             gram = gram.tocsr()
             if dense < len(diagonal):
@@ -81,7 +94,9 @@ class NewtonSystem:
         self._coupling: Any = None
         if coupling is not None:
             coupling = coupling * self.scale[dense:] * self.scale[:dense, None]
-            self._coupling = sparse.csr_array(coupling)
+            if sparse.issparse(coupling):
+                coupling = sparse.csr_array(coupling)
+            self._coupling = coupling
         #: Shape (dense, constraints): an orthonormal basis of the scaled normals.
         self._normals = None
         if len(normals):
@@ -133,7 +148,7 @@ class NewtonSystem:
         self.hessian *= scale[:, None]
         self._restrict(self.hessian)
         if self._coupling is not None:
-            self._schur = self._restrict((self._coupling @ self._coupling.T).toarray())
+            self._schur = self._restrict(_dense(self._coupling @ self._coupling.T))
         self._ready = True
 
     def _reduced(self, damping: float) -> Array:
@@ -217,11 +232,22 @@ class NewtonSystem:
         if self._normals is not None:  # an eigenvalue of -1 sets these apart
             matrix[: self.dense, : self.dense] -= self._normals @ self._normals.T
         if self._coupling is not None:  # eigh reads the lower triangle
-            matrix[self.dense :, : self.dense] = self._along(self._coupling.toarray()).T
+            matrix[self.dense :, : self.dense] = self._along(_dense(self._coupling)).T
         values, vectors = np.linalg.eigh(matrix)
         vectors *= self.scale[:, None]
         informed, free = values > NULL, np.abs(values) <= NULL
         return vectors[:, informed] / np.sqrt(values[informed]), vectors[:, free]
+
+
+def _dense(matrix: Any) -> Array:
+    """Return a matrix as an array.
+
+    Parameters
+    ----------
+    matrix : ndarray or sparse array
+        The matrix.
+    """
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
 def _cholesky(matrix: Array) -> Array | None:
