@@ -10,9 +10,10 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.special import kl_div
 
 from skthreeway import LogMultiplicativeModel
-from skthreeway.loglinear import FitSettings, _contained, fit_model, make_model
+from skthreeway.loglinear import FitSettings, _contained, _gram, fit_model, make_model
 from skthreeway.table.interface import Cleaning, Reading, read_table
 from skthreeway.terms import (
     Diagonal,
@@ -223,7 +224,10 @@ def test_a_table_that_is_too_large_is_refused_with_a_remedy_that_holds():
     assert "auto" not in str(info.value)
 
 
-def test_an_eliminated_term_leaves_a_slope_and_its_error_as_in_a_glm():
+@pytest.mark.parametrize("in_sparse_arrays", [False, True])
+def test_an_eliminated_term_leaves_a_slope_as_in_a_glm(in_sparse_arrays, monkeypatch):
+    if in_sparse_arrays:
+        monkeypatch.setattr(_gram, "_SMALL_BORDER", 0)
     frame = draw(4, 4, 4, 3, 2)
     trend = Known("a", values=STEPS) * Known("e", values={0: 0, 1: 1})
     ours = fit([*interactions("abcd", 4), trend], frame)
@@ -232,3 +236,19 @@ def test_an_eliminated_term_leaves_a_slope_and_its_error_as_in_a_glm():
     slope = ours.coefficients().iloc[-1]
     assert_allclose(slope["estimate"], theirs.params["a:e"], rtol=1e-6)
     assert_allclose(slope["standard_error"], theirs.bse["a:e"], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "terms", "given"),
+    [
+        ((130, 2), [NoMainEffect("b")], "a"),
+        ((7, 7, 7, 2), [*interactions("abc", 3), NoMainEffect("d")], "abc"),
+    ],
+)
+def test_a_model_can_be_one_eliminated_term(shape, terms, given):
+    frame = draw(*shape)
+    ours = fit(terms, frame)
+    means = frame.groupby(list(given))["count"].transform("mean")
+    assert_allclose(ours.deviance_, 2 * kl_div(frame["count"], means).sum())
+    assert ours.df_resid_ == len(frame) / 2
+    assert ours.coefficients()["standard_error"].notna().all()

@@ -188,13 +188,15 @@ class NewtonSystem:
         head, tail = self.gradient[: self.dense], self.gradient[self.dense :]
         if self._coupling is not None:
             head = head - self._along(self._coupling @ tail) / (1 + damping)
-        if self._factored is None or self._factored[0] != damping:
-            self._factored = None  # which frees its memory first
-            self._factored = damping, _cholesky(self._reduced(damping))
-        factor = self._factored[1]
-        if factor is None:
-            return None
-        step = self._along(lapack.dpotrs(factor, -head)[0])
+        step = np.empty(0)
+        if self.dense:  # the eliminated term may be the whole model
+            if self._factored is None or self._factored[0] != damping:
+                self._factored = None  # which frees its memory first
+                self._factored = damping, _cholesky(self._reduced(damping))
+            factor = self._factored[1]
+            if factor is None:
+                return None
+            step = self._along(lapack.dpotrs(factor, -head)[0])
         if self._coupling is not None:  # substitute back
             eliminated = -(tail + step @ self._coupling) / (1 + damping)
             step = np.concatenate([step, eliminated])
