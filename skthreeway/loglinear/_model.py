@@ -114,8 +114,8 @@ def model_margins(table: CodedTable, excluded: Array) -> list[Array]:
     margins = []
     for mode, size in enumerate(table.shape):
         margin = np.bincount(table.codes[mode], counts, size)
-        empty = np.flatnonzero(margin == 0)
-        if excluded.size and len(empty):
+        empty = np.flatnonzero((margin == 0) & (table.margin(mode) > 0))
+        if len(empty):
             raise ValueError(
                 f"exclude= leaves no count for {table.cell_name(empty[:1], (mode,))}. "
                 "Drop that category from X, or exclude fewer cells."
@@ -141,6 +141,8 @@ def category_weights(
     if weighting == "uniform":
         weights = [np.full(len(margin), 1 / len(margin)) for margin in margins]
     else:
+        # A category with exposure may have no count, and still needs a weight.
+        margins = [np.where(m > 0, m, m[m > 0].min() / 2) for m in margins]
         weights = [margin / margin.sum() for margin in margins]
     groups: list[set[int]] = []
     for pair in tied:
