@@ -87,6 +87,15 @@ def test_a_category_without_events_bears_on_a_trend(cohort, without_deaths):
     assert model.df_resid_ == peer.df_resid
 
 
+@pytest.mark.filterwarnings("ignore:No observation has")
+def test_a_category_without_events_leaves_a_product_to_the_others(cohort):
+    formula = "deaths ~ age + dose + Mult(age, dose) + offset(log(years))"
+    cohort.loc[cohort.dose == 0, "deaths"] = 0
+    model, without = fit(formula, cohort), fit(formula, cohort[cohort.dose > 0])
+    assert_allclose(model.deviance_, without.deviance_, rtol=1e-6)
+    assert model.df_resid_ == without.df_resid_ == 1
+
+
 def test_pooling_sums_the_exposure_also_of_a_category_without_events(cohort):
     cohort.loc[cohort.dose == 0, "deaths"] = 0
     pooled = fit(RATES, cohort, max_categories=3, variables=["dose", "age"])
