@@ -23,6 +23,11 @@ ESTIMATORS = [
     LogTrilinearAssociation,
 ]
 PAIR = ("intelligence", "education")
+#: For pickles that hold numpy's or pandas' own objects, such as a random generator.
+NEEDS_THEIR_LIBRARIES = pytest.mark.skipif(
+    int(np.__version__.split(".")[0]) < 2 or int(pd.__version__.split(".")[0]) < 3,
+    reason="stored under numpy 2 and pandas 3, whose objects older ones cannot open",
+)
 TABLES = Path(__file__).parents[2] / "shared" / "tables"
 REFERENCE_NAMES = [
     "snedecor",

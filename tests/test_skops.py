@@ -20,6 +20,7 @@ from skthreeway import (
 )
 from skthreeway.model_selection import select_ranks, split_counts
 from tests.data import freeze, freeze_labels, freeze_more
+from tests.helpers import NEEDS_THEIR_LIBRARIES
 from tests.test_stored import assert_holds, stored_formats
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -27,6 +28,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 #: What a search holds beside the estimators. They are no part of a fit.
 OF_SEARCHES = [
     "sklearn.metrics._scorer._PassthroughScorer",
+    # In scikit-learn's older versions that scorer holds these two.
+    "sklearn.utils._metadata_requests.MetadataRequest",
+    "sklearn.utils._metadata_requests.MethodMetadataRequest",
     "skthreeway.base.StorableFrame",
     "skthreeway.model_selection._splitter.CountFolds",
     "skthreeway.model_selection.one_standard_error",
@@ -141,6 +145,7 @@ def test_a_summary(store, education):
         pd.testing.assert_frame_equal(again.tables[caption], table)
 
 
+@NEEDS_THEIR_LIBRARIES
 def test_released_resamples():
     for blob, results in stored_formats("_more")[2]["resamples"]:
         again = through_skops(pickle.loads(blob))

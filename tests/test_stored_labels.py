@@ -6,6 +6,7 @@ import pytest
 import skops.io
 
 from tests.data import freeze_all, freeze_labels
+from tests.helpers import NEEDS_THEIR_LIBRARIES
 from tests.test_skops import PUBLIC_CLASSES
 from tests.test_stored import assert_holds, stored_formats
 
@@ -18,6 +19,7 @@ GROUPS = [
 ]
 
 
+@NEEDS_THEIR_LIBRARIES
 @pytest.mark.parametrize(("name", "entries"), GROUPS)
 def test_stored_objects_give_their_results(name, entries):
     for (pickled, zipped, results), (_, X) in zip(

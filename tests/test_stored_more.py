@@ -8,6 +8,7 @@ import pytest
 from sklearn.base import clone
 
 from tests.data import freeze_more
+from tests.helpers import NEEDS_THEIR_LIBRARIES
 from tests.test_stored import assert_holds, assert_refit_holds, stored_formats
 
 STORED = stored_formats("_more")
@@ -17,8 +18,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def entries(kind):
+    # Format 2 kept pandas' objects in these two kinds.
+    marks = {2: [NEEDS_THEIR_LIBRARIES]} if kind in ("resamples", "searches") else {}
     return [
-        pytest.param(*entry, id=f"format {version}, {number}")
+        pytest.param(
+            *entry, id=f"format {version}, {number}", marks=marks.get(version, ())
+        )
         for version, stored in STORED.items()
         for number, entry in enumerate(stored[kind])
     ]
