@@ -9,7 +9,7 @@ from skthreeway.loglinear._fit import LogLinearFit
 from skthreeway.loglinear._information import generic_system
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._newton import solver_values
-from skthreeway.loglinear._normalise import normalise
+from skthreeway.loglinear._normalise import normalise_parameters
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import is_log_linear, search
 from skthreeway.loglinear._solver import Likelihood
@@ -50,7 +50,7 @@ def nesting(simpler: LogLinearFit, larger: LogLinearFit) -> Nesting:
 
     # Go on to the exact fit, where a dimension that is not needed has a lambda of 0.
     raw = layout.unpack(likelihood.maximise(best, best.n_iter + 50, 1e-13).x)
-    x = layout.pack(solver_values(spec, raw, normalise(spec, raw)))
+    x = layout.pack(solver_values(spec, raw, normalise_parameters(spec, raw)))
     # The test is regular if the Jacobian has the same rank there as at a random point.
     generic = generic_system(likelihood)
     unit_weights = np.ones(likelihood.predictor.cells)

@@ -87,10 +87,11 @@ def prepare(
 
 
 def solver_values(spec: Specification, raw: Values, normalised: Values) -> Values:
-    """Return the values to restart from: the normalised, if the model can hold them."""
-    if not all(product.free_lambdas for product in spec.products):
-        return raw
-    return normalise_parameters(spec, raw) if spec.origins else normalised
+    """Return the values to restart from: the normalised, if the model can hold them.
+
+    ``normalised`` is what ``normalise_parameters`` makes of ``raw``.
+    """
+    return normalised if all(product.free_lambdas for product in spec.products) else raw
 
 
 def _maximise(
@@ -126,7 +127,8 @@ def fit_by_newton(
     outcome = _maximise(likelihood, options, start)
     raw = likelihood.layout.unpack(outcome.best.x)
 
-    # Cells that were left out on trust must be fitted after all.
+    # The empty cells of a product's entry were left out before its signs were known.
+    # Where the signs keep them from going to 0, the model is fitted again with them.
     restored = wrongly_removed(spec, raw)
     if restored.any():
         model = replace(spec.model, centred=None)
