@@ -26,7 +26,6 @@ from skthreeway.loglinear._specification import (
     cells_of,
     entry_sums,
 )
-from skthreeway.loglinear._system import NewtonSystem
 
 # The search for directions takes a full eigendecomposition, and a dense programme.
 _MOST_PARAMETERS, _MOST_SLOPES = 3000, 10**7
@@ -65,7 +64,8 @@ def _cells_that_fall(
     if len(uses) > len(users):
         return falling
 
-    # The cells that were removed for other reasons are 0 whatever the entry does.
+    # Count the signs of each entry's slopes, summed over its uses. Only the removed
+    # cells count: a linear term takes the entry's other cells to 0 in any case.
     size = len(scores.weights)
     n_rising, n_sinking = np.zeros(size), np.zeros(size)
     at_one = values | {scores.name: np.ones((size, 1))}
@@ -128,17 +128,15 @@ def forced_zeros(spec: Specification, suspects: Array) -> Array:
     if layout.size > _MOST_PARAMETERS:
         return forced
     likelihood, origin = Likelihood(layout), np.zeros(layout.size)
-
-    def information(cells: Array) -> NewtonSystem:
-        return likelihood.system(origin, cells.astype(float), penalised=True)
-
-    n_directions = information(~forced).rank() - information(~suspects).rank()
+    of_all = likelihood.system(origin, np.ones(len(suspects)), penalised=True)
+    of_others = likelihood.system(origin, np.where(suspects, 0.0, 1.0), penalised=True)
+    n_directions = of_all.rank() - of_others.rank()
     if n_directions <= 0 or n_directions * suspects.sum() > _MOST_SLOPES:
         return forced
 
     # The directions that move no other cell. Most only trade one parameter for another,
     # and random mixes of them all span what is left.
-    _, unmoved = information(~suspects).directions()
+    _, unmoved = of_others.directions()
     mixes = np.random.default_rng(0).normal(size=(unmoved.shape[1], n_directions + 3))
     predictor = likelihood.predictor
     at_origin = predictor.predict(predictor.factors(origin))
