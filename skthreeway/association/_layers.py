@@ -112,7 +112,9 @@ def layer_effects(
     strengths = report(fit.spec, fit.loglinear.values).reshape(-1, len(labels))
     if np.isnan(strengths).any():
         warn("Some strengths are negative, and have no logarithm. Leave log= out.")
-    root = fit.loglinear.covariance_root(lambda spec: partial(report, spec))
+    root = fit.loglinear.covariance_root(
+        lambda spec: partial(report, spec), of_products=True
+    )
     # For each dimension, a root of the covariance of the layers' strengths.
     roots = root.reshape(*strengths.shape, -1)
     errors = np.linalg.norm(roots, axis=2)

@@ -280,7 +280,9 @@ class LogLinearFit:
         limit = Information(self.spec, solution.parameters, solution.values, self.zeros)
         return limit.identified(report)
 
-    def covariance_root(self, reporter: Reporter) -> Array:
+    def covariance_root(
+        self, reporter: Reporter, *, of_products: bool = False
+    ) -> Array:
         """Return L, such that ``L L'`` is the covariance of some results.
 
         It is model-based; or under a design linearised, or from its replicates.
@@ -290,6 +292,8 @@ class LogLinearFit:
         reporter : callable
             Takes a specification, and returns the function that gives the results
             from normalised values.
+        of_products : bool, default=False
+            Whether the results depend on no linear term, which saves time.
 
         Returns
         -------
@@ -302,7 +306,7 @@ class LogLinearFit:
             warn("The fit reached no maximum, so its standard errors mean little.")
         report, sample = reporter(self.spec), self.table.sample
         if sample is None:
-            return information.covariance_root(report)
+            return information.covariance_root(report, of_products=of_products)
         refits = Refits(self.spec, solution.parameters, solution.values, reporter)
         if sample.replicates is not None:
             root = refits.replicated()

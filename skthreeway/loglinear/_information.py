@@ -211,9 +211,17 @@ class Information:
         moved = [results(self._x + _STEP * line) for line in self._uninformed.T[:2]]
         return np.asarray((np.array(moved) - here).T / _STEP)
 
-    def covariance_root(self, report: Report) -> Array:
-        """Return L, with ``L L'`` the results' covariance; NaN where not identified."""
-        root = _slopes(self._as_function(report), self._x, self._informed, _STEP)
+    def covariance_root(self, report: Report, *, of_products: bool = False) -> Array:
+        """Return L, with ``L L'`` the results' covariance; NaN where not identified.
+
+        ``of_products`` says that the results depend on no linear term. The directions
+        are then turned so that only a few move the products, and the rest are skipped.
+        """
+        directions, n_moving = self._informed, self._layout.in_products
+        if of_products and 0 < n_moving < directions.shape[1]:
+            turn, _ = np.linalg.qr(directions[:n_moving].T)
+            directions = directions @ turn
+        root = _slopes(self._as_function(report), self._x, directions, _STEP)
         root[~self.identified(report)] = np.nan
         return root
 
