@@ -1,28 +1,62 @@
 """What a test between two log-linear fits needs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from skthreeway._common import Modes
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._goodness import design_test_of
 from skthreeway.association._statistics import design_test
-from skthreeway.loglinear import LogLinearFit, parameters_over
+from skthreeway.loglinear import (
+    FitSettings,
+    LogLinearFit,
+    fit_model,
+    nesting,
+    parameters_over,
+)
 from skthreeway.stats import DesignTest, unless_too_large
 from skthreeway.table.interface import wrap
+from skthreeway.terms import NoMainEffect
 
 
 def same_cells(first: LogLinearFit, second: LogLinearFit) -> bool:
-    """Tell whether two fits are to the same counts, so that their deviances compare."""
+    """Tell whether two fits are to the same counts, so that their deviances compare.
+
+    Their variables may come in different orders.
+    """
     for fit in (first, second):
         fit.check_information("A test between models")
-    keys = [[axis.keys for axis in fit.table.axes] for fit in (first, second)]
-    return (
-        keys[0] == keys[1]
-        and wrap(first.table).design == wrap(second.table).design
-        and np.allclose(first.spec.counts, second.spec.counts, rtol=1e-9, atol=0)
-        and np.array_equal(first.spec.observed, second.spec.observed)
-    )
+    if len(first.table.axes) != len(second.table.axes):
+        return False
+    if wrap(first.table).design != wrap(second.table).design:
+        return False
+    return _cells_match(first, second, _modes_like(first, second))
+
+
+def _modes_like(fit: LogLinearFit, like: LogLinearFit) -> Modes:
+    """Return the position in one fit's table of each variable of another's.
+
+    They are paired by name if that pairs the cells, and otherwise by position.
+    """
+    own, wanted = fit.table.variables, like.table.variables
+    if own != wanted and set(own) == set(wanted):
+        by_name = tuple(own.index(name) for name in wanted)
+        if _cells_match(fit, like, by_name):
+            return by_name
+    return fit.table.all_modes
+
+
+def _cells_match(fit: LogLinearFit, like: LogLinearFit, modes: Modes) -> bool:
+    """Tell whether a fit has another's cells, with its variables in this order."""
+    keys = [fit.table.axes[mode].keys for mode in modes]
+    if keys != [axis.keys for axis in like.table.axes]:
+        return False
+    counts = fit.spec.counts.transpose(modes)
+    if not np.allclose(counts, like.spec.counts, rtol=1e-9, atol=0):
+        return False
+    return np.array_equal(fit.spec.observed.transpose(modes), like.spec.observed)
 
 
 def common_df(fits: Sequence[LogLinearFit]) -> list[int]:
@@ -31,14 +65,42 @@ def common_df(fits: Sequence[LogLinearFit]) -> list[int]:
     A fit leaves out the cells of its own empty margins, with their parameters. Beside a
     model that fills these cells it has fitted them, with 0, and they count.
     """
-    cells = np.any([fit.spec.included for fit in fits], axis=0)
+    orders = [_modes_like(fit, fits[0]) for fit in fits]
+    filled = np.zeros(fits[0].table.shape, dtype=bool)
+    for fit, modes in zip(fits, orders, strict=True):
+        filled |= fit.spec.included.transpose(modes)
     df = []
-    for fit in fits:
+    for fit, modes in zip(fits, orders, strict=True):
+        cells = np.ascontiguousarray(filled.transpose(np.argsort(modes)))
         if np.array_equal(fit.spec.included, cells):
             df.append(fit.df)
         else:
             df.append(int(cells.sum()) - parameters_over(fit.spec, cells))
     return df
+
+
+def nesting_between(simpler: LogLinearFit, larger: LogLinearFit) -> tuple[bool, bool]:
+    """Tell whether one fit is nested in another, and whether their test is regular."""
+    modes = _modes_like(simpler, larger)
+    if modes == simpler.table.all_modes or simpler.model.alpha:
+        return nesting(simpler, larger)
+
+    # Only the simpler model's expected counts matter. In the larger one's table they
+    # are the fit of a constant, with their logarithms as the offset.
+    table = larger.table
+    expected = simpler.fitted.block([np.arange(size) for size in simpler.table.shape])
+    expected = np.ascontiguousarray(expected.transpose(modes))
+    constant = replace(
+        simpler.model,
+        terms=tuple(NoMainEffect(name) for name in table.variables),
+        excluded=np.stack(np.nonzero(expected == 0)),
+        offset=np.log(np.where(expected > 0, expected, 1.0)),
+        centred=None,
+    )
+    settings = FitSettings(
+        n_init=1, max_iter=100, tol=1e-10, backend="numpy", random_state=0
+    )
+    return nesting(fit_model(constant, table, settings), larger)
 
 
 def design_test_on(fit: AssociationFit, df: int) -> DesignTest:
@@ -55,7 +117,10 @@ def design_test_between(
     against = None if after == 0 else larger
     test = DesignTest()
     if before > after:
-        test = unless_too_large(lambda: design_test(simpler, against, before - after))
+        modes = _modes_like(simpler, larger)
+        test = unless_too_large(
+            lambda: design_test(simpler, against, before - after, modes)
+        )
     return _restated(test, before - after, df)
 
 

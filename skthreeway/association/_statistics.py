@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc, gammaln, kl_div, xlogy
 
-from skthreeway._common import divide
+from skthreeway._common import Modes, divide
 from skthreeway.loglinear import LogLinearFit
 from skthreeway.stats import DesignTest, RaoScott
 
@@ -66,7 +66,10 @@ def bic(fit: LogLinearFit, df: int) -> float:
 
 
 def design_test(
-    fit: LogLinearFit, larger: LogLinearFit | None = None, df: int | None = None
+    fit: LogLinearFit,
+    larger: LogLinearFit | None = None,
+    df: int | None = None,
+    modes: Modes | None = None,
 ) -> DesignTest:
     """Test a fit under its table's design, by Rao and Scott's second-order method.
 
@@ -77,12 +80,16 @@ def design_test(
         The model to test it against. None is the saturated model.
     df : int, default=None
         The parameters that the larger model adds. None takes the fit's residual df.
+    modes : tuple of int, default=None
+        The position in the fit's table of each of the larger model's variables. None
+        if they come in the same order.
     """
     fit.check_information("A design-based test")
     codes = np.stack(np.nonzero(fit.spec.included))
     total, gain = fit.table.total, deviance(fit)
     own, other = (fit.jacobian(codes), fit.fitted.at(codes) / total), None
     if larger is not None:
-        other = larger.limiting_jacobian(codes), larger.fitted.at(codes) / total
+        cells = codes if modes is None else codes[list(modes)]
+        other = larger.limiting_jacobian(cells), larger.fitted.at(cells) / total
         gain -= deviance(larger)
     return RaoScott(fit.table).nested(gain, df or fit.df, codes, own, other)

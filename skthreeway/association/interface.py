@@ -6,6 +6,7 @@ from skthreeway.association._comparison import (
     common_df,
     design_test_between,
     design_test_on,
+    nesting_between,
     same_cells,
 )
 from skthreeway.association._estimates import find_interaction
@@ -39,6 +40,7 @@ __all__ = [
     "find_reference",
     "layer_block",
     "layer_labels",
+    "nesting_between",
     "residuals",
     "same_cells",
 ]

@@ -19,10 +19,10 @@ from skthreeway.association.interface import (
     deviance,
     deviance_pvalue,
     dissimilarity,
+    nesting_between,
     same_cells,
 )
 from skthreeway.base.interface import fit_of
-from skthreeway.loglinear import nesting
 from skthreeway.stats import DesignTest
 
 
@@ -40,7 +40,7 @@ def compare_models(models: Any, *, against: Any = None) -> pd.DataFrame:
     Parameters
     ----------
     models : list or dict of LogTrilinearAssociation or LogMultiplicativeModel
-        Fitted models. A dict's keys name them.
+        Fitted models, with the same variables in any order. A dict's keys name them.
     against : name or int, default=None
         The baseline of every test, by its name or else its position. With None, a
         model added between two others becomes the baseline of the larger.
@@ -106,13 +106,12 @@ def _named_fits(models: Any) -> dict[Any, AssociationFit]:
     fits = {name: fit_of(model) for name, model in named.items()}
     first = next(iter(fits.values()))
     for name, fit in fits.items():
-        _check_variables(name, fit, first)
         if not same_cells(first.loglinear, fit.loglinear):
+            _check_variables(name, fit, first)
             raise ValueError(
                 f"The model {name!r} is fitted to other cells than the first, so their "
-                "deviances do not compare. Use the same data, design, order of "
-                "variables and exclude= for all; diagonal='by_layer' fits a diagonal "
-                "exactly."
+                "deviances do not compare. Use the same data, design and exclude= for "
+                "all; diagonal='by_layer' fits a diagonal exactly."
             )
     return fits
 
@@ -120,15 +119,13 @@ def _named_fits(models: Any) -> dict[Any, AssociationFit]:
 def _check_variables(name: Any, fit: AssociationFit, first: AssociationFit) -> None:
     """Raise if a model has other variables than the first, as formulas can give."""
     own, wanted = fit.table.variables, first.table.variables
-    reordered = own != wanted and set(own) == set(wanted)
-    if len(own) != len(wanted) or (
-        reordered and not same_cells(first.loglinear, fit.loglinear)
-    ):
-        every = max(first.table.selection, fit.table.selection, key=len)
+    if set(own) != set(wanted):
+        every = list(first.table.selection)
+        every += [name for name in fit.table.selection if name not in every]
         raise ValueError(
             f"The model {name!r} is fitted to other cells than the first: its table is "
             f"{' x '.join(own)}, and the first's is {' x '.join(wanted)}. Give all the "
-            f"models the same order of variables, as in variables={every!r}."
+            f"models the same variables, as in variables={every!r}."
         )
 
 
@@ -195,7 +192,7 @@ def _test_columns(
     candidates = [other for other in baselines if df[other] > df[name]]
     for other in sorted(candidates, key=df.__getitem__):
         simpler = fits[other].loglinear
-        nested, regular = nesting(simpler, larger)
+        nested, regular = nesting_between(simpler, larger)
         if not nested:
             continue
         gain, added = deviance(simpler) - deviance(larger), df[other] - df[name]
