@@ -2,6 +2,9 @@
 
 The observations come in the groups of ``Units``. Those of one group have the same cell
 and weight, so only their number matters.
+
+In a table with an exposure the observations are events. Their total is then no sample
+size: it is a Poisson count too, and the overall rate varies with it.
 """
 
 from collections.abc import Iterator
@@ -47,9 +50,11 @@ class ObservationBootstrap(Plan):
         return len(self.seeds)
 
     def counts(self, resample: int) -> Array:
-        """Draw the size of each group from a multinomial distribution."""
+        """Draw the size of each group from a multinomial, or for rates a Poisson."""
         rng = np.random.default_rng(self.seeds[resample])
         sizes = self.units.number
+        if self.units.table.exposure is not None:
+            return self.units.counts(rng.poisson(sizes))
         n_observations = sizes.sum()
         drawn = rng.multinomial(round(n_observations), sizes / n_observations)
         return self.units.counts(drawn)
@@ -64,7 +69,8 @@ class ObservationJackknife(Plan):
 
     With t_i the results without observation i of n, the covariance is
     ``(n - 1) / n sum_i (t_i - mean) (t_i - mean)'`` (Efron and Tibshirani 1993,
-    *An Introduction to the Bootstrap*, chapter 11).
+    *An Introduction to the Bootstrap*, chapter 11). The events of a table of rates are
+    not fixed in number, and give ``sum_i (t_i - t) (t_i - t)'`` about the estimate t.
 
     Parameters
     ----------
@@ -107,6 +113,9 @@ class ObservationJackknife(Plan):
         n_observations = self.units.number.sum()
         sizes = self.units.number[succeeded]
         moves = (values - estimate) / self.left_out[succeeded, None]
+        if self.units.table.exposure is not None:
+            scales = sizes * n_observations / sizes.sum()
+            return Spread(estimate + moves, moves * np.sqrt(scales)[:, None])
         centred = moves - np.average(moves, axis=0, weights=sizes)
         scales = sizes * (n_observations - 1) / sizes.sum()
         return Spread(estimate + moves, centred * np.sqrt(scales)[:, None])

@@ -41,6 +41,8 @@ def bootstrap(
 
     Each fit starts from the fit to all the data, and takes its signs and order.
     Under a design, clusters are drawn within strata, or its replicates are refitted.
+    With an exposure, each cell's events are drawn as a Poisson count, so that their
+    total varies too.
 
     Parameters
     ----------
@@ -102,6 +104,12 @@ def bootstrap(
     if replicate_weights is None:
         seeds = make_generator(random_state).integers(2**63, size=n_resamples)
         plan = _bootstrap_plan(units, seeds)
+    elif units.table.exposure is not None:
+        raise ValueError(
+            "replicate_weights would reweigh the events of a model of rates, but not "
+            "its exposure. Fit the model with each column as sample_weight, and take "
+            "the variance of those estimates."
+        )
     else:
         plan = ReplicateWeights.of_array(units, replicate_weights, replicate_scale)
     return _run(plan, fitted, rotate, n_jobs, verbose)

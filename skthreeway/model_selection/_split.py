@@ -36,6 +36,7 @@ def split_counts(
     *,
     variables: Any = None,
     count: Any = "auto",
+    exposure: Any = None,
     sample_weight: Any = None,
     sample_size: Any = None,
     min_frequency: Any = None,
@@ -63,6 +64,9 @@ def split_counts(
     variables, count, sample_weight, sample_size, min_frequency, max_categories, \
 handle_missing, as_given, design
         As in :func:`~skthreeway.as_table`.
+    exposure : str, default=None
+        The column of exposures, for a model of rates. Each fold has an equal share of
+        each cell's exposure, and a row for it even where it has no event.
 
     Returns
     -------
@@ -93,11 +97,19 @@ handle_missing, as_given, design
     cleaning = Cleaning(
         sample_size, min_frequency, max_categories, handle_missing, as_given, design
     )
-    units = read_units(X, Reading(variables, count), sample_weight, cleaning)
+    units = read_units(X, Reading(variables, count, exposure), sample_weight, cleaning)
     fold_counts = deal(units, n_splits, random_state)
     count_name = None
     if isinstance(count, str) and count != "auto":
         count_name = count
+    if units.table.exposure is not None:
+        if count is None:
+            raise ValueError(
+                "With an exposure the folds have rows with no event, which count=None "
+                "would read as one each. Give X a column of events, and name it with "
+                "count=."
+            )
+        return _exposed_fold_frame(units.table, fold_counts, count_name)
     # An estimator with count=None takes every row for one observation.
     unweighted = units.table.sample is None and bool((units.weight == 1).all())
     row_per_observation = count is None and unweighted and units.whole
@@ -155,6 +167,32 @@ def fold_frame(
         frame = frame.rename(columns={frame.columns[-1]: count_name})
     if not row_per_observation:
         frame.attrs[COUNT_COLUMN] = frame.columns[-1]
+    return frame, CountFolds(fold, counts)
+
+
+def _exposed_fold_frame(
+    table: CodedTable, fold_counts: Array, count_name: str | None
+) -> tuple[pd.DataFrame, CountFolds]:
+    """Stack all exposed cells once for each fold, with its events and its exposure.
+
+    Events dealt at random into k folds are Poisson counts with a k-th of the exposure.
+    """
+    assert table.exposure is not None
+    n_folds = len(fold_counts)
+    codes = np.stack(table.grid())
+    codes = codes[:, table.exposure[tuple(codes)] > 0]
+    cell = table.find(codes)
+    counts = np.where(cell >= 0, fold_counts[:, cell], 0.0).ravel()
+    fold = np.repeat(np.arange(n_folds), len(cell))
+    codes = np.tile(codes, n_folds)
+
+    frame = table.frame(codes, counts)
+    count_name = count_name or table.reading.get("count")
+    if isinstance(count_name, str) and count_name not in frame.columns:
+        frame = frame.rename(columns={frame.columns[-1]: count_name})
+    shares = table.exposure[tuple(codes)] / n_folds
+    frame.insert(frame.shape[1] - 1, table.reading["exposure"], shares)
+    frame.attrs[COUNT_COLUMN] = frame.columns[-1]
     return frame, CountFolds(fold, counts)
 
 
