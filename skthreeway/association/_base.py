@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import Array, warn
+from skthreeway._common import warn
 from skthreeway.association import (
     _cells,
     _estimates,
@@ -346,26 +346,14 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         if is_dask_frame(X):
             meta = pd.DataFrame(columns=table.axes[mode].index, dtype=float)
             return X.map_partitions(_of_partition, deepcopy(self), mode, meta=meta)
-        codes = self._given_codes(X, mode)
+        handling = self.handle_unknown, self.handle_missing
+        codes = encode_given(X, table, self._layout, mode, *handling)
+        if codes is None:
+            codes = self._row_codes(X, mode)
         index = None
         if isinstance(X, pd.DataFrame) and len(X) == codes.shape[1]:
             index = X.index
         return _prediction.conditional_probabilities(self._fit, codes, mode, index)
-
-    def _given_codes(self, X: Any, mode: int) -> Array:
-        """Encode rows that need no column for one variable: variables by rows."""
-        table = self._table
-        if len(table.axes) == 3:
-            handling = self.handle_unknown, self.handle_missing
-            codes = encode_given(X, table, mode, *handling)
-            if codes is not None:
-                return codes
-        elif isinstance(X, pd.DataFrame):  # any category serves, as it is not read
-            axis = table.axes[mode]
-            lacking = [name for name in axis.columns if name not in X.columns]
-            if len(X.columns) and all(isinstance(name, str) for name in X.columns):
-                X = X.assign(**{name: axis.part(name)[0].labels[0] for name in lacking})
-        return self._row_codes(X, mode)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> pd.DataFrame:
         """Draw observations from the fitted table.

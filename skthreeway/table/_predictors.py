@@ -1,4 +1,4 @@
-"""Rows that hold two of a table's variables, from which the third is predicted."""
+"""Rows that hold all of a table's variables but one, which is predicted from them."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skthreeway._common import Array, Modes, divide, listing, others, warn
+from skthreeway._common import Array, Modes, divide, listing, warn
 from skthreeway.survey.interface import check_design
 from skthreeway.table._axis import BLANK, find_fitted, find_variables
 from skthreeway.table._build import build_table
@@ -16,7 +16,12 @@ from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import variable_names
 from skthreeway.table._combine import flatten
 from skthreeway.table._dask import is_dask_frame
-from skthreeway.table._encode import choose_like, combine_like, encode_column
+from skthreeway.table._encode import (
+    choose_like,
+    combine_like,
+    encode_column,
+    recognise_like,
+)
 from skthreeway.table._frames import Frame
 from skthreeway.table._labels import read_column
 from skthreeway.table._read import recognise
@@ -114,7 +119,7 @@ def count_classes(
 
 
 def _given(table: CodedTable, mode: int) -> list[str]:
-    return [name for m in others(mode) for name in table.axes[m].columns]
+    return [name for m in table.others(mode) for name in table.axes[m].columns]
 
 
 def _encode(
@@ -122,36 +127,54 @@ def _encode(
 ) -> Array:
     """Encode the variables beside ``mode``, whose own codes are left blank."""
     columns = [read_column(frame.column(i)) for i in chosen]
-    width = len(table.axes[others(mode)[0]].columns)
-    groups: list[Modes] = [tuple(range(width)), tuple(range(width, len(columns)))]
-    groups.insert(mode, (0,))
+    groups: list[Modes] = []
+    start = 0
+    for other in table.others(mode):
+        stop = start + len(table.axes[other].columns)
+        groups.append(tuple(range(start, stop)))
+        start = stop
+    groups.insert(mode, (0,))  # any column serves, as it is not read
     rows = Rows(_given(table, mode), columns, None, "observations", groups=groups)
     rows = combine_like(rows, table)
-    codes = np.full((3, len(rows)), BLANK)
-    for other in others(mode):
+    codes = np.full((len(table.axes), len(rows)), BLANK)
+    for other in table.others(mode):
         codes[other] = encode_column(rows, table, other, *handling)
     return codes
 
 
-def encode_given(X: Any, table: CodedTable, mode: int, *handling: str) -> Array | None:
-    """Encode a frame of the two variables beside ``mode``; None if X is no such."""
+def encode_given(
+    X: Any, table: CodedTable, layout: dict[str, Any], mode: int, *handling: str
+) -> Array | None:
+    """Encode a frame of the variables beside ``mode``; None if X is no such.
+
+    Returns the codes, of shape (n_variables, n_rows).
+    """
     names = _given(table, mode)
+    if _is_two_way_table(X, table, layout):
+        return None
     frame = recognise(X, names)
     if not isinstance(frame, Frame):
         return None
     found: list[Any] = find_fitted(frame.names, names)
     if None in found:
+        is_named = any(isinstance(name, str) for name in frame.names)
         if isinstance(frame.data, np.ndarray) and len(frame.names) == len(names):
             found = frame.names
-        elif (
-            any(isinstance(name, str) for name in frame.names) and len(frame.names) < 3
-        ):
+        elif is_named and len(frame.names) < len(table.axes):
             raise ValueError(
                 f"X needs the columns {listing(names)}; it has {listing(frame.names)}."
             )
         else:
             return None
     return _encode(frame, found, table, mode, *handling)
+
+
+def _is_two_way_table(X: Any, table: CodedTable, layout: dict[str, Any]) -> bool:
+    """Tell whether X, which looks like rows, has a two-way fit's variables as axes."""
+    columns, _ = flatten(table.selection, ())
+    if len(columns) != 2 or np.shape(X)[1:] == (1,):
+        return False
+    return not isinstance(recognise_like(X, table, layout), Frame)
 
 
 def encode_predictors(

@@ -22,7 +22,7 @@ from skthreeway.table._grids import is_crosstab, is_named_crosstab
 from skthreeway.table._labels import near_misses
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._questions import question
-from skthreeway.table._read import read_rows
+from skthreeway.table._read import is_matrix, read_rows
 from skthreeway.table._reading import Reading
 from skthreeway.table._report import reading_facts, reading_notes
 from skthreeway.table._rows import Rows, add_up
@@ -57,6 +57,7 @@ __all__ = [
     "find_name",
     "is_crosstab",
     "is_dask_frame",
+    "is_matrix",
     "is_named_crosstab",
     "label_doubts",
     "layout_of",
