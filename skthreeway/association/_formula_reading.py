@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skthreeway._common import as_list, is_integer, is_word
+from skthreeway._common import Array, as_list, is_integer, is_word
 from skthreeway.table.interface import (
     COUNT_COLUMN,
     JOINT,
@@ -14,6 +15,7 @@ from skthreeway.table.interface import (
     column_names,
     find_name,
     is_crosstab,
+    is_matrix,
     split_columns,
 )
 from skthreeway.terms.interface import Formula, read_formula, spell
@@ -37,14 +39,18 @@ def formula_reading(params: Mapping[str, Any], X: Any) -> Reading:
     for name in needed:
         if find_name(names, name) is None:
             raise formula.unknown(name, names, _IN_X)
-    count = _count(formula, params["count"], X, names)
+    count = _count(
+        formula, params["count"], X, names, columns if variables is None else variables
+    )
     exposure = _exposure(formula, params["exposure"])
 
     if variables is not None:
         further = [name for name in columns if find_name(listed, name) is None]
         return Reading(variables, count, exposure, tuple(further))
     variables, further = columns, []
-    if len(variables) > 1:
+    # Two names alone would make an array a two-way table, which has no count column.
+    is_array_of_rows = is_matrix(X, ["x0", "x1"]) and not is_word(count, "auto")
+    if len(variables) > (2 if is_array_of_rows else 1):
         variables, further = split_columns(X, variables)
     if len(variables) < 2:
         raise formula.mistake(
@@ -53,6 +59,9 @@ def formula_reading(params: Mapping[str, Any], X: Any) -> Reading:
             "from columns that they determine. List the table's variables in "
             "variables=; the formula may then leave some out.",
         )
+    if is_array_of_rows:
+        positions = [find_name(names, name) for name in variables]
+        return Reading(positions, count, exposure, tuple(further))
     return Reading(variables, count, exposure, tuple(further))
 
 
@@ -106,7 +115,24 @@ def _is_whole_table(X: Any) -> bool:
     return is_array or isinstance(X, ContingencyTable | pd.Series | Mapping)
 
 
-def _count(formula: Formula, count: Any, X: Any, names: list[str]) -> Any:
+def _check_is_no_list_of_cells(formula: Formula, place: int, array: Array) -> None:
+    """Refuse a 2-D array that may hold two columns of labels and one of counts."""
+    n_rows, n_columns = array.shape
+    if n_columns < 3:
+        return
+    labels_repeat = all(2 * len(np.unique(x)) <= n_rows for x in array.T[:2])
+    if n_columns == 3 or labels_repeat:
+        raise formula.mistake(
+            place,
+            "X may be a two-way table, or have a row for each cell. For a table, start "
+            "the formula with ~. For rows, name the column of counts by its position, "
+            f"as in x{n_columns - 1} ~ x0 + x1.",
+        )
+
+
+def _count(
+    formula: Formula, count: Any, X: Any, names: list[str], variables: Any
+) -> Any:
     """Return the ``count`` that the left side of a formula and ``count=`` agree on."""
     if formula.count is None:
         return count
@@ -118,6 +144,9 @@ def _count(formula: Formula, count: Any, X: Any, names: list[str]) -> Any:
             return count
         if isinstance(X, pd.DataFrame) and X.attrs.get(COUNT_COLUMN) in names:
             return X.attrs[COUNT_COLUMN]
+        if is_matrix(X, as_list(variables)) and not is_given:
+            _check_is_no_list_of_cells(formula, place, np.asarray(X, dtype=float))
+            return count
         raise formula.unknown(formula.count, names, _IN_X)
     if is_given and not is_word(count, formula.count):
         raise formula.mistake(
