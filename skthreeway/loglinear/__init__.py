@@ -7,6 +7,7 @@ public.
 
 from skthreeway.loglinear._classes import ClassFit, fit_classes
 from skthreeway.loglinear._coefficients import Coefficients
+from skthreeway.loglinear._covariance import Estimand
 from skthreeway.loglinear._dispatch import model_size
 from skthreeway.loglinear._distribution import conditional_shares, draw_cells
 from skthreeway.loglinear._entries import Entries
@@ -55,6 +56,7 @@ __all__ = [
     "ClassFit",
     "Coefficients",
     "Entries",
+    "Estimand",
     "FitSettings",
     "Linear",
     "LogLinearFit",

@@ -11,6 +11,12 @@ import numpy as np
 from skthreeway._common import Array, Modes, UnavailableError, warn
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._counts import FittedCounts, fitted_counts
+from skthreeway.loglinear._covariance import (
+    CountsCovariance,
+    Linearised,
+    ModelBased,
+    Replicated,
+)
 from skthreeway.loglinear._diagnosis import vanishing_cells
 from skthreeway.loglinear._dispatch import solve, solve_from
 from skthreeway.loglinear._information import Information, Report
@@ -201,6 +207,25 @@ class LogLinearFit:
             zeros[self.spec.included] = vanishing_cells(likelihood, stopped, tol)
         return zeros if zeros.any() else None
 
+    def limit(self) -> Array:
+        """Return all fitted counts, with 0 in the cells that run to 0."""
+        counts = self.fitted.block([np.arange(size) for size in self.table.shape])
+        if self.zeros is not None:
+            counts[self.zeros] = 0
+        return counts
+
+    @property
+    def has_limit(self) -> bool:
+        """Whether ``limit()`` is at the likelihood's supremum, maximum or not.
+
+        A log-linear fit whose cells run to 0 has an ordinary maximum over the others.
+        """
+        if self.converged:
+            return True
+        if self.zeros is None or self.n_iter >= self.settings.max_iter:
+            return False
+        return is_log_linear(self.spec)
+
     @property
     def has_df(self) -> bool:
         """Whether the number of identified parameters is known."""
@@ -307,14 +332,29 @@ class LogLinearFit:
         report, sample = reporter(self.spec), self.table.sample
         if sample is None:
             return information.covariance_root(report, of_products=of_products)
-        refits = Refits(self.spec, solution.parameters, solution.values, reporter)
+        refits = Refits(self.spec, solution.parameters, solution.values)
         if sample.replicates is not None:
-            root = refits.replicated()
+            root = refits.replicated(reporter)
         else:
-            self._check_jacobian_size()
-            root = refits.linearised(self._jacobian(information, self.table.codes))
+            root = refits.linearised(reporter, self.jacobian(self.table.codes))
         root[~information.identified(report)] = np.nan
         return root
+
+    @cached_property
+    def counts_covariance(self) -> CountsCovariance:
+        """What gives any function of ``limit()`` its covariance."""
+        solution = self._whole_solution("A standard error")
+        information = Information(
+            self.spec, solution.parameters, solution.values, self.zeros
+        )
+        sample = self.table.sample
+        if sample is None:
+            return ModelBased(information, self.limit())
+        if sample.replicates is None:
+            self._check_jacobian_size()
+            return Linearised(information, self.limit(), self.table)
+        refits = Refits(self.spec, solution.parameters, solution.values)
+        return Replicated(information, self.limit(), refits)
 
     def jacobian(self, codes: Array) -> Array:
         """Return the derivatives of some cells' log fitted counts.
@@ -322,9 +362,9 @@ class LogLinearFit:
         The result has a row per cell, which is 0 for one outside the model, and a
         column for each identified direction, scaled to unit information.
         """
-        self.check_information("A design-based test or error")
+        information = self._information("A design-based test or error")
         self._check_jacobian_size()
-        return self._jacobian(self._information("A design-based test or error"), codes)
+        return information.tangents(codes)
 
     def limiting_jacobian(self, codes: Array) -> Array:
         """Return ``jacobian``, with derivatives in cells that are fitted with 0 too.
@@ -343,16 +383,11 @@ class LogLinearFit:
         near = fit_model(
             self.model, CodedTable(self.table.axes, filled, counts), settings
         )
-        return near._jacobian(near._information("A design-based test"), codes)
+        return near._information("A design-based test").tangents(codes)
 
     def _check_jacobian_size(self) -> None:
         rows = self.spec.included.size
         RaoScott(self.table).check_design_matrix(rows, self.n_parameters)
-
-    def _jacobian(self, information: Information, codes: Array) -> Array:
-        included, cells = self.spec.included, tuple(codes)
-        row = (np.cumsum(included) - 1).reshape(included.shape)
-        return np.where(included[cells][:, None], information.tangents()[row[cells]], 0)
 
 
 def fit_model(

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import least_squares
 
-from skthreeway._common import Array
+from skthreeway._common import Array, flat_index
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._contained import random_exchange
@@ -15,7 +16,7 @@ from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear._starts import random_values
-from skthreeway.loglinear._system import NULL, NewtonSystem
+from skthreeway.loglinear._system import NULL, CovarianceRoot, NewtonSystem
 
 #: The most parameters whose covariance is formed.
 COVARIANCE_LIMIT = 5000
@@ -99,17 +100,49 @@ class Information:
     def _system(self) -> NewtonSystem:
         return self._likelihood.system(self._x, self._weights, penalised=True)
 
-    @cached_property
-    def _informed(self) -> Array:
-        """A root of ``I^-``, of shape (n_parameters, n_identified)."""
+    def _check_size(self, size: int) -> None:
+        """Refuse a root of the covariance that has too many numbers."""
         self._spec.table.check_size(
-            self._layout.size**2,
+            size,
             "The covariance",
             "Lower P, Q or R" if len(self._spec.shape) == 3 else "Use smaller terms",
             COVARIANCE_LIMIT**2,
         )
-        informed, _ = self._system().directions()
-        return informed
+
+    @cached_property
+    def root(self) -> CovarianceRoot:
+        """A root of ``I^-``, with a column for each identified direction."""
+        self._check_size(self._layout.size * self._layout.dense)
+        return self._system().covariance_root()
+
+    @cached_property
+    def _informed(self) -> Array:
+        """The same as one array, of shape (n_parameters, n_identified)."""
+        self._check_size(self._layout.size**2)
+        return self.root.whole()
+
+    @cached_property
+    def jacobian(self) -> sparse.csr_array:
+        """The log fitted counts' derivatives: cells of the table by parameters.
+
+        A cell that is not in the model has a row of zeros.
+        """
+        predictor, included = self._likelihood.predictor, self._spec.included
+        own = predictor.jacobian(predictor.factors(self._x))
+        lengths = np.zeros(included.size, dtype=int)
+        lengths[included.ravel()] = np.diff(own.indptr)
+        starts = np.concatenate([[0], np.cumsum(lengths)])
+        shape = (included.size, self._layout.size)
+        return sparse.csr_array((own.data, own.indices, starts), shape)
+
+    def observed(self) -> Array:
+        """Return the observed information between the directions of ``root``.
+
+        It is the identity, as the expected information is, if the model is log-linear.
+        """
+        head = self._informed[: self._layout.dense]
+        curvature = head.T @ self._likelihood.curvature(self._x) @ head
+        return np.asarray(np.eye(len(curvature)) + curvature)
 
     @cached_property
     def _uninformed(self) -> Array:
@@ -137,17 +170,13 @@ class Information:
                 columns.append(direction / np.abs(direction).max())
         return np.reshape(columns, (len(columns), self._layout.size)).T
 
-    def tangents(self) -> Array:
-        """Return the Jacobian of the log fitted counts, with unit information.
+    def tangents(self, codes: Array) -> Array:
+        """Return the Jacobian of some cells' log fitted counts, with unit information.
 
-        It has a row per cell in the model, and a column per identified direction.
+        It has a row per cell, and a column per identified direction.
         """
-        predictor = self._likelihood.predictor
-
-        def log_fitted(x: Array) -> Array:
-            return predictor.predict(predictor.factors(x))
-
-        return _slopes(log_fitted, self._x, self._informed, 10 * _STEP)
+        cells = flat_index(codes, self._spec.shape)
+        return np.asarray(self.jacobian[cells] @ self._informed)
 
     def _as_function(self, report: Report) -> Callable[[Array], Array]:
         """Return the results as a function of the solver's vector of parameters."""

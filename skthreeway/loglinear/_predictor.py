@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skthreeway._common import Array
 from skthreeway.loglinear._gram import choose_gram
@@ -49,7 +50,7 @@ class Predictor:
         # Each slot's column in the Jacobian. Constants share one spare column.
         size, dense = layout.size, layout.dense
         columns = np.concatenate([g.reshape(-1, self.cells) for g in self.groups])
-        columns = np.minimum(columns, size)
+        self._columns = columns = np.minimum(columns, size)
         self._slopes = np.ones(columns.shape)
         self._logs = np.isin(columns, layout.logs) if len(layout.logs) else None
         self._gram = choose_gram(columns, layout)
@@ -105,8 +106,36 @@ class Predictor:
         gradient : ndarray of shape (parameters,)
             ``J' residuals``.
         """
-        # A slot's slope is the product of its monomial's other factors (Mooijaart and
-        # van der Heijden's eq. 7).
+        root = np.sqrt(weights)
+        slopes = self._slot_slopes(factors) * root
+        return self._gram(slopes, residuals / np.where(root > 0, root, 1))
+
+    def jacobian(self, factors: list[Array]) -> sparse.csr_array:
+        """Return the Jacobian of eta, of shape (cells, parameters).
+
+        Parameters
+        ----------
+        factors : list of ndarray of shape (degree, monomials, cells)
+            The slots' values.
+        """
+        slopes, size = self._slot_slopes(factors), self.layout.size
+        starts = np.arange(self.cells + 1) * len(slopes)
+        matrix = sparse.csr_array(
+            (slopes.T.ravel(), self._columns.T.ravel(), starts), (self.cells, size + 1)
+        )
+        return matrix[:, :size]  # the last column is the constants'
+
+    def _slot_slopes(self, factors: list[Array]) -> Array:
+        """Return eta's derivative by each slot's parameter, of shape (slots, cells).
+
+        It is the product of the monomial's other factors (Mooijaart and van der
+        Heijden's eq. 7). The next call may overwrite the result.
+
+        Parameters
+        ----------
+        factors : list of ndarray of shape (degree, monomials, cells)
+            The slots' values.
+        """
         start = 0
         for group in factors:
             for position in range(len(group)):
@@ -115,12 +144,10 @@ class Predictor:
                     rest = [*group[:position], *group[position + 1 :]]
                     self._slopes[start:stop] = _product(rest)
                 start = stop
-        root = np.sqrt(weights)
-        slopes = self._slopes * root
-        if self._logs is not None:  # d exp(x) = exp(x) dx
-            values = np.concatenate([g.reshape(-1, self.cells) for g in factors])
-            slopes *= np.where(self._logs, values, 1)
-        return self._gram(slopes, residuals / np.where(root > 0, root, 1))
+        if self._logs is None:
+            return self._slopes
+        values = np.concatenate([g.reshape(-1, self.cells) for g in factors])
+        return self._slopes * np.where(self._logs, values, 1)  # d exp(x) = exp(x) dx
 
     def add_curvature(
         self,

@@ -9,6 +9,7 @@ weights that scale the scores.
 
 import time
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,8 @@ Reporter = Callable[[Specification], Report]
 
 # The largest relative change of a count, in a derivative.
 _STEP = 1e-4
+# The gradient at which a replicate's fit stops.
+_TOL = 1e-9
 
 
 class Refits:
@@ -40,29 +43,17 @@ class Refits:
         The estimate, as the solver restarts from it.
     values : dict of ndarray
         The same point normalised. Each refit takes its signs and order from it.
-    reporter : callable
-        Makes the function that gives the results.
     """
 
-    def __init__(
-        self,
-        spec: Specification,
-        parameters: Values,
-        values: Values,
-        reporter: Reporter,
-    ) -> None:
+    def __init__(self, spec: Specification, parameters: Values, values: Values) -> None:
         assert spec.table.sample is not None
         self.spec, self.table, self.sample = spec, spec.table, spec.table.sample
-        self.parameters, self.values, self.reporter = parameters, values, reporter
-        self.estimate = reporter(spec)(values)
+        self.parameters, self.values = parameters, values
 
-    def _results(
+    def _refit(
         self, counts: Array, steps: int, tol: float, damping: float
-    ) -> tuple[Array, bool]:
-        """Return the results after some Newton steps, and whether those converged.
-
-        ``counts`` has a number for each non-empty cell of the table.
-        """
+    ) -> tuple[Likelihood, SolverState]:
+        """Take some Newton steps for other counts of the table's non-empty cells."""
         dense = np.zeros(self.spec.shape)
         dense[tuple(self.table.codes)] = counts
         dense[~self.spec.observed] = 0
@@ -71,10 +62,15 @@ class Refits:
         x = likelihood.constraints.enforce(likelihood.layout.pack(self.parameters))
         # So near the maximum, the steps use the exact Hessian from the first.
         start = SolverState(x, n_iter=FISHER_STEPS, damping=damping)
-        best = likelihood.maximise(start, FISHER_STEPS + steps, tol)
-        values = normalise(spec, likelihood.layout.unpack(best.x))
-        results = self.reporter(spec)(align(spec, values, self.values))
-        return results, best.gradient <= 100 * tol
+        return likelihood, likelihood.maximise(start, FISHER_STEPS + steps, tol)
+
+    def _results(
+        self, reporter: Reporter, likelihood: Likelihood, state: SolverState
+    ) -> Array:
+        """Return the results of a refit."""
+        spec = likelihood.spec
+        values = normalise(spec, likelihood.layout.unpack(state.x))
+        return reporter(spec)(align(spec, values, self.values))
 
     def _timed(self, items: Array) -> Iterator[Array]:
         """Yield the items, unless the first two show that all would take too long."""
@@ -86,32 +82,60 @@ class Refits:
                 remedy = "Lower the ranks, or use inference.bootstrap with n_jobs"
                 self.table.check_cost("design-based errors", remedy, seconds=seconds)
 
-    def replicated(self) -> Array:
-        """Return a root of the results' covariance: results by replicates."""
+    @cached_property
+    def _replicate_tables(self) -> tuple[Array, float]:
+        """The replicates' counts, and the share of their deviations that these keep."""
         tables, step = without_negative_cells(
             self.sample.replicates * self.table.total, self.table.counts
         )
+        return tables.toarray(), step
+
+    def _replicate_fits(self) -> Iterator[tuple[Likelihood, SolverState]]:
+        """Refit each replicate, and warn if some reach no maximum."""
+        tables, _ = self._replicate_tables
         # A trace stays in each cell, so that every replicate has the same parameters.
         trace = 1e-9 * self.table.counts
-        rows, n_unfinished = [], 0
-        for counts in self._timed(tables.toarray()):
-            results, converged = self._results(
-                counts + trace, steps=200, tol=1e-9, damping=1e-4
-            )
-            rows.append(results)
-            if not converged:
+        n_unfinished = 0
+        for counts in self._timed(tables):
+            likelihood, state = self._refit(counts + trace, 200, _TOL, damping=1e-4)
+            if not state.gradient <= 100 * _TOL:
                 n_unfinished += 1
+            # Those count too: without them the errors would look smaller than they are.
+            yield likelihood, state
         if n_unfinished:
             warn(
-                f"{n_unfinished} of {len(rows)} replicates reached no "
+                f"{n_unfinished} of {len(tables)} replicates reached no "
                 "maximum, so the standard errors mean little. Lower the ranks."
             )
-        # Those count too: without them the errors would look smaller than they are.
-        kept = np.ones(len(rows), dtype=bool)
-        root = self.sample.replicate_deviations(np.array(rows), self.estimate, kept)
-        return root.T / step
 
-    def linearised(self, jacobian: Array) -> Array:
+    def replicate_root(self, results: Array, estimate: Array) -> Array:
+        """Return a root of the covariance, from each replicate's row of results."""
+        kept = np.ones(len(results), dtype=bool)
+        root = self.sample.replicate_deviations(results, estimate, kept)
+        return np.asarray(root.T / self._replicate_tables[1])
+
+    def replicated(self, reporter: Reporter) -> Array:
+        """Return a root of the results' covariance: results by replicates."""
+        rows = [self._results(reporter, *refit) for refit in self._replicate_fits()]
+        return self.replicate_root(np.array(rows), reporter(self.spec)(self.values))
+
+    def replicate_counts(self) -> tuple[Array, Array]:
+        """Return the replicates' counts and fitted counts.
+
+        Returns
+        -------
+        counts : ndarray of shape (n_replicates, n_non_empty_cells)
+        fitted : ndarray of shape (n_replicates, *table.shape)
+        """
+        tables, _ = self._replicate_tables
+        size = len(tables) * self.spec.included.size
+        self.table.check_size(size, "Refitting the replicates", "Leave a variable out")
+        fitted = np.zeros((len(tables), *self.spec.shape))
+        for number, (likelihood, state) in enumerate(self._replicate_fits()):
+            fitted[number][self.spec.included] = likelihood.fitted(state.x)
+        return tables, fitted
+
+    def linearised(self, reporter: Reporter, jacobian: Array) -> Array:
         """Return a root of ``G V G'``: results by directions.
 
         To first order the fit feels the counts only through ``J'counts``. So the
@@ -119,6 +143,8 @@ class Refits:
 
         Parameters
         ----------
+        reporter : callable
+            Makes the function that gives the results.
         jacobian : ndarray of shape (n_non_empty_cells, n_parameters)
             J, the derivatives of the log fitted counts, with unit information.
         """
@@ -131,10 +157,11 @@ class Refits:
 
         def results(moved: Array) -> Array:
             # Two undamped steps leave an error far below that of the difference.
-            return self._results(moved, steps=2, tol=0.0, damping=1e-8)[0]
+            refit = self._refit(moved, steps=2, tol=0.0, damping=1e-8)
+            return self._results(reporter, *refit)
 
         # A census has no direction, and keeps this column of zeros.
-        columns = [np.zeros(len(self.estimate))]
+        columns = [np.zeros(len(reporter(self.spec)(self.values)))]
         for direction in self._timed(directions.T):
             step = _STEP / np.abs(direction / counts).max()
             up = results(counts + step * direction)

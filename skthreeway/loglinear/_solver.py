@@ -169,6 +169,51 @@ class Likelihood:
         system = NewtonSystem(gram, slope, self.layout.dense, normals, ridge=ridge)
         return system, curvature
 
+    def _add_curvature(
+        self,
+        hessian: Array,
+        system: NewtonSystem,
+        point: _Point,
+        fitted: Array,
+        of_ridge: Array | None,
+    ) -> None:
+        """Add what the Lagrangian's Hessian has beyond the information, in place.
+
+        Parameters
+        ----------
+        hessian : ndarray of shape (dense, dense)
+            What to add it to.
+        system : NewtonSystem
+            Fisher's scoring equations at the point.
+        point : _Point
+            Where the Hessian is taken.
+        fitted : ndarray of shape (cells,)
+            The fitted counts there.
+        of_ridge : ndarray of shape (k, k), or None
+            The ridge's part of it.
+        """
+        slope = system.raw_gradient[: system.dense]
+        residuals = fitted - self.predictor.counts
+        self.predictor.add_curvature(hessian, point.x, point.factors, residuals, slope)
+        if of_ridge is not None:
+            hessian[: len(of_ridge), : len(of_ridge)] += of_ridge
+        self.constraints.add_constraint_curvature(hessian, point.x, slope)
+
+    def curvature(self, x: Array) -> Array:
+        """Return the observed less the expected information, of shape (dense, dense).
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The parameters.
+        """
+        point = self._point(x)
+        fitted = _exp(point.eta)
+        system, of_ridge = self._equations(point, fitted)
+        difference = np.zeros_like(system.hessian)
+        self._add_curvature(difference, system, point, fitted, of_ridge)
+        return difference
+
     def _change(self, point: _Point, trial: _Point, fitted: Array) -> float:
         """Return the change in the objective, without the rounding of its large sums.
 
@@ -261,13 +306,7 @@ class Likelihood:
             if n_iter >= FISHER_STEPS:
                 # The Lagrangian's exact Hessian makes the convergence quadratic
                 # (Nocedal and Wright 2006, chapter 18).
-                hessian, slope = system.hessian, system.raw_gradient[: system.dense]
-                self.predictor.add_curvature(
-                    hessian, point.x, point.factors, fitted - counts, slope
-                )
-                if curvature is not None:
-                    hessian[: len(curvature), : len(curvature)] += curvature
-                self.constraints.add_constraint_curvature(hessian, point.x, slope)
+                self._add_curvature(system.hessian, system, point, fitted, curvature)
             stepped = self._step(point, fitted, system, damping)
             if stepped is None:
                 damping = 1.0  # for a caller that goes on from here

@@ -24,6 +24,22 @@ class Bordered(NamedTuple):
     diagonal: Array
 
 
+class CovarianceRoot(NamedTuple):
+    """A root ``L = [dense, spare]`` of the parameters' covariance ``L L'``.
+
+    Its columns are the *directions* in which the estimate varies independently.
+    """
+
+    #: Shape (parameters, directions).
+    dense: Array
+    #: Shape (parameters, further directions). Each moves one eliminated parameter.
+    spare: sparse.csr_array
+
+    def whole(self) -> Array:
+        """Return L as one array."""
+        return np.hstack([self.dense, self.spare.toarray()])
+
+
 class NewtonSystem:
     """``J'J step = -gradient``, for steps along the constraints.
 
@@ -217,6 +233,31 @@ class NewtonSystem:
             matrix = self._reduced(0.0)
             rank += int(lapack.dpstrf(matrix.T, tol=tol, overwrite_a=True)[2])
         return rank
+
+    def covariance_root(self) -> CovarianceRoot:
+        """Return a root of a generalised inverse of the information.
+
+        With C the coupling, S Schur's complement and ``R R'`` a generalised inverse of
+        S, it is ``[[R, 0], [-C'R, I]]``. R is the inverse of S's Cholesky factor, with
+        pivoting, over the pivots that count.
+        """
+        head = np.zeros((self.dense, 0))
+        if self.dense:
+            matrix = self._reduced(0.0)
+            factor, order, rank, _ = lapack.dpstrf(matrix.T, tol=NULL, overwrite_a=True)
+            head = np.zeros((self.dense, rank))
+            if rank:
+                head[order[:rank] - 1] = np.triu(lapack.dtrtri(factor[:rank, :rank])[0])
+            head = self._along(head)
+        tail = np.zeros((len(self._informed), head.shape[1]))
+        if self._coupling is not None:
+            tail = -(self._coupling.T @ head)
+        rows = self.dense + np.flatnonzero(self._informed)
+        spare = sparse.csr_array(
+            (self.scale[rows], (rows, np.arange(len(rows)))),
+            shape=(len(self.scale), len(rows)),
+        )
+        return CovarianceRoot(np.vstack([head, tail]) * self.scale[:, None], spare)
 
     def directions(self) -> tuple[Array, Array]:
         """Split the directions along the constraints by their information.

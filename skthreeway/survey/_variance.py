@@ -147,6 +147,26 @@ class Totals:
         rows = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))).T
         return np.asarray(rows[eigenvalues > 1e-15 * eigenvalues.max()])
 
+    def root_of(self, vectors: Array) -> Array:
+        """Return rows R with ``R'R = vectors' V vectors``, and no more than needed.
+
+        ``vectors`` has shape (n_cells, k).
+        """
+        if self.matrix.shape[0] <= vectors.shape[1]:
+            return self._z_times(vectors)
+        eigenvalues, eigenvectors = np.linalg.eigh(vectors.T @ self.times(vectors))
+        rows = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))).T
+        return np.asarray(rows[eigenvalues > 1e-14 * eigenvalues.max()])
+
+    def variances(self) -> Array:
+        """Return the diagonal of V, of shape (n_cells,)."""
+        n_units, n_cells = self.matrix.shape
+        parts = []
+        for block in _blocks(n_cells, max(n_units, n_cells)):
+            unit_vectors = np.eye(n_cells, block.stop - block.start, -block.start)
+            parts.append(np.sum(self._z_times(unit_vectors) ** 2, axis=0))
+        return np.concatenate(parts)
+
     @property
     def columns(self) -> int:
         """The number of columns that ``traces`` passes through a form."""
