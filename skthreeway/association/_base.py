@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
@@ -12,10 +13,13 @@ from skthreeway._common import warn
 from skthreeway.association import (
     _cells,
     _estimates,
+    _functions,
     _goodness,
     _intrinsic,
     _layers,
     _prediction,
+    _ratios,
+    _standardised,
     _statistics,
     _uncertainty,
 )
@@ -134,18 +138,290 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
 
         Parameters
         ----------
-        kind : {"pearson", "deviance", "response"}, default="pearson"
+        kind : {"pearson", "deviance", "response", "adjusted"}, default="pearson"
             The squares of the first two add to ``pearson_chi2_`` and
-            ``deviance_``. The last is observed less expected.
+            ``deviance_``. ``"response"`` is observed less expected. ``"adjusted"`` is
+            that over its standard error, and so about standard normal if the model
+            holds. It alone follows a design.
 
         Returns
         -------
         Series
-            Indexed by the variables; NaN for excluded cells.
+            Indexed by the variables; NaN for excluded cells. An adjusted residual is
+            NaN too where the model fits any count exactly; and under a design in an
+            empty cell, which shows no variance.
         """
         return _cells.residuals(self._fit, kind)
 
-    # The estimates.
+    # Functions of the fitted counts.
+
+    def odds_ratios(
+        self,
+        a: Any,
+        b: Any,
+        *,
+        by: Any = None,
+        kind: str = "reference",
+        reference: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Return the fitted odds ratios of two variables, given all the others.
+
+        They are shown for each category of ``by``. Over the remaining variables their
+        logarithms are averaged, with the weights of ``weighting``. An offset or an
+        exposure is no part of them.
+
+        Parameters
+        ----------
+        a, b : str or int
+            The two variables.
+        by : str, int or list of these, default=None
+            The variables in whose categories to show them.
+        kind : {"reference", "local"}, default="reference"
+            Whether each category is compared with a reference, or with the one before.
+        reference : dict, pair or label, default=None
+            The reference categories: a dict from variable to label, a label for each
+            variable, or one for whichever have it. The default is each one's first.
+        level : float, default=0.95
+            The level of the intervals. With a design they use t on its df.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``a``, ``b`` and ``by``: ``estimate``; the ``standard_error`` of
+            its logarithm; ``lower`` and ``upper``; and the ``pvalue`` of the test that
+            it is 1. A ratio that the model fixes has the error 0 and no test. With
+            ``alpha="auto"`` all but the estimate are NaN.
+
+        Warns
+        -----
+        UserWarning
+            If fitted counts of 0 or excluded cells make a ratio 0, infinite or NaN.
+
+        Examples
+        --------
+        >>> from skthreeway import LogMultiplicativeModel
+        >>> from skthreeway.datasets import load_snedecor
+        >>> model = LogMultiplicativeModel("~ (A + B + C)^2").fit(load_snedecor())
+        >>> model.odds_ratios("A", "B")[["estimate", "lower", "upper"]].round(2)
+               estimate  lower  upper
+        A  B
+        A2 B2       0.6   0.45    0.8
+        """
+        return _ratios.odds_ratios(self._fit, a, b, by, kind, reference, level)
+
+    def probabilities(
+        self, response: Any, *, by: Any = None, adjust: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the fitted distribution of one variable, within groups.
+
+        Parameters
+        ----------
+        response : str or int
+            The variable whose categories get the probabilities.
+        by : str, int or list of these, default=None
+            The variables that make the groups.
+        adjust : str, int or list of these, default=None
+            Variables to standardise by. Each group is given the whole table's fitted
+            distribution of them, as in a predictive margin. Variables that are named
+            nowhere are summed over.
+        level : float, default=0.95
+            The level of the intervals. With a design they use t on its df.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``response`` and ``by``: ``estimate``, its ``standard_error``,
+            and ``lower`` and ``upper``, which are made on the logit scale. With
+            ``alpha="auto"`` all but the estimate are NaN.
+
+        Warns
+        -----
+        UserWarning
+            If a probability is 0, 1 or NaN; or if some group lacks a combination of
+            ``adjust``, which is then left out for all.
+
+        Examples
+        --------
+        >>> from skthreeway import LogMultiplicativeModel
+        >>> from skthreeway.datasets import load_snedecor
+        >>> model = LogMultiplicativeModel("~ (A + B + C)^2").fit(load_snedecor())
+        >>> model.probabilities("A", by="B", adjust="C").loc["A1"].round(2)
+            estimate  standard_error  lower  upper
+        B
+        B1      0.40            0.02   0.35   0.44
+        B2      0.51            0.02   0.47   0.56
+        """
+        return _standardised.probabilities(self._fit, response, by, adjust, level)
+
+    def rates(
+        self, *, by: Any = None, adjust: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the fitted events per unit of exposure, within groups.
+
+        Parameters
+        ----------
+        by : str, int or list of these, default=None
+            The variables that make the groups. With none there is one row, ``"all"``.
+        adjust : str, int or list of these, default=None
+            Variables to standardise by. Each group is given the whole table's
+            distribution of exposure over them. Variables that are named nowhere are
+            summed over.
+        level : float, default=0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``by``: ``estimate``, the ``standard_error`` of its logarithm,
+            and ``lower`` and ``upper``.
+
+        Warns
+        -----
+        UserWarning
+            If a rate is 0 or NaN; or if some group has no exposure in a combination of
+            ``adjust``, which is then left out for all.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from skthreeway import LogMultiplicativeModel
+        >>> cohort = pd.DataFrame({
+        ...     "age": ["young", "young", "old", "old"], "smoker": ["no", "yes"] * 2,
+        ...     "deaths": [4, 18, 30, 45], "years": [2000, 4000, 3000, 2000]})
+        >>> model = LogMultiplicativeModel("deaths ~ age + smoker", exposure="years")
+        >>> rates = model.fit(cohort).rates(by="smoker", adjust="age")
+        >>> (1000 * rates[["estimate", "lower", "upper"]]).round(1)
+                estimate  lower  upper
+        smoker
+        no           5.6    4.0    7.9
+        yes         12.7    9.9   16.3
+        """
+        return _standardised.rates(self._fit, by, adjust, level)
+
+    def rate_ratios(
+        self, a: Any, *, by: Any = None, reference: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the ratios of one variable's fitted rates, given all the others.
+
+        They are shown for each category of ``by``. Over the remaining variables their
+        logarithms are averaged, with the weights of ``weighting``.
+
+        Parameters
+        ----------
+        a : str or int
+            The variable whose categories are compared.
+        by : str, int or list of these, default=None
+            The variables in whose categories to show them.
+        reference : label, default=None
+            The category that the others are compared with. The default is the first.
+        level : float, default=0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``a`` and ``by``, with the columns of ``odds_ratios``.
+
+        Warns
+        -----
+        UserWarning
+            If fitted counts of 0 or excluded cells make a ratio 0, infinite or NaN.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from skthreeway import LogMultiplicativeModel
+        >>> cohort = pd.DataFrame({
+        ...     "age": ["young", "young", "old", "old"], "smoker": ["no", "yes"] * 2,
+        ...     "deaths": [4, 18, 30, 45], "years": [2000, 4000, 3000, 2000]})
+        >>> model = LogMultiplicativeModel("deaths ~ age + smoker", exposure="years")
+        >>> model.fit(cohort).rate_ratios("smoker")["estimate"].round(2).to_dict()
+        {'yes': 2.25}
+        """
+        return _ratios.rate_ratios(self._fit, a, by, reference, level)
+
+    def estimate(
+        self, function: Callable[[pd.Series], Any], *, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return any smooth function of the fitted counts, with its intervals.
+
+        The errors come from the delta method, with numerical derivatives, or from a
+        design's replicates. Under a design they take the table's total as known.
+
+        Parameters
+        ----------
+        function : callable
+            Takes the fitted counts, as a Series like ``expected_``. It returns a
+            number, or several as an array, dict, Series or frame. It is called twice
+            for each parameter. For a ratio, return its logarithm.
+        level : float, default=0.95
+            The level of the intervals. With a design they use t on its df.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value, with the function's labels: ``estimate``,
+            ``standard_error``, ``lower``, ``upper``, and the ``pvalue`` of the test
+            that it is 0. With ``alpha="auto"`` all but the estimate are NaN.
+
+        Examples
+        --------
+        The share of sons who stay in their father's class:
+
+        >>> from skthreeway import LogTrilinearAssociation
+        >>> from skthreeway.datasets import load_mobility
+        >>> model = LogTrilinearAssociation(model="unidiff", layer="country")
+        >>> def immobility(m):
+        ...     cells = m.reset_index()
+        ...     stays = (cells["origin"] == cells["destination"]).to_numpy()
+        ...     return m[stays].groupby("country").sum() / m.groupby("country").sum()
+        >>> shares = model.fit(load_mobility()).estimate(immobility)
+        >>> shares[["estimate", "standard_error"]].round(3)
+                 estimate  standard_error
+        country
+        Japan       0.338           0.008
+        UK          0.402           0.005
+        US          0.310           0.003
+        """
+        return _functions.estimate(self._fit, function, level)
+
+    def wald_test(self, function: Callable[[pd.Series], Any]) -> pd.Series:
+        """Test that all values of a function of the fitted counts are 0.
+
+        Values that follow from the others add no df. If they follow only where all are
+        0, as the differences of many odds ratios between UNIDIFF's layers do, the test
+        rejects too rarely. :func:`~skthreeway.inference.compare_models` then serves.
+
+        Parameters
+        ----------
+        function : callable
+            As for ``estimate``.
+
+        Returns
+        -------
+        Series
+            Wald's ``statistic``, its ``df`` and the ``pvalue``. Under a design the
+            p-value is that of Korn and Graubard's ``F``, on ``df`` and ``ddf``. With
+            ``alpha="auto"`` all are NaN.
+
+        Examples
+        --------
+        Is the odds ratio of A and B the same in both categories of C?
+
+        >>> import numpy as np
+        >>> from skthreeway import LogMultiplicativeModel
+        >>> from skthreeway.datasets import load_snedecor
+        >>> model = LogMultiplicativeModel("~ A*B*C").fit(load_snedecor())
+        >>> def difference(m):
+        ...     ratio = m["A1", "B1"] * m["A2", "B2"] / (m["A1", "B2"] * m["A2", "B1"])
+        ...     return np.log(ratio["C1"] / ratio["C2"])
+        >>> model.wald_test(difference).round(3).to_dict()
+        {'statistic': 6.777, 'df': 1.0, 'pvalue': 0.009}
+        """
+        return _functions.wald_test(self._fit, function)
+
+    # The parameters.
 
     @property
     def scores_(self) -> dict[str, dict[str, pd.DataFrame]]:

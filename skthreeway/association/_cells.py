@@ -9,10 +9,13 @@ from scipy.special import kl_div
 
 from skthreeway._common import Array, check_choice, divide
 from skthreeway.association._fit import AssociationFit
+from skthreeway.association._intervals import warn_if_unfinished
 from skthreeway.table.interface import CodedTable
 
 # What it takes to give a cell a labelled value, in numbers of 8 bytes.
 _NUMBERS_A_CELL = 5
+# A residual whose variance is below this share of the fitted count is only rounding.
+_EXACT = 1e-8
 
 
 class Block(NamedTuple):
@@ -58,11 +61,25 @@ def expected_counts(fit: AssociationFit) -> pd.Series:
     return fit.table.series(layer_block(fit, "expected_").expected, "expected")
 
 
+def _residual_errors(fit: AssociationFit) -> Array:
+    """Return the standard error of each count less its fitted count, as a table.
+
+    It is NaN where the model fits a cell exactly, whatever its count.
+    """
+    loglinear = fit.loglinear
+    loglinear.check_information("An adjusted residual")
+    warn_if_unfinished(loglinear)
+    variances = loglinear.counts_covariance.residual_variances()
+    fitted = loglinear.limit()
+    varies = (fitted > 0) & (variances > _EXACT * fitted)
+    return np.asarray(np.sqrt(np.where(varies, variances, np.nan)))
+
+
 def residuals(
     fit: AssociationFit, kind: str, mode: int = 0, codes: Array | None = None
 ) -> pd.Series:
     """Return the residuals in some categories of one variable, whose codes ascend."""
-    check_choice("kind", kind, ("pearson", "deviance", "response"))
+    check_choice("kind", kind, ("pearson", "deviance", "response", "adjusted"))
     counts, expected, observed = layer_block(fit, "residuals", mode, codes)
     values = counts - expected
     if kind == "pearson":
@@ -70,6 +87,9 @@ def residuals(
     elif kind == "deviance":
         squares = 2 * np.maximum(kl_div(counts, expected), 0)
         values = np.sign(values) * np.sqrt(squares)
+    elif kind == "adjusted":
+        errors = _residual_errors(fit)
+        values = values / (errors if codes is None else errors.take(codes, mode))
     values[~observed] = np.nan
 
     table = fit.table

@@ -9,7 +9,7 @@ from skthreeway._common import Array, Modes, as_list, listing
 from skthreeway.table.interface import CodedTable
 
 
-def _find_each(table: CodedTable, variables: Any, parameter: str) -> Modes:
+def find_each(table: CodedTable, variables: Any, parameter: str) -> Modes:
     """Find one variable or several, in the order given."""
     if isinstance(variables, tuple | list) and tuple(variables) in table.selection:
         variables = [variables]  # the columns of one combined variable
@@ -21,7 +21,7 @@ def _find_each(table: CodedTable, variables: Any, parameter: str) -> Modes:
 
 def find_layers(table: CodedTable, layer: Any) -> Modes:
     """Find the variables whose combined categories are the layers."""
-    return _find_each(table, layer, "layer")
+    return find_each(table, layer, "layer")
 
 
 def find_between(table: CodedTable, between: Any, layers: Modes) -> Modes:
@@ -29,7 +29,7 @@ def find_between(table: CodedTable, between: Any, layers: Modes) -> Modes:
     names = between
     if isinstance(between, str) and between not in table.variables:
         names = between.split(":")
-    modes = tuple(sorted(_find_each(table, names, "between")))
+    modes = tuple(sorted(find_each(table, names, "between")))
     if len(modes) < 2:
         raise ValueError(f"between must name two variables; got {between!r}.")
     twice = [table.variables[mode] for mode in modes if mode in layers]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import Array, is_number
+from skthreeway._common import Array
 from skthreeway.association._estimates import (
     label_association,
     label_diagonal,
@@ -15,6 +15,7 @@ from skthreeway.association._estimates import (
     label_scores,
 )
 from skthreeway.association._fit import AssociationFit
+from skthreeway.association._intervals import check_level, design_df
 from skthreeway.association._preset_fit import PresetFit
 from skthreeway.association._stacking import stack, unstack
 from skthreeway.loglinear import (
@@ -32,8 +33,7 @@ _FIXED = 1e-8
 
 def coefficients(fit: AssociationFit, level: float) -> pd.DataFrame:
     """Return every estimate, with its standard error, Wald interval and p-value."""
-    if not is_number(level) or not 0 < level < 1:
-        raise ValueError(f"level must be between 0 and 1, as in 0.95; got {level!r}.")
+    check_level(level)
     root = fit.loglinear.covariance_root(Coefficients)
     report = Coefficients(fit.spec)
     identified = ~np.isnan(root).any(axis=1)
@@ -44,8 +44,7 @@ def coefficients(fit: AssociationFit, level: float) -> pd.DataFrame:
     is_zero = _zero_by_construction(rows, estimates, errors)
     estimates[is_zero] = errors[is_zero] = 0
 
-    sample = fit.table.sample
-    df = None if sample is None else sample.df
+    df = design_df(fit)
     half_width = critical_value(level, df) * errors
     statistics = estimates / np.where(errors > 0, errors, np.nan)
     return rows.assign(
