@@ -8,9 +8,11 @@ e are summed over all other variables. Direct standardisation gives::
     rate(x)  = sum_z w_z m_xz / e_xz,    w_z = e_z / e
 
 The first is also called a predictive margin (Graubard and Korn 1999, *Predictive
-margins with survey data*). The sums are over the strata that occur in every group.
+margins with survey data*). The sums are over the strata for which every group has a
+fitted share or rate.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -130,6 +132,9 @@ def probabilities(
     table = fit.table
     roles = {"response": one_variable(table, response, "response")}
     (mode,), groups, strata = find_roles(table, {**roles, "by": by, "adjust": adjust})
+    if not table.others(mode, *groups, *strata):
+        # A stratum of a group is then one line, whose shares the model may predict.
+        fit = replace(fit, loglinear=fit.loglinear.completed(mode))
     sizes = grouped(table, all_fitted_counts(fit), groups, strata).sum(axis=2)
     _warn_of_lost_strata(table, sizes, groups, strata, "the observations")
     estimand = logit_probabilities(table, mode, groups, strata)

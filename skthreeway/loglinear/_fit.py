@@ -10,6 +10,7 @@ import numpy as np
 
 from skthreeway._common import Array, Modes, UnavailableError, warn
 from skthreeway.loglinear._align import align
+from skthreeway.loglinear._completion import with_empty_lines
 from skthreeway.loglinear._counts import FittedCounts, fitted_counts
 from skthreeway.loglinear._covariance import (
     CountsCovariance,
@@ -213,6 +214,16 @@ class LogLinearFit:
         if self.zeros is not None:
             counts[self.zeros] = 0
         return counts
+
+    def completed(self, mode: int) -> "LogLinearFit":
+        """Return a fit whose ``limit()`` has a variable's shares where nobody was seen.
+
+        It serves only to estimate functions of the fitted counts.
+        """
+        if not isinstance(self.solution, NewtonSolution):
+            return self
+        solution = with_empty_lines(self.solution, mode)
+        return self if solution is self.solution else replace(self, solution=solution)
 
     @property
     def has_limit(self) -> bool:

@@ -178,6 +178,21 @@ class Information:
         cells = flat_index(codes, self._spec.shape)
         return np.asarray(self.jacobian[cells] @ self._informed)
 
+    def uninformed_tangents(self) -> Array:
+        """Return how the log fitted counts move where there is no information.
+
+        It has a row per cell of the table, and a column for each of some random
+        directions. Only cells that have run to zero move.
+        """
+        weights = np.zeros(self._spec.shape)
+        weights[self._spec.included] = self._weights
+        # The parameters that only such cells have may be eliminated, and so missed.
+        unused = abs(self.jacobian).T @ weights.ravel() == 0
+        direction = np.random.default_rng(0).uniform(-1, 1, len(unused)) * unused
+        return np.asarray(
+            self.jacobian @ np.column_stack([self._uninformed, direction])
+        )
+
     def _as_function(self, report: Report) -> Callable[[Array], Array]:
         """Return the results as a function of the solver's vector of parameters."""
         return lambda x: self._results(report, self._layout.unpack(x))
