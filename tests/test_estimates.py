@@ -342,3 +342,93 @@ def test_a_mistake_gets_an_error_that_names_it(call, message):
     model = LogMultiplicativeModel("~ a*b + c").fit(cells(a=2, b=2, c=2))
     with pytest.raises(ValueError, match=message):
         call(model)
+
+
+@pytest.mark.parametrize("sizes", [{"a": 3, "b": 4}, {"a": 12, "b": 12}])
+def test_a_margin_uses_the_regressions_prediction_where_nobody_was_seen(sizes):
+    X = cells(y=2, **sizes)
+    X = X[~((X["a"] == "a1") & X["b"].isin(["b1", "b2"]))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = LogMultiplicativeModel("~ a*b + y*(a + b)").fit(X)
+        wider = LogMultiplicativeModel("~ a*b*y").fit(X)
+    rows = X.assign(yes=(X["y"] == "y0") * 1)
+    family = sm.families.Binomial()
+    peer = smf.glm("yes ~ a + b", rows, family=family, freq_weights=rows["count"]).fit()
+    margin = model.probabilities("y", by="a", adjust="b").loc["y0", "a1"]
+    predicted = peer.predict(rows.assign(a="a1"))
+    assert margin["estimate"] == pytest.approx(
+        np.average(predicted, weights=X["count"])
+    )
+    unseen = model.probabilities("y", by=["a", "b"]).loc["y0", "a1", "b2"]
+    theirs = peer.get_prediction(
+        pd.DataFrame({"a": ["a1"], "b": ["b2"]})
+    ).summary_frame()
+    np.testing.assert_allclose(unseen, theirs.iloc[0], rtol=1e-5)
+
+    # The saturated model predicts nothing there.
+    with pytest.warns(
+        UserWarning, match="2 of the .* combinations of 'b' do not occur"
+    ):
+        margins = wider.probabilities("y", by="a", adjust="b")
+    rest = LogMultiplicativeModel("~ a*b*y").fit(X[~X["b"].isin(["b1", "b2"])])
+    np.testing.assert_allclose(
+        margins, rest.probabilities("y", by="a", adjust="b"), 1e-5
+    )
+
+
+def test_replicates_predict_where_nobody_was_seen_as_linearisation_does():
+    people = make_survey(n_strata=6, cluster_size=300, random_state=2)
+    people = people[(people["a"] != 0) | (people["b"] != 2)]
+    results = []
+    for rows, design in [(people, CLUSTERS), with_replicates(people)]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model = LogMultiplicativeModel("~ a*b + c*(a + b)", design=design).fit(rows)
+        results.append(model.probabilities("c", by=["a", "b"]))
+    np.testing.assert_allclose(*results, rtol=0.02)
+
+
+def test_the_intrinsic_association_is_pieced_together_from_incomplete_strata():
+    X = cells(a=3, b=3, c=3)
+    X = X[X["a"].str[1] != X["c"].str[1]]  # each stratum lacks another row
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = LogMultiplicativeModel("~ (a + b + c)^2", weighting="uniform").fit(X)
+    (row,) = model.intrinsic_association([], between=("a", "b")).itertuples()
+
+    def size(m):
+        logs = np.log(m[m > 0]).unstack("b")
+        steps = [logs.loc["a0", "c2"] - logs.loc["a1", "c2"]]
+        steps += [0 * steps[0], logs.loc["a2", "c0"] - logs.loc["a1", "c0"]]
+        pattern = np.array(steps) - np.mean(steps, axis=0)
+        return np.std(pattern - pattern.mean(axis=1, keepdims=True))
+
+    (own,) = model.estimate(size).itertuples()
+    assert row.intrinsic_association == pytest.approx(own.estimate)
+    assert row.standard_error == pytest.approx(own.standard_error, rel=1e-5)
+
+
+@pytest.mark.parametrize("formula", ["~ a*b*c", "~ (a + b)*c + MultHomog(a, b)"])
+def test_under_a_design_the_intrinsic_associations_error_has_the_weights(formula):
+    people = make_survey(n_strata=6, cluster_size=300, random_state=3)
+    model = LogMultiplicativeModel(formula, design=CLUSTERS).fit(people)
+
+    def sizes(m):
+        table = m.to_numpy().reshape(3, 3, 2) / m.sum()
+        rows, columns = table.sum(axis=(1, 2)), table.sum(axis=(0, 2))
+        if "Homog" in formula:
+            rows = columns = (rows + columns) / 2
+        logs = np.log(table) - np.tensordot(rows, np.log(table), 1)
+        logs -= (columns @ logs)[:, None]
+        return np.sqrt(np.einsum("i,j,ijk", rows, columns, logs**2))
+
+    ours, own = model.intrinsic_association("c"), model.estimate(sizes)
+    np.testing.assert_allclose(ours.iloc[:, :2], own.iloc[:, :2], rtol=1e-6)
+
+
+def test_an_offset_is_no_association():
+    X = cells(a=4, b=3, c=2)
+    offset = X.set_index(["a", "b", "c"])["count"] % 7 / 3
+    model = LogMultiplicativeModel([], offset=offset).fit(X)
+    np.testing.assert_allclose(model.intrinsic_association("c"), 0, atol=1e-9)

@@ -303,6 +303,6 @@ def test_an_estimator_has_at_most_three_ancestors_of_ours(cls):
 
 
 def test_the_examples_of_the_shared_methods_run():
-    failed, attempted = doctest.testmod(_base)
+    failed, attempted = doctest.testmod(_base, optionflags=doctest.NORMALIZE_WHITESPACE)
     assert attempted
     assert not failed

@@ -238,8 +238,9 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         Warns
         -----
         UserWarning
-            If a probability is 0, 1 or NaN; or if some group lacks a combination of
-            ``adjust``, which is then left out for all.
+            If a probability is 0, 1 or NaN. Or if some group lacks a combination of
+            ``adjust``, and the model gives no prediction for it. That combination is
+            then left out for all. Only if every variable is named does it predict.
 
         Examples
         --------
@@ -553,8 +554,8 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         double-centred log fitted counts. It is 0 under independence, and compares
         layers under any model. Excluded cells are left out, and so are the rows and
         columns of a layer that are fitted with 0 throughout. Any other fitted count of
-        0 makes an odds ratio 0 or infinite, and the association infinite. With an
-        exposure, the fitted rates take the place of the counts.
+        0 makes an odds ratio 0 or infinite, and the association infinite. An offset
+        or an exposure is no part of it.
 
         Parameters
         ----------

@@ -1,27 +1,25 @@
 """How strongly two variables are associated in each layer, under any model."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skthreeway._common import Array, Modes, TooLargeError, listing, warn
+from skthreeway._common import Array, Modes, listing, warn
 from skthreeway.association._estimates import why_infinite
 from skthreeway.association._fit import AssociationFit
+from skthreeway.association._intervals import standard_errors_of
 from skthreeway.association._layer_names import find_between, find_layers, layer_labels
+from skthreeway.association._layer_sizes import LayerPatterns
 from skthreeway.loglinear import (
     LogLinearFit,
-    Specification,
-    Values,
     association_sizes,
     by_layer,
     infinite_layers,
     interactions,
     modifiers,
     scaled_associations,
-    sum_of_parts,
 )
 from skthreeway.table.interface import CodedTable
 
@@ -29,8 +27,6 @@ from skthreeway.table.interface import CodedTable
 _CHUNK_CELLS = 2**18
 # What a cell takes while it is evaluated: numbers in memory, and seconds.
 _NUMBERS_A_CELL, _SECONDS_A_CELL = 6, 2e-7
-# A size, or an offset, below this is rounding.
-_NONE = 1e-8
 
 
 def intrinsic_association(
@@ -41,9 +37,9 @@ def intrinsic_association(
     layers, pair = _layers_and_pair(fit, layer, between)
     _check_cost(table, layers, pair)
     if loglinear.has_information:
-        sizes, errors, altham = _from_terms(loglinear, layers, pair)
+        sizes, errors, altham = _with_errors(fit, layers, pair)
     else:
-        sizes, altham = _from_fitted_counts(loglinear, layers, pair)
+        sizes, altham = _in_chunks(loglinear, layers, pair)
         errors = np.full(len(sizes), np.nan)
 
     if layers:
@@ -88,8 +84,6 @@ def _layers_and_pair(
     if layers is None and len(table.axes) <= 3:
         return table.others(*pair), pair
     varies_with = modifiers(fit.spec, pair)
-    if _offset_of_rates(fit.spec) is not None:
-        varies_with = table.others(*pair)
     if layers is None:
         return varies_with, pair
     left_out = [mode for mode in varies_with if mode not in layers]
@@ -159,20 +153,6 @@ def _check_cost(table: CodedTable, layers: Modes, pair: Modes) -> None:
     table.check_cost(what, remedy, seconds=_SECONDS_A_CELL * layer_cells * n_layers)
 
 
-def _log_exposure(exposure: Array) -> Array:
-    """Return the logarithms, with 0 for the cells that have none and are left out."""
-    return np.asarray(np.log(np.where(exposure > 0, exposure, 1)))
-
-
-def _offset_of_rates(spec: Specification) -> Array | None:
-    """Return the grid of the offset, less the log exposure; None if nothing is left."""
-    offset, exposure = spec.model.offset, spec.table.exposure
-    if offset is None or exposure is None:
-        return offset
-    rest = np.where(spec.observed, offset - _log_exposure(exposure), 0)
-    return rest if np.abs(rest).max() > _NONE else None
-
-
 def _in_any(cells: Array, layers: Modes, pair: Modes) -> Array:
     """Mark the layers' rows and columns in which any cell of the table is marked."""
     rest = tuple(mode for mode in range(cells.ndim) if mode not in (*layers, *pair))
@@ -197,48 +177,19 @@ def _size_and_index(
     )
 
 
-def _from_terms(
-    fit: LogLinearFit, layers: Modes, pair: Modes
+def _with_errors(
+    fit: AssociationFit, layers: Modes, pair: Modes
 ) -> tuple[Array, Array, Array]:
-    """Return the layers' intrinsic associations, their errors, and Altham's index.
-
-    A term of any further variable lacks the rows or the columns, so centring would
-    remove it. It is left out.
-    """
-    positive = fit.spec.included
-    if fit.zeros is not None:
-        positive = positive & ~fit.zeros
-    cells, offset = _in_any(positive, layers, pair), _offset_of_rates(fit.spec)
-
-    def logs(spec: Specification, values: Values) -> Array:
-        grid = sum_of_parts(spec, values, (*layers, *pair))
-        if offset is not None:
-            grid = grid + offset
-        return by_layer(grid, spec.shape, layers, pair)
-
-    def report(spec: Specification, values: Values) -> Array:
-        weights = [spec.weights[mode] for mode in pair]
-        return association_sizes(logs(spec, values), cells, weights)
-
+    """Return the layers' intrinsic associations, their errors, and Altham's index."""
+    fitted = fit.loglinear.limit()
+    patterns = LayerPatterns(fit.spec, fitted, layers, pair)
     weights = [fit.spec.weights[mode] for mode in pair]
-    sizes, altham = _size_and_index(logs(fit.spec, fit.values), cells, weights)
-    try:
-        root = fit.covariance_root(lambda spec: partial(report, spec))
-    except TooLargeError as error:
-        warn(f"The standard errors are left out as NaN. {error}")
-        return sizes, np.full(len(sizes), np.nan), altham
-    errors = np.where(np.isnan(sizes), np.nan, np.linalg.norm(root, axis=1))
-    if fit.table.others(*layers, *pair):
-        # The cells of an odds ratio may never meet in one category of the further
-        # variables. Then the fitted counts need not determine it.
-        undetermined = np.isnan(errors) & (sizes > _NONE)
-        sizes[undetermined] = altham[undetermined] = np.nan
-    return sizes, errors, altham
+    sizes, altham = _size_and_index(patterns.logs(fitted), patterns.cells, weights)
+    estimand = patterns.estimand(fitted)
+    return sizes, standard_errors_of(fit.loglinear, estimand, len(sizes)), altham
 
 
-def _from_fitted_counts(
-    fit: LogLinearFit, layers: Modes, pair: Modes
-) -> tuple[Array, Array]:
+def _in_chunks(fit: LogLinearFit, layers: Modes, pair: Modes) -> tuple[Array, Array]:
     """Return the associations and indices of a large three-way fit, in chunks."""
     table, (mode,) = fit.table, fit.table.others(*pair)
     if not layers:
@@ -251,8 +202,8 @@ def _from_fitted_counts(
     for start in range(0, n_layers, step):
         ranges[mode] = chunk = np.arange(start, min(start + step, n_layers))
         logs = np.log(np.maximum(fit.fitted.block(ranges), np.finfo(float).tiny))
-        if table.exposure is not None:
-            logs -= _log_exposure(table.exposure[np.ix_(*ranges)])
+        if fit.model.offset is not None:
+            logs -= fit.model.offset[np.ix_(*ranges)]
         cells = fit.fitted.observed_block(ranges)
         sizes[chunk], altham[chunk] = _size_and_index(
             np.moveaxis(logs, mode, 0), np.moveaxis(cells, mode, 0), weights

@@ -20,10 +20,10 @@ from skthreeway.loglinear._interactions import interactions, modifiers
 from skthreeway.loglinear._layers import (
     association_sizes,
     by_layer,
+    double_centred,
     is_wholly_scaled,
     layer_strengths,
     scaled_associations,
-    sum_of_parts,
 )
 from skthreeway.loglinear._model import (
     LEARNED,
@@ -31,6 +31,7 @@ from skthreeway.loglinear._model import (
     category_weights,
     make_model,
     model_margins,
+    tied_groups,
 )
 from skthreeway.loglinear._nesting import Nesting, nesting
 from skthreeway.loglinear._record import (
@@ -70,6 +71,7 @@ __all__ = [
     "category_weights",
     "compile_stored",
     "conditional_shares",
+    "double_centred",
     "doubtful_diagonals",
     "draw_cells",
     "empty_combinations",
@@ -95,7 +97,7 @@ __all__ = [
     "read_factors",
     "read_loglinear",
     "scaled_associations",
-    "sum_of_parts",
+    "tied_groups",
     "write_factors",
     "write_loglinear",
 ]

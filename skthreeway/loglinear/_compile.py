@@ -73,7 +73,9 @@ def compile_parts(
         included &= ~empty_cells(counts, linear, drafts, ridge=model.alpha > 0)
 
     parts = [_linear_part(use, included) for use in linear]
-    spec = Specification(model, table, weights, included, parts, given_counts=counts)
+    spec = Specification(
+        model, table, weights, included, parts, given_counts=counts, tied=tuple(tied)
+    )
     spec = _with_products(spec, drafts)
     if model.working_origins:
         spec = with_working_origins(spec)

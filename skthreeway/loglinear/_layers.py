@@ -10,7 +10,6 @@ from collections import defaultdict
 import numpy as np
 
 from skthreeway._common import Array, Modes, as_list, divide
-from skthreeway.loglinear._interactions import depends_on
 from skthreeway.loglinear._specification import (
     Factor,
     Multiplicative,
@@ -223,21 +222,22 @@ def association_sizes(logs: Array, cells: Array, weights: list[Array]) -> Array:
     """
     axes = tuple(range(1, logs.ndim))
     mass = cells * math.prod(np.ix_(*weights))
+    centred = double_centred(logs, cells, weights)
+    return np.asarray(np.sqrt(divide(np.sum(centred**2 * mass, axes), mass.sum(axes))))
+
+
+def double_centred(logs: Array, cells: Array, weights: list[Array]) -> Array:
+    """Take the weighted means of rows and columns out of each layer.
+
+    The arguments are those of ``association_sizes``.
+    """
+    mass = cells * math.prod(np.ix_(*weights))
     centred = np.where(cells, logs, 0)
     for _ in range(2000):  # one pass is exact unless cells are missing
         before = centred
-        for axis in axes:
+        for axis in range(1, logs.ndim):
             sums = np.sum(centred * mass, axis, keepdims=True)
             centred = centred - divide(sums, mass.sum(axis, keepdims=True))
         if np.abs(centred - before).max() < 1e-14:
             break
-    return np.asarray(np.sqrt(divide(np.sum(centred**2 * mass, axes), mass.sum(axes))))
-
-
-def sum_of_parts(spec: Specification, values: Values, modes: Modes) -> Array:
-    """Return the grid of the sum of the parts that depend on no other variables."""
-    logs = np.zeros([1] * len(spec.shape))
-    for part in spec.parts:
-        if depends_on(part) <= set(modes):
-            logs = logs + part.at(values)
-    return logs
+    return centred

@@ -124,6 +124,15 @@ def model_margins(table: CodedTable, excluded: Array) -> list[Array]:
     return margins
 
 
+def tied_groups(tied: Iterable[Modes]) -> list[set[int]]:
+    """Join pairs of variables that have one in common."""
+    groups: list[set[int]] = []
+    for pair in tied:
+        joined = set(pair).union(*(group for group in groups if group & set(pair)))
+        groups = [group for group in groups if not group & joined] + [joined]
+    return groups
+
+
 def category_weights(
     margins: list[Array], weighting: str, tied: Iterable[Modes]
 ) -> list[Array]:
@@ -144,11 +153,7 @@ def category_weights(
         # A category with exposure may have no count, and still needs a weight.
         margins = [np.where(m > 0, m, m[m > 0].min() / 2) for m in margins]
         weights = [margin / margin.sum() for margin in margins]
-    groups: list[set[int]] = []
-    for pair in tied:
-        joined = set(pair).union(*(group for group in groups if group & set(pair)))
-        groups = [group for group in groups if not group & joined] + [joined]
-    for group in groups:
+    for group in tied_groups(tied):
         mean = np.mean([weights[mode] for mode in sorted(group)], axis=0)
         for mode in group:
             weights[mode] = mean

@@ -360,6 +360,8 @@ class Specification:
     pieces: list[Piece] = field(default_factory=list)
     #: The counts in the table's shape, if they are at hand or are not the table's.
     given_counts: Array | None = None
+    #: The pairs of variables that have the same scores, and so the same weights.
+    tied: tuple[Modes, ...] = ()
 
     @cached_property
     def shape(self) -> Modes:
