@@ -164,23 +164,31 @@ def _directions(root: CovarianceRoot) -> Iterator[Array]:
         yield direction
 
 
+def _dense_product(gradients: sparse.csr_array, matrix: Array) -> Array:
+    """Multiply by an array. BLAS is the faster where the gradients are well filled."""
+    n_values, n_parameters = gradients.shape
+    if gradients.nnz > 0.05 * n_values * n_parameters:
+        return np.asarray(gradients.toarray() @ matrix)
+    return np.asarray(gradients @ matrix)
+
+
 def _times(gradients: sparse.csr_array, root: CovarianceRoot) -> Array:
     """Multiply by a root, and leave out its spare columns that give only zeros."""
     spare = gradients @ root.spare
     used = np.unique(spare.indices)
-    return np.hstack([gradients @ root.dense, spare[:, used].toarray()])
+    return np.hstack([_dense_product(gradients, root.dense), spare[:, used].toarray()])
 
 
 def _times_in_blocks(
     gradients: sparse.csr_array, root: CovarianceRoot
 ) -> Iterator[Array]:
     """Yield blocks of rows that have the norms of the rows of ``_times``."""
-    step = max(1, _BLOCK // max(root.dense.shape[1], 1))
+    step = max(1, _BLOCK // max(root.dense.shape[1], 64))
     for start in range(0, gradients.shape[0], step):
         block = gradients[start : start + step]
         spare = block @ root.spare
         spare_norms = np.sqrt(spare.multiply(spare).sum(axis=1))
-        yield np.column_stack([block @ root.dense, spare_norms])
+        yield np.column_stack([_dense_product(block, root.dense), spare_norms])
 
 
 class ModelBased(CountsCovariance):
