@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 from skthreeway._common import Array
 from skthreeway.loglinear._axes import principal_axes
@@ -50,14 +51,41 @@ def compile_model(
         The grid of the cells in the model. None takes those that are neither
         excluded nor in an empty combination of a term.
     """
-    spec = compile_parts(model, table, counts, included)
+    return with_axes(compile_parts(model, table, counts, included))
+
+
+def with_axes(spec: Specification) -> Specification:
+    """Add the principal axes, which are only for reports."""
     return replace(spec, axes=principal_axes(spec))
 
 
 def compile_parts(
     model: Model, table: CodedTable, counts: Array | None, included: Array | None
 ) -> Specification:
-    """Do ``compile_model`` without the principal axes, which are only for reports."""
+    """Do ``compile_model`` without the principal axes."""
+    return outline_model(model, table, counts, included).finish(model.centred)
+
+
+class Outline(NamedTuple):
+    """All of a compiled model that is the same whichever scores are centred."""
+
+    #: It has the weights, the cells and the linear parts, and no products yet.
+    linear: Specification
+    drafts: list[ProductDraft]
+
+    def finish(self, centred: tuple[tuple[str, int], ...] | None) -> Specification:
+        """Add the products, with the means in ``centred`` held at 0."""
+        model = replace(self.linear.model, centred=centred)
+        spec = _with_products(replace(self.linear, model=model), self.drafts)
+        if model.working_origins:
+            spec = with_working_origins(spec)
+        return spec
+
+
+def outline_model(
+    model: Model, table: CodedTable, counts: Array | None, included: Array | None
+) -> Outline:
+    """Take the first step of ``compile_model``, with the same arguments."""
     if counts is None:
         margins = model_margins(table, model.excluded)
     else:
@@ -76,10 +104,7 @@ def compile_parts(
     spec = Specification(
         model, table, weights, included, parts, given_counts=counts, tied=tuple(tied)
     )
-    spec = _with_products(spec, drafts)
-    if model.working_origins:
-        spec = with_working_origins(spec)
-    return spec
+    return Outline(spec, drafts)
 
 
 def _linear_part(use: Use, included: Array) -> Linear:

@@ -156,7 +156,7 @@ def _note_on_vanishing(spec: Specification, vanishing: Array, forced: Array) -> 
 def diagnose(
     spec: Specification,
     outcome: Outcome,
-    values: Values,
+    values: Values | None,
     tol: float,
     vanishing: Array,
     forced: Array,
@@ -167,8 +167,8 @@ def diagnose(
     ----------
     spec : Specification
     outcome : Outcome
-    values : dict of ndarray
-        The best start's normalised parameters.
+    values : dict of ndarray, or None
+        The best start's normalised parameters; None for a log-linear model.
     tol : float
         The largest gradient that counts as 0.
     vanishing, forced : ndarray of bool, of shape (n_included,)
@@ -180,7 +180,7 @@ def diagnose(
     if forced.any() or (vanishing.any() and (converged or not spec.model.alpha)):
         return Verdict(False, [_note_on_vanishing(spec, vanishing, forced)])
 
-    factor = _vanishing_factor(spec, values)
+    factor = None if values is None else _vanishing_factor(spec, values)
     if factor is not None:
         note = (
             f"The maximum likelihood estimate does not exist: {factor.source!r} runs "
@@ -189,7 +189,7 @@ def diagnose(
         )
         return Verdict(False, [note])
 
-    cosine = cancellation(spec, values)
+    cosine = 1.0 if values is None else cancellation(spec, values)
     if is_degenerate(cosine, converged):
         state = "nearly degenerate" if converged else "degenerate"
         note = (

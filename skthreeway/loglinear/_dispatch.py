@@ -10,7 +10,6 @@ from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._model import LEARNED, Model, suits_matrix_free
 from skthreeway.loglinear._newton import fit_by_newton, prepare
 from skthreeway.loglinear._options import SolverOptions
-from skthreeway.loglinear._search import is_log_linear
 from skthreeway.loglinear._solution import FactorSolution, NewtonSolution, Solution
 from skthreeway.loglinear._solver import Likelihood
 from skthreeway.loglinear.matrix_free._fit import fit_matrix_free
@@ -117,7 +116,7 @@ def _from_cheap_starts(
     if not suits_matrix_free(spec.model, spec.table):
         return None
     derivatives = likelihood.predictor.cells * likelihood.layout.slots()
-    if derivatives <= _EXPENSIVE or is_log_linear(spec):
+    if derivatives <= _EXPENSIVE or likelihood.layout.is_log_linear:
         return None
     if not np.array_equal(spec.included, spec.observed):
         return None

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -46,7 +47,7 @@ class Use:
     layers_name: str | None = None
     layer: Sequence[str] = ()
 
-    @property
+    @cached_property
     def traits(self) -> Traits:
         """What its term says of its parameters."""
         return traits_of(self.source)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from skthreeway._common import listing
 from skthreeway.loglinear._compile import compile_parts
 from skthreeway.loglinear._constraints import Constraints
+from skthreeway.loglinear._design import Design, has_small_design
 from skthreeway.loglinear._entries import entries_of
 from skthreeway.loglinear._information import count_parameters, generic_system
 from skthreeway.loglinear._layout import ParameterLayout
@@ -150,9 +151,14 @@ def idle_terms(spec: Specification, n_parameters: int) -> list[Any]:
         if not isinstance(term, NoMainEffect)
     ]
     idle: list[Any] = []
+    design = None
     for number in reversed(range(len(listed))):
         one, rest = listed[number], listed[:number] + listed[number + 1 :]
         if _has_its_own_interaction(one.term, spec) or _has_a_purpose(one, rest, spec):
+            continue
+        if design is None and has_small_design(spec):
+            design = Design(spec)
+        if design is not None and design.rank_without(one.term) < n_parameters:
             continue
         terms = (*(other.term for other in rest), *left_out)
         model = replace(spec.model, terms=terms, centred=())

@@ -85,7 +85,9 @@ def _at(grid: Array, where: Array) -> Array:
     where : ndarray of bool
         Marks the cells.
     """
-    return np.asarray(np.broadcast_to(grid, where.shape)[where])
+    whole = np.empty(where.shape, grid.dtype)
+    whole[...] = grid
+    return np.asarray(whole[where])
 
 
 class ParameterLayout:
@@ -161,8 +163,12 @@ class ParameterLayout:
                 self._multiples[product.name] = self.size + len(constants)
                 constants.append(product.multiple)
         self.constants = np.array(constants)
-        logs = [self.index[s.name].ravel() for s in spec.scores.values() if s.log]
-        self.logs = np.setdiff1d(np.concatenate([[self.zero], *logs]), [self.zero])
+        is_log = np.zeros(self.size + len(constants), dtype=bool)
+        for scores in spec.scores.values():
+            if scores.log:
+                is_log[self.index[scores.name]] = True
+        is_log[self.zero] = False
+        self.logs = np.flatnonzero(is_log)
 
     def pack(self, values: Values) -> Array:
         """Return the vector of parameters, of shape (size,).
@@ -221,6 +227,11 @@ class ParameterLayout:
         if product.free_lambdas and product.name not in self.carrier:
             return not free
         return len(free) <= 1
+
+    @property
+    def is_log_linear(self) -> bool:
+        """Whether log m is linear in the parameters, and so has one maximum."""
+        return all(map(self.is_linear, self.spec.products))
 
     def _layers(self) -> list[list[Multiplicative]]:
         """Group the products of one term's layers, which have no cell in common."""

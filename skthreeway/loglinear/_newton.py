@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from skthreeway._common import Array
-from skthreeway.loglinear._compile import compile_model
+from skthreeway.loglinear._compile import compile_model, outline_model, with_axes
 from skthreeway.loglinear._diagnosis import (
     diagnose,
     note_on_empty_entries,
@@ -20,7 +21,7 @@ from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._model import Model, suits_matrix_free
 from skthreeway.loglinear._normalise import normalise, normalise_parameters
 from skthreeway.loglinear._options import SolverOptions
-from skthreeway.loglinear._search import Outcome, is_log_linear, search
+from skthreeway.loglinear._search import Outcome, search
 from skthreeway.loglinear._solution import NewtonSolution
 from skthreeway.loglinear._solver import Likelihood, SolverState
 from skthreeway.loglinear._specification import Specification, Values
@@ -31,39 +32,50 @@ CELL_LIMIT = 2 * 10**6
 #: The most parameters outside the largest linear term, and the most derivatives.
 PARAMETER_LIMIT, JACOBIAN_LIMIT = 6000, 5 * 10**7
 
+_USE_MATRIX_FREE = 'Use a plain trilinear model with alpha="auto"'
 
-def _likelihood(
-    model: Model, table: CodedTable, starts: int, included: Array | None
-) -> Likelihood:
-    """Compile a model, unless that many starts would take too much memory or time."""
+
+def _remedy(model: Model, table: CodedTable) -> str:
+    """Say what to do about a model with too many parameters."""
     if suits_matrix_free(model, table):
-        for_cells = 'Use a plain trilinear model with alpha="auto"'
-        remedy = f"{for_cells}, or give the ranks small numbers"
+        return f"{_USE_MATRIX_FREE}, or give the ranks small numbers"
+    return "Use fewer or smaller terms"
+
+
+def _check_cells(model: Model, table: CodedTable) -> None:
+    """Refuse a table that is too large to lay a model over."""
+    if suits_matrix_free(model, table):
+        for_cells = _USE_MATRIX_FREE
     else:
         for_cells = "Leave a variable out" if len(table.shape) > 2 else "Merge labels"
-        remedy = "Use fewer or smaller terms"
     what = "This model, which needs every cell at once,"
     n_cells = math.prod(table.shape)
     table.check_size(n_cells, what, for_cells, CELL_LIMIT)
     if len(table.shape) > 3:
         # Here terms can be so many that even laying them over the table takes long.
-        table.check_size(n_cells * len(model.terms), what, remedy, JACOBIAN_LIMIT)
+        size = n_cells * len(model.terms)
+        table.check_size(size, what, _remedy(model, table), JACOBIAN_LIMIT)
 
-    spec = compile_model(model, table, included=included)
-    layout = ParameterLayout(spec)
+
+def _likelihood(spec: Specification, starts: int) -> Likelihood:
+    """Set the solver up, unless that many starts would take too much memory or time."""
+    model, table, layout = spec.model, spec.table, ParameterLayout(spec)
+    remedy = _remedy(model, table)
     table.check_size(
         layout.dense**2, "The information matrix", remedy, PARAMETER_LIMIT**2
     )
     rows = int(spec.included.sum())
     if model.alpha:
+        # The ridge has no rows. But this allowance for it decides which solver fits a
+        # large model, and so that model's estimates.
         n_full_terms = sum(len(p.modes) == len(table.shape) for p in spec.products)
-        rows += 2 * n_cells * n_full_terms
+        rows += 2 * math.prod(table.shape) * n_full_terms
     table.check_size(rows * layout.slots(), "The Jacobian", remedy, JACOBIAN_LIMIT)
 
     # A start takes some 25 steps, each of which forms and solves Newton's equations.
     step = 4e-9 * rows * layout.slots() ** 2 + 5e-11 * layout.dense**2 * layout.size
     seconds = 25 * step
-    if not is_log_linear(spec):
+    if not layout.is_log_linear:
         seconds, remedy = seconds * starts, f"{remedy}, lower n_init"
     table.check_cost("Newton's solver", remedy, seconds=seconds)
     return Likelihood(layout)
@@ -75,15 +87,18 @@ def prepare(
     """Compile a model, with its scores centred wherever that changes no fit.
 
     ``starts`` is for the estimate of the time. ``included`` is ``compile_model``'s.
+    The specification has no principal axes yet, as the solver needs none.
     """
+    _check_cells(model, table)
+    outline = outline_model(model, table, None, included)
+    likelihood = _likelihood(outline.finish(model.centred or ()), starts)
     if model.centred is not None:
-        return _likelihood(model, table, starts, included)
-    likelihood = _likelihood(replace(model, centred=()), table, starts, included)
+        return likelihood
     check_origins(likelihood)
     centred = choose_centring(likelihood)
     if not centred:
         return likelihood
-    return _likelihood(replace(model, centred=centred), table, starts, included)
+    return _likelihood(outline.finish(centred), starts)
 
 
 def solver_values(spec: Specification, raw: Values, normalised: Values) -> Values:
@@ -92,6 +107,28 @@ def solver_values(spec: Specification, raw: Values, normalised: Values) -> Value
     ``normalised`` is what ``normalise_parameters`` makes of ``raw``.
     """
     return normalised if all(product.free_lambdas for product in spec.products) else raw
+
+
+class _Estimates:
+    """The solver's parameters, which are normalised when they are first asked for."""
+
+    def __init__(self, spec: Specification, raw: Values) -> None:
+        self._spec, self._raw = spec, raw
+
+    @cached_property
+    def normalised(self) -> Values:
+        """The normalised parameters, for known values as the solver sees them."""
+        return normalise_parameters(self._spec, self._raw)
+
+    def reported(self) -> Values:
+        """Return them for known values as they were stated."""
+        if self._spec.origins:
+            return normalise(self._spec, self._raw)
+        return self.normalised
+
+    def for_restart(self) -> Values:
+        """Return them in the form that the solver restarts from."""
+        return solver_values(self._spec, self._raw, self.normalised)
 
 
 def _maximise(
@@ -123,7 +160,7 @@ def fit_by_newton(
     n_parameters : int, default=None
         Saves a refit from counting them again.
     """
-    spec = likelihood.spec
+    spec = with_axes(likelihood.spec)
     outcome = _maximise(likelihood, options, start)
     raw = likelihood.layout.unpack(outcome.best.x)
 
@@ -139,9 +176,10 @@ def fit_by_newton(
     forced = np.zeros_like(vanishing)
     if vanishing.any():
         forced = forced_zeros(spec, small_cells(likelihood, outcome.best, options.tol))
-    normalised = normalise_parameters(spec, raw)
-    values = normalise(spec, raw) if spec.origins else normalised
-    verdict = diagnose(spec, outcome, normalised, options.tol, vanishing, forced)
+    estimates = _Estimates(spec, raw)
+    # Only the scores of a multiplicative model can vanish or cancel.
+    scores = None if likelihood.layout.is_log_linear else estimates.normalised
+    verdict = diagnose(spec, outcome, scores, options.tol, vanishing, forced)
     notes = (*verdict.notes, *note_on_empty_entries(spec))
 
     expected: Array = np.zeros(spec.shape)
@@ -157,7 +195,7 @@ def fit_by_newton(
 
     return NewtonSolution(
         spec=spec,
-        values=values,
+        values=estimates.reported,
         n_cells=int(spec.included.sum()),
         n_parameters=n_parameters,
         objectives=outcome.objectives,
@@ -165,6 +203,6 @@ def fit_by_newton(
         n_iter=outcome.best.n_iter,
         converged=verdict.converged,
         notes=notes,
-        parameters=solver_values(spec, raw, normalised),
+        parameters=estimates.for_restart,
         expected=expected,
     )

@@ -78,6 +78,8 @@ def with_moderate_origins(spec: Specification) -> tuple[Specification, list[Fact
             if is_far.any():
                 origin = np.where(is_far, level - np.e * width, 0)
                 moved.append(_measured_from(scores, origin))
+    if not moved:
+        return spec, []
     names = {scores.name for scores in moved}
     return spec.with_scores(moved), [f for f in spec.factors if f.scores.name in names]
 
@@ -138,8 +140,8 @@ def _stated(scores: Scores) -> Array:
 
 def _level(scores: Scores) -> Array:
     """Return the weighted mean of each column of known values or covariates."""
-    weights = scores.weights[scores.weights > 0]
-    return np.asarray(np.average(_stated(scores), axis=0, weights=weights))
+    weights = scores.weights[scores.weights > 0, None]
+    return np.asarray((_stated(scores) * weights).sum(axis=0) / weights.sum())
 
 
 def _has_level(scores: Scores, spec: Specification) -> bool:
@@ -279,25 +281,28 @@ def _linear_hosts(
     """Find linear terms that share out a piece's cells, with one value an entry."""
     grids = [factor.entry for factor in varying]
     grids += [f.entries.sign for f in varying if f.entries.sign is not None]
-    grids += [factor.entry >= 0 for factor in constant]
-    able = [
-        part
-        for part in spec.linear
-        if all(determines(part.entry, grid) for grid in grids)
-    ]
+    grids += [factor.entry >= 0 for factor in constant if factor.entry.min() < 0]
     # Those that cover most come first; of equal ones, the simplest.
-    able.sort(key=lambda part: (-np.mean(part.entry >= 0), len(part.entries)))
+    parts = sorted(spec.linear, key=lambda p: (-_share_of_cells(p), len(p.entries)))
 
     hosts, covered = [], np.zeros(1, dtype=bool)
-    for part in able:
-        if not (covered & (part.entry >= 0)).any():
+    for part in parts:
+        is_able = all(determines(part.entry, grid) for grid in grids)
+        if is_able and not (covered & (part.entry >= 0)).any():
             hosts.append(part)
             covered = covered | (part.entry >= 0)
+            if covered.all():
+                return hosts
     uncovered = spec.included & ~covered
     for factor in [*varying, *constant]:
         if not factor.scores.log:
             uncovered = uncovered & (factor.entry >= 0)
     return None if uncovered.any() else hosts
+
+
+def _share_of_cells(part: Linear) -> float:
+    """Return the share of the table's cells that have an entry of a linear part."""
+    return float(np.count_nonzero(part.entry >= 0) / part.entry.size)
 
 
 def _same_factors(

@@ -33,7 +33,7 @@ def is_log_linear(spec: Specification) -> bool:
     spec : Specification
         The model.
     """
-    return all(map(ParameterLayout(spec).is_linear, spec.products))
+    return ParameterLayout(spec).is_log_linear
 
 
 class _NewtonStarts(Starts[SolverState]):
@@ -145,7 +145,7 @@ def search(likelihood: Likelihood, options: SolverOptions) -> Outcome:
         The starts, and when each stops.
     """
     starts = _NewtonStarts(likelihood, options)
-    if is_log_linear(likelihood.spec):
+    if likelihood.layout.is_log_linear:
         outcome = best_of(starts, 1)
     elif options.n_init is None:
         outcome = best_of(starts, _STARTS, _MOST_STARTS)
