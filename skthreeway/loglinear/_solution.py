@@ -52,6 +52,8 @@ class Solution:
 class NewtonSolution(Solution):
     """A solution that holds every cell's fitted count."""
 
+    #: As in every solution. Type checkers need to see the descriptor again here.
+    values: _OnDemand = _OnDemand()
     #: The same point as ``values``, in the form that the solver restarts from.
     parameters: _OnDemand = _OnDemand()
     #: The fitted counts, in the table's shape; 0 outside the model.
@@ -62,6 +64,8 @@ class NewtonSolution(Solution):
 class FactorSolution(Solution):
     """A solution that holds factor matrices in place of a table."""
 
+    #: As in every solution. Type checkers need to see the descriptor again here.
+    values: _OnDemand = _OnDemand()
     factors: Factors
     #: The sum of the fitted counts.
     total: float
