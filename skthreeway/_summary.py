@@ -12,6 +12,9 @@ import pandas as pd
 from skthreeway._common import PICKLE_FORMAT, check_pickle_format
 from skthreeway._portable import Record, decode, encode
 
+#: A summary reports a difference if its p-value is below this.
+LEVEL = 0.05
+
 #: The columns of a printed report; and the most of a row's label, or of one cell.
 _WIDTH, _LABEL_WIDTH, _CELL_WIDTH = 88, 30, 26
 
@@ -30,8 +33,7 @@ class Summary:
     notes : sequence of str
         What to know before quoting the figures.
     lead : sequence of str, default=()
-        The opening sentences: what matters most, how well the model does, and what to
-        distrust.
+        The opening sentences: what was found, how well the model does, and any caution.
 
     Examples
     --------
@@ -160,6 +162,35 @@ def percent(share: float) -> str:
         if near_an_end and 0 < share < 1
         else f"{share:.0%}"
     )
+
+
+def two_percents(first: float, second: float) -> tuple[str, str]:
+    """Write two shares for a sentence, with digits enough to tell them apart."""
+    for digits in range(6):
+        written = f"{first:.{digits}%}", f"{second:.{digits}%}"
+        shown = [round(share, digits + 2) for share in (first, second)]
+        hides_an_end = any(
+            rounded in (0, 1) and abs(share - rounded) > 1e-12
+            for share, rounded in zip((first, second), shown, strict=True)
+        )
+        if abs(first - second) > 1.5 * 10 ** -(digits + 2) and not hides_an_end:
+            break
+    return written
+
+
+def ratio(logarithm: float) -> str:
+    """Write a ratio for a sentence, to three significant digits."""
+    with np.errstate(over="ignore"):
+        value = float(f"{np.exp(logarithm):.3g}")
+    if 100 <= value < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:#.3g}"
+
+
+def in_a_list(names: Sequence[str], word: str = "and") -> str:
+    """Write each name once, as in "a, b and c"."""
+    *front, last = dict.fromkeys(names)
+    return f"{', '.join(front)} {word} {last}" if front else last
 
 
 def _show(value: Any, name: Any = "") -> str:

@@ -114,7 +114,7 @@ def test_the_summary_says_how_columns_were_read(X, doctors):
     assert RATES in text
     assert "age: categorical" in text
     assert "write Score(age)" in text
-    assert "Distrust" not in text
+    assert "Caution" not in text
     text = str(LogMultiplicativeModel("y ~ a + b + c + g + t:u").fit(X).summary())
     assert "g (groups of a:b), t (known values of c)" in text
     assert "Effect" not in text

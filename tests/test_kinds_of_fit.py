@@ -23,7 +23,7 @@ from skthreeway.association import _base, _intrinsic
 from skthreeway.base.interface import fit_of
 from skthreeway.datasets import load_education, make_survey
 from skthreeway.inference import compare_models
-from skthreeway.loglinear import _information, _newton, interaction_sizes
+from skthreeway.loglinear import _information, _newton
 from skthreeway.terms import Effect, Known, Product
 from tests.helpers import planted_trilinear
 
@@ -212,17 +212,6 @@ def test_intrinsic_association_from_the_fitted_counts(kind, layer, monkeypatch):
         assert found.iloc[code, 0] == pytest.approx(mean**0.5 / 2)
         assert found["altham"].iloc[code] == pytest.approx(squares.sum() ** 0.5)
     assert (found["standard_error"].notna() == (kind == "newton")).all()
-
-
-@pytest.mark.parametrize("kind", ["newton", "learned", "large"])
-def test_the_sizes_of_interactions_are_those_of_an_analysis_of_variance(kind):
-    model, (a, b, c) = fitted(kind), margins(COUNTS)
-    logs, sizes = log_fitted(model), interaction_sizes(fit_of(model).loglinear)
-    centre = [np.eye(len(weights)) - weights for weights in (a, b, c)]
-    pair = centre[0] @ (logs @ c) @ centre[1].T
-    assert sizes[0, 1] == pytest.approx((a @ pair**2 @ b) ** 0.5)
-    triple = np.einsum("ai,bj,ck,ijk", *centre, logs)
-    assert sizes[0, 1, 2] == pytest.approx((a @ (triple**2 @ c) @ b) ** 0.5)
 
 
 @pytest.mark.parametrize("options", [{"S": 0}, {"S": 1, "n_init": 2}])

@@ -186,8 +186,8 @@ def test_older_formats_have_their_likelihood_ratio_df_corrected(version):
 def assert_displays(model):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert "Input" in model._repr_mimebundle_()["text/html"]
-        assert "Input" in model._repr_html_()
+        assert "In brief" in model._repr_mimebundle_()["text/html"]
+        assert "In brief" in model._repr_html_()
 
 
 @pytest.mark.parametrize("name", [*PLAIN, *SURVEYS])

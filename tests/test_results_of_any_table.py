@@ -144,10 +144,10 @@ def test_layers_come_in_the_order_given(unidiff):
     pd.testing.assert_frame_equal(turned.swaplevel().loc[own.index], own, atol=1e-6)
 
 
-def test_a_summary_names_the_strongest_layer(unidiff):
+def test_a_summary_names_a_stronger_and_a_weaker_layer(unidiff):
     lead = unidiff.summary().lead[0]
-    assert lead.startswith("The association a:b is strongest where c is x and d is v")
-    assert "weakest where c is y and d is w" in lead
+    assert lead.startswith("The association of a and b differs by c and d (p < 0.001)")
+    assert "stronger where c is x and d is v than where c is y and d is w" in lead
 
 
 def test_resampled_strengths_have_the_layers_labels(unidiff):
@@ -198,7 +198,9 @@ def test_an_empty_combination_makes_only_its_own_association_infinite():
     with pytest.warns(UserWarning, match="The association is infinite: empty cells"):
         found = model.intrinsic_association(between="a:c")
     assert found["intrinsic_association"].tolist() == [np.inf]
-    assert "a:c is infinite" in model.summary().lead[0]
+    with pytest.warns(ConvergenceWarning, match="No observation has a='p', c='x'"):
+        caution = fit([Effect("a", "c")], X).summary().lead[2]
+    assert "odds ratios of a and c are 0 or infinite" in caution
 
 
 @pytest.mark.parametrize(
@@ -217,13 +219,13 @@ def test_an_unclear_association_is_refused(dayton, arguments, message):
         dayton.intrinsic_association(**arguments)
 
 
-def test_models_compare_in_one_order_of_variables(dayton, glm):
+def test_models_compare_in_any_order_of_variables(dayton, glm):
     simpler = fit(PAIRS[:-1], DAYTON, NAMES)
     row = compare_models([simpler, dayton]).loc[1]
     assert row["lr_df"] == 1
     assert row["lr_statistic"] == pytest.approx(simpler.deviance_ - glm.deviance)
-    with pytest.raises(ValueError, match=r"as in variables=\['cigarette', 'alcohol'"):
-        compare_models([dayton, fit([], DAYTON, NAMES[::-1])])
+    turned = compare_models([fit(PAIRS[:-1], DAYTON, NAMES[::-1]), dayton]).loc[1]
+    assert turned["lr_statistic"] == pytest.approx(row["lr_statistic"])
 
 
 def test_departures_from_a_free_association_are_not_called_its_strength():
@@ -237,7 +239,7 @@ def test_departures_from_a_free_association_are_not_called_its_strength():
     model = LogMultiplicativeModel(formula).fit(X)
     assert model.layer_effects()["strength"].abs().idxmax() == "Japan"
     assert model.intrinsic_association()["intrinsic_association"].idxmin() == "Japan"
-    assert model.summary().lead[0].startswith("The strongest interaction is origin:des")
+    assert "is UK than where country is Japan" in model.summary().lead[0]
 
 
 def test_the_association_of_a_rate_model_is_that_of_its_rates():
@@ -255,4 +257,4 @@ def test_the_association_of_a_rate_model_is_that_of_its_rates():
     ratios = (rates["yes"] - rates["no"]).to_numpy()
     altham = np.sqrt(2 * np.sum(np.subtract.outer(ratios, ratios) ** 2))
     assert saturated.intrinsic_association()["altham"].item() == pytest.approx(altham)
-    assert "moves the log rates" in saturated.summary().lead[0]
+    assert "the rate ratio of smoker (yes against no)" in saturated.summary().lead[0]

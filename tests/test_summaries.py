@@ -1,16 +1,27 @@
 """Summaries fit a page, open with plain sentences, and hand over their tables."""
 
+import html
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from skthreeway import LogMultiplicativeModel, SurveyDesign, as_table
+from skthreeway import (
+    LogMultiplicativeModel,
+    LogTrilinearClassifier,
+    SurveyDesign,
+    as_table,
+)
 from skthreeway import LogTrilinearAssociation as Association
 from skthreeway import OrderedChiSquarePartition as Partition
 from skthreeway import ThreeWayCorrespondenceAnalysis as Analysis
-from skthreeway.datasets import load_education, load_mobility, make_survey
+from skthreeway.datasets import (
+    load_education,
+    load_mobility,
+    load_snedecor,
+    make_survey,
+)
 from skthreeway.terms import Effect
 from tests.helpers import random_counts
 from tests.pictures import long_labels
@@ -74,36 +85,40 @@ def test_frames_are_whole_and_unrounded():
     assert frames["Facts"].loc["N", "value"] == 16236
 
 
-def test_what_matters_and_how_well_it_fits():
+def test_how_well_a_model_fits():
     X = load_education()
     text = lead(Analysis(), X)
-    assert (
-        "largest term is intelligence:education, with 87% of the total (p < 0.001)"
-        in text
-    )
     assert "explains 90% of the inertia, but misses 76% of sex:intelligence" in text
     text = lead(Association(model="unidiff", layer="country"), load_mobility())
-    assert (
-        "strongest where country is UK (0.497), and weakest where it is Japan" in text
-    )
     assert "is rejected (deviance 76.3 on 30 df, p < 0.001)" in text
     text = lead(Association(R=1, S=1), X)
-    assert (
-        "interaction is intelligence:education, which moves the log counts by 0.43"
-        in text
-    )
     assert "is not rejected (deviance 46.2 on 40 df, p = 0.23)" in text
     assert "independent" in lead(Partition(), np.ones((3, 3, 3)) * 9)
     assert "saturated" in lead(Association(S="full"), X)
 
 
-def test_what_to_distrust():
-    X, people = load_education(), make_survey(random_state=0)
-    assert "No check found a fault" in lead(Association(S=0), X)
-    assert "later terms" in lead(Partition(), X)
-    assert "expected counts are small" in lead(
-        Association(0, 0, 0, 0), random_counts(0, mean=1)
+def test_a_partition_says_what_each_share_is_conditional_on():
+    # Takane and Zhou's terms of 24.1, 55.8, 7.1 and 45.0, of 132.0 in all.
+    text = lead(Partition(response="A"), load_snedecor())
+    assert "A:B has 18% with nothing taken out; A:C has 42% given A:B; " in text
+    assert (
+        "A:B:C has 5% given both. The other 34%, listed as B:C, is only a rem" in text
     )
+    text = lead(Analysis(), load_education())
+    assert "intelligence:education has 87%, each summed over the third" in text
+    negative = np.array([[[5, 13], [3, 4]], [[38, 2], [30, 26]]])
+    assert "the last term is negative" in lead(Partition(), negative)
+
+
+def test_a_caution_names_its_figure_and_appears_only_when_it_matters():
+    X, people = load_education(), make_survey(random_state=0)
+    for model in (Association(S=0), Partition(), Analysis()):
+        assert "Caution" not in lead(model, X)
+    text = lead(Partition(), load_snedecor())
+    assert "the p-value of A:B:C may be wrong, as other terms are not 0" in text
+    assert "Caution" not in lead(Partition(n_resamples=9), load_snedecor())
+    text = lead(Association(0, 0, 0, 0), random_counts(0, mean=1))
+    assert "Caution: the p-value of the deviance may be wrong" in text
     assert "weighted counts" in lead(
         Partition(), people[list("abc")], sample_weight=people["weight"]
     )
@@ -112,6 +127,20 @@ def test_what_to_distrust():
         as_table(people, design=SurveyDesign("weight", "stratum", "cluster")),
     )
     with pytest.warns(UserWarning, match="did not converge"):
-        assert "Distrust the fit, which did not converge" in lead(
-            Analysis(max_iter=1), X
-        )
+        assert "Caution: the coordinates may be off" in lead(Analysis(max_iter=1), X)
+
+
+def test_a_notebook_shows_the_opening():
+    X = load_education()
+    classifier = LogTrilinearClassifier()
+    classifier.fit(X[["sex", "intelligence"]], X["education"], X["count"])
+    assert "y is VWO for 39% where intelligence is 7" in str(classifier.summary())
+    for model in (
+        classifier,
+        Partition().fit(X),
+        Analysis().fit(X),
+        Association().fit(X),
+    ):
+        opening = html.escape(" ".join(model.summary().lead))
+        assert opening in model._repr_html_()
+        assert opening in model._repr_mimebundle_()["text/html"]

@@ -25,7 +25,7 @@ from skthreeway.association import (
 )
 from skthreeway.association._description import Description
 from skthreeway.association._fit import SomeAssociationFit
-from skthreeway.association._report import summarise
+from skthreeway.association._report import opening, summarise
 from skthreeway.base.interface import Summary, ThreeWayEstimator, table_facts
 from skthreeway.stats import DesignTest
 from skthreeway.table.interface import encode_given, is_dask_frame
@@ -52,6 +52,9 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
         """
         facts = table_facts(self._table, self._layout)
         return summarise(self._fit, facts, self._describe())
+
+    def _opening(self) -> list[str]:
+        return opening(self._fit)
 
     # The model and the search.
 

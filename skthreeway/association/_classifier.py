@@ -1,5 +1,6 @@
 """The log-trilinear model of a class, given two categorical columns."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,15 @@ from skthreeway.association._class_scores import class_coordinates
 from skthreeway.association._fit import warn_of_ignored_design
 from skthreeway.association._learned import rank_caps
 from skthreeway.association._record import read_class_fit, write_class_fit
-from skthreeway.base.interface import FitHolder, check_no_score_weights
+from skthreeway.base.interface import (
+    FitHolder,
+    Summary,
+    check_no_score_weights,
+    closing,
+    count_notes,
+    table_facts,
+    table_finding,
+)
 from skthreeway.loglinear import LEARNED, ClassFit, FitSettings, fit_classes
 from skthreeway.table.interface import (
     CodedTable,
@@ -172,6 +181,41 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         self._keep(fit, rows)
         self.classes_ = classes
         return self
+
+    def summary(self) -> Summary:
+        """Report what goes with the classes, and the model's ranks.
+
+        Returns
+        -------
+        Summary
+            A report for a terminal or a notebook.
+        """
+        facts = {**table_facts(self._table, self._layout), "Converged": self.converged_}
+        tables = {"Terms": pd.Series(self.ranks_, name="rank").to_frame()}
+        notes = [*self._fit.notes, *count_notes(self._table)]
+        return Summary(
+            "Log-trilinear classifier", facts, tables, notes, self._opening()
+        )
+
+    def _opening(self) -> list[str]:
+        doubt = (
+            ""
+            if self.converged_
+            else "the predictions may be off, as the fit did not settle"
+        )
+        return [
+            table_finding(self._table_of_classes(), self._fit.class_mode),
+            "The model itself has no test. Judge it by its held-out score.",
+            closing(self._table, doubt),
+        ]
+
+    def _table_of_classes(self) -> CodedTable:
+        """Return the table with the classes' labels in place of their codes."""
+        *predictors, target = self._table.axes
+        target = replace(target, labels=self.classes_[target.labels].tolist())
+        table = CodedTable([*predictors, target], self._table.codes, self._table.counts)
+        table.sample = self._table.sample
+        return table
 
     def _write_fit(self, fit: ClassFit) -> dict[str, Any]:
         return write_class_fit(fit)

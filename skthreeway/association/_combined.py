@@ -1,5 +1,6 @@
 """What a model fits of the columns that a combined variable is made of."""
 
+from skthreeway._summary import in_a_list
 from skthreeway.loglinear import Entries, Specification
 from skthreeway.table.interface import Axis
 
@@ -24,14 +25,14 @@ def _note(spec: Specification, axis: Axis) -> str:
             restricted.append(_interaction_name(spec, entries))
     restricted = [name for name in restricted if name not in free]
 
-    note = f"{axis.name} combines the columns {_in_a_list(list(axis.parts))}."
+    note = f"{axis.name} combines the columns {in_a_list(list(axis.parts))}."
     if not free and not restricted:
         return f"{note} The model fits no interaction between them."
     fitted = []
     if free:
-        fitted.append(f"{_in_a_list(free)} in full, with all lower-order terms")
+        fitted.append(f"{in_a_list(free)} in full, with all lower-order terms")
     if restricted:
-        fitted.append(f"{_in_a_list(restricted)} in a restricted form")
+        fitted.append(f"{in_a_list(restricted)} in a restricted form")
     return (
         f"{note} So the model fits {'; and '.join(fitted)}. To choose among these "
         "interactions, give LogMultiplicativeModel each column as a variable."
@@ -61,9 +62,3 @@ def _is_unrestricted(entries: Entries) -> bool:
     if entries.groups is not None or entries.mirrored:
         return False
     return bool((entries.entry >= 0).all())
-
-
-def _in_a_list(names: list[str]) -> str:
-    """Write each name once, as in "a, b and c"."""
-    *front, last = dict.fromkeys(names)
-    return f"{', '.join(front)} and {last}" if front else last

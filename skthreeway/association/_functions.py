@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from skthreeway._common import Array, UnavailableError, listing, warn
 from skthreeway.association._fit import AssociationFit
@@ -15,15 +14,10 @@ from skthreeway.association._intervals import (
     wald_frame,
     warn_if_unfinished,
 )
+from skthreeway.association._wald import free_combinations, wald_result
 from skthreeway.loglinear import Estimand
 
 Function = Callable[[pd.Series], Any]
-
-# Among values of unit variance, a combination with an error below this is redundant.
-_REDUNDANT = 1e-6
-# Such a combination must then be 0. It may be this far from it, for each unit of the
-# values' own distance.
-_CONSISTENT = 1e-4
 
 
 def _as_series(result: Any) -> pd.Series:
@@ -96,74 +90,22 @@ def wald_test(fit: AssociationFit, function: Function) -> pd.Series:
         )
     try:
         fit.loglinear.check_information("A Wald test")
-        statistic, df = wald_statistic(fit, estimand, found.to_numpy())
+        combinations = free_combinations(fit, estimand, found.to_numpy())
     except UnavailableError as error:
         warn(f"The test is left out as NaN. {error}")
-        statistic, df = np.nan, np.nan
-    else:
-        warn_if_unfinished(fit.loglinear)
-    return pd.Series(wald_reference(statistic, df, design_df(fit)), name="wald_test")
-
-
-def wald_statistic(
-    fit: AssociationFit, estimand: Estimand, values: Array
-) -> tuple[float, float]:
-    """Return ``f' C^- f`` for values f with the covariance C, and the rank of C.
-
-    The rank is the model's. A design's covariance may have a lower one, from having
-    few clusters, and then there is no statistic.
-    """
-    covariance = fit.loglinear.counts_covariance
-    root = covariance.model_root(estimand)
-    errors = np.linalg.norm(root, axis=1)
-    free = errors > 0
-    if not free.any():
+        of_design = [] if fit.table.sample is None else ["F", "ddf"]
+        names = ["statistic", "df", *of_design, "pvalue"]
+        return pd.Series(np.nan, names, name="wald_test")
+    if combinations is None:
         raise ValueError(
             "The model fixes all of the function's values, so there is nothing to "
             "test. Fit a model with the terms that would let them vary."
         )
-    scaled = values[free] / errors[free]
-    axes, sizes, _ = np.linalg.svd(root[free] / errors[free, None], full_matrices=False)
-    axes, sizes = axes[:, sizes > _REDUNDANT], sizes[sizes > _REDUNDANT]
-    along = scaled @ axes
-
-    off_the_axes = np.linalg.norm(scaled - axes @ along)
-    fixed_values = np.abs(values[~free]).max(initial=0) / errors.max()
-    if max(off_the_axes, fixed_values) > _CONSISTENT * (1 + np.linalg.norm(scaled)):
+    if not combinations.is_consistent:
         warn(
             "The model ties some of the function's values together, in a way that does "
             "not let all be 0 nearby. The test covers only the combinations that can "
             "vary. Leave out the values that follow from the others."
         )
-    if fit.table.sample is None:
-        return float(np.sum((along / sizes) ** 2)), len(sizes)
-
-    # In these units the model's covariance is the identity, and the design's has the
-    # design effects for its eigenvalues.
-    own = (axes / sizes).T @ (covariance.root(estimand)[free] / errors[free, None])
-    effects, turn = np.linalg.eigh(own @ own.T)
-    if len(sizes) > fit.table.sample.df or effects.min() <= 1e-10 * effects.max():
-        warn(
-            f"The design, with {fit.table.sample.df} df, cannot estimate the "
-            f"covariance of {len(sizes)} values, so the test is NaN. Test fewer "
-            "values, or use compare_models."
-        )
-        return np.nan, len(sizes)
-    return float(np.sum((along / sizes @ turn) ** 2 / effects)), len(sizes)
-
-
-def wald_reference(
-    statistic: float, df: float, of_design: int | None
-) -> dict[str, float]:
-    """Refer a Wald statistic W on q df to chi-square, or to F under a design.
-
-    With d the design's df, ``W (d - q + 1) / (d q)`` is F on q and ``d - q + 1`` df
-    (Korn and Graubard 1990, *Simultaneous testing of regression coefficients with
-    complex survey data*).
-    """
-    result = {"statistic": statistic, "df": float(df)}
-    if of_design is None:
-        return {**result, "pvalue": float(stats.chi2.sf(statistic, df))}
-    ddf = max(of_design - df + 1.0, 0.0)
-    F = statistic * ddf / (of_design * df)
-    return {**result, "F": F, "ddf": ddf, "pvalue": float(stats.f.sf(F, df, ddf))}
+    warn_if_unfinished(fit.loglinear)
+    return pd.Series(wald_result(combinations, design_df(fit)), name="wald_test")

@@ -58,24 +58,35 @@ class Comparisons:
         return cls(mode, own, own - 1)
 
 
-def log_ratios(
-    fit: AssociationFit, compared: list[Comparisons], by: Modes, offset: Array | None
-) -> Estimand:
-    """Return the mean contrasts of the log fitted counts less an offset.
+def corners_of(table: CodedTable, compared: list[Comparisons]) -> tuple[Array, Array]:
+    """List the corners of each contrast: a choice of "own" or "against" by variable.
 
-    One variable's comparisons give log rate ratios, two variables' log odds ratios, and
-    three variables' the differences of those. There is a value for each combination of
-    the variables' pairs and then of the categories of ``by``, in lexical order.
+    Returns
+    -------
+    corners : ndarray of shape (n_contrasts, n_corners)
+        Their places among the variables' combined categories, in the order to show.
+    signs : ndarray of shape (n_corners,)
     """
-    table, modes = fit.table, tuple(one.mode for one in compared)
-
-    # Each contrast has a corner for each choice of "own" or "against" in each variable.
     corners, signs = np.zeros((1, 1), dtype=int), np.ones(1)
     for one in compared:
         ends = np.column_stack([one.own, one.against])
         corners = corners[:, None, :, None] * table.shape[one.mode] + ends[:, None, :]
         signs = np.outer(signs, [1, -1]).ravel()
         corners = corners.reshape(-1, len(signs))
+    return corners, signs
+
+
+def log_ratios(
+    fit: AssociationFit, compared: list[Comparisons], by: Modes, offset: Array | None
+) -> Estimand:
+    """Return the mean contrasts of the log fitted counts less an offset.
+
+    One variable's comparisons give log rate ratios, and two variables' log odds ratios.
+    There is a value for each combination of the variables' pairs and then of the
+    categories of ``by``, in lexical order.
+    """
+    table, modes = fit.table, tuple(one.mode for one in compared)
+    corners, signs = corners_of(table, compared)
     # The cells, of shape (n_values, n_strata, n_corners).
     cells = np.moveaxis(grouped_cells(table, modes, by)[corners], 1, -1)
     cells = cells.reshape(-1, *cells.shape[2:])

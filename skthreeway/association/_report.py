@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
-from skthreeway._common import Modes
-from skthreeway._summary import in_words, percent
+from skthreeway._common import Modes, UnavailableError, quietly
+from skthreeway._summary import LEVEL, in_words, percent
 from skthreeway.association._combined import combined_notes
 from skthreeway.association._description import Description
+from skthreeway.association._finding import Finding, find
 from skthreeway.association._fit import AssociationFit
 from skthreeway.association._goodness import aic_of, design_test_of, pvalue_of
 from skthreeway.association._layers import layer_effects, other_modifiers
@@ -18,15 +20,16 @@ from skthreeway.association._statistics import (
     dissimilarity,
     pearson_statistic,
 )
-from skthreeway.base.interface import Summary, count_notes, distrust, sparseness_notes
-from skthreeway.loglinear import (
-    LogLinearFit,
-    empty_combinations,
-    interaction_sizes,
-    interactions,
-    is_wholly_scaled,
-    scaled_associations,
+from skthreeway.base.interface import (
+    Summary,
+    closing,
+    count_notes,
+    is_borderline,
+    sparseness_notes,
+    table_finding,
 )
+from skthreeway.loglinear import LogLinearFit, scaled_associations
+from skthreeway.table.interface import CodedTable
 
 # With more parameters than this, the errors of the layers' strengths are too slow for
 # a summary.
@@ -53,17 +56,15 @@ def summarise(
     if strengths is not None:
         tables["Layer strengths"] = strengths
 
-    sparseness = _sparseness_notes(loglinear)
     notes = [
         *loglinear.notes,
         *fit.remarks,
         *combined_notes(fit.spec),
         *count_notes(fit.table),
         *_inference_notes(loglinear),
-        *sparseness,
+        *_sparseness_notes(loglinear),
     ]
-    lead = [_finding(fit, strengths), _verdict(fit), _main_doubt(fit, bool(sparseness))]
-    return Summary(description.title, facts, tables, notes, lead)
+    return Summary(description.title, facts, tables, notes, opening(fit))
 
 
 def _test_facts(fit: AssociationFit) -> dict[str, Any]:
@@ -149,101 +150,66 @@ def _sparseness_notes(fit: LogLinearFit) -> list[str]:
     return sparseness_notes(n_small, expected.min(), len(expected), remedy)
 
 
-def _finding(fit: AssociationFit, strengths: pd.DataFrame | None) -> str:
-    """Say where the association is strongest."""
-    layer, infinite = _strongest_layer(fit, strengths), _infinite_interaction(fit)
-    if layer and infinite:
-        return f"{infinite} In the other cells, t{layer[1:]}"
-    return layer or infinite or _strongest_interaction(fit)
-
-
-def _infinite_interaction(fit: AssociationFit) -> str | None:
-    """Say so if an interaction has no finite size."""
-    if fit.loglinear.zeros is None:
-        return None
-    for term in interactions(fit.spec):
-        falling, _ = empty_combinations(fit.spec, term)
-        if falling.any():
-            return (
-                f"The interaction {fit.table.term_name(term)} is infinite, as "
-                f"{falling.sum():,} of its combinations had no observation."
-            )
-    if not fit.converged:
-        return "The association is infinite, as some fitted counts run to 0."
-    return None
-
-
-def _strongest_layer(fit: AssociationFit, effects: pd.DataFrame | None) -> str | None:
-    """Say where a layered association is strongest, if the layers differ."""
-    if effects is None:
-        return None
-    if not is_wholly_scaled(fit.spec, fit.layers, _scaled_association(fit)):
-        return None
-    strengths = effects.loc[effects["dimension"] == 0, "strength"].dropna()
-    sizes = strengths.abs().to_numpy()
-    if len(sizes) < 2 or sizes.max() <= 1.001 * sizes.min():
-        return None
-    high, low = sizes.argmax(), sizes.argmin()
-    subject = f"association {fit.table.term_name(_scaled_association(fit))}"
-    if effects["dimension"].max() > 0:
-        subject = f"first dimension of the {subject}"
-    if len(fit.layers) == 1:
-        strongest = f"{effects.index.name} is {strengths.index[high]}"
-        weakest = f"it is {strengths.index[low]}"
-    else:
-        strongest = _in_layer(effects.index.names, strengths.index[high])
-        weakest = _in_layer(effects.index.names, strengths.index[low])
-    return (
-        f"The {subject} is strongest where {strongest} ({strengths.iloc[high]:.3g}), "
-        f"and weakest where {weakest} ({strengths.iloc[low]:.3g})."
-    )
-
-
-def _in_layer(names: Any, labels: Any) -> str:
-    """Name a layer of several variables, as in "sex is male and year is 1990"."""
-    named = zip(names, labels, strict=True)
-    return " and ".join(f"{name} is {label}" for name, label in named)
-
-
-def _strongest_interaction(fit: AssociationFit) -> str:
-    """Say which interaction moves the log counts most."""
-    sizes = interaction_sizes(fit.loglinear)
-    if not any(sizes.values()):
-        return "The model has no interaction."
-    top = max(sizes, key=sizes.__getitem__)
-    moved = "counts" if fit.table.exposure is None else "rates"
-    return (
-        f"The strongest interaction is {fit.table.term_name(top)}, which moves the log "
-        f"{moved} by {sizes[top]:.2f} (their standard deviation)."
-    )
-
-
 def _verdict(fit: AssociationFit) -> str:
     """Say how well the model fits."""
     loglinear = fit.loglinear
     share = percent(dissimilarity(loglinear))
     wrong = f"puts {share} of the observations in the wrong cell"
     if not loglinear.has_information:
-        return f"The model {wrong}, which says little if most cells are nearly empty."
+        return "The model itself has no test. Judge it by its held-out score."
     if loglinear.df == 0:
         return "The model is saturated, so it fits exactly."
     pvalue = pvalue_of(fit)
     statistic = f"deviance {deviance(loglinear):.1f} on {loglinear.df} df"
     if np.isnan(pvalue):
         return f"The model has no test ({statistic}), and {wrong}."
-    verdict = "is rejected" if pvalue < 0.05 else "is not rejected"
+    verdict = "is rejected" if pvalue < LEVEL else "is not rejected"
     return f"The model {verdict} ({statistic}, {in_words(pvalue)}), and {wrong}."
 
 
-def _main_doubt(fit: AssociationFit, sparse: bool) -> str:
-    """Say what to distrust most."""
-    loglinear, gravest, least = fit.loglinear, [], ""
-    if not fit.converged:
-        gravest.append("the estimates, as the fit reached no maximum")
-    elif loglinear.notes or fit.remarks:
-        gravest.append("the estimates, of which a check has warned")
-    if not loglinear.has_information:
-        gravest.append("any test of this fit, and judge it by its held-out score")
-    elif loglinear.model.alpha:
-        least = "the p-value, as the fit is penalised"
-    return distrust(fit.table, sparse, *gravest, last=least)
+def _doubt_of_search(fit: LogLinearFit) -> str:
+    """Say so if the fitted counts may not be those of greatest likelihood."""
+    if fit.has_limit:
+        return ""
+    if fit.zeros is not None and fit.n_iter < fit.settings.max_iter:
+        return "the intervals are only rough, as some fitted counts run to 0"
+    return "the estimates and the deviance may be off, as the fit reached no maximum"
+
+
+def _doubt_of_test(fit: AssociationFit) -> str:
+    """Say so if a ridge, or small counts, could turn the verdict on the model."""
+    loglinear = fit.loglinear
+    if loglinear.model.alpha:
+        return "the p-values and intervals do not allow for the ridge"
+    if not _sparseness_notes(loglinear):
+        return ""
+    df, both = loglinear.df, (deviance(loglinear), pearson_statistic(loglinear))
+    verdicts = {chdtrc(df, statistic) < LEVEL for statistic in both}
+    is_clearly_rejected = verdicts == {True} and not is_borderline(min(both), df)
+    is_well_filled = loglinear.total >= 5 * loglinear.n_cells
+    is_clear = len(verdicts) == 1 and not 0.01 < pvalue_of(fit) < 0.2
+    if is_clearly_rejected or (is_well_filled and is_clear):
+        return ""
+    return "the p-value of the deviance may be wrong, as many fitted counts are small"
+
+
+def opening(fit: AssociationFit) -> list[str]:
+    """Say what the fit shows, how well it fits, and which figure is in doubt."""
+    table, loglinear = fit.table, fit.loglinear
+    with quietly():  # the sentences say what a warning would
+        try:
+            loglinear.check_information("A finding")
+            finding = find(fit)
+        except UnavailableError:
+            finding = Finding(_without_tests(table))
+        doubts = [_doubt_of_search(loglinear), finding.doubt]
+        if loglinear.has_information:
+            doubts.append(_doubt_of_test(fit))
+        return [finding.text, _verdict(fit), closing(table, *doubts)]
+
+
+def _without_tests(table: CodedTable) -> str:
+    """Report the table's own percentages, for a fit that has no standard errors."""
+    if table.exposure is not None:
+        return "The fit has no standard errors, so no difference in rates is reported."
+    return table_finding(table)

@@ -54,6 +54,10 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
     ) -> Held:
         """Return the fit that was stored in a record of some format."""
 
+    @abstractmethod
+    def _opening(self) -> list[str]:
+        """Return the sentences that open the summary."""
+
     def _keep(self, fit: Held, rows: Rows | None) -> None:
         """Take a finished fit, in place of any earlier one."""
         self._held_fit = fit
@@ -104,13 +108,15 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
                 f"({self.n_features_in_}), got {len(given)}"
             )
 
-    def _reading_html(self) -> str:
+    def _opening_html(self) -> str:
         if not self.__sklearn_is_fitted__():
             return ""
         facts = reading_facts(self._table, self._layout["count_name"])
-        return Summary("Input", facts, {}, reading_notes(self._table)).to_html()
+        notes = reading_notes(self._table)
+        return Summary("In brief", facts, {}, notes, self._opening()).to_html()
 
-    # A notebook's two protocols: scikit-learn's diagram, and how the input was read.
+    # A notebook's two protocols: scikit-learn's diagram, the summary's opening, and how
+    # the input was read.
     # The diagram reads every result. The user has not asked for them, so none warns.
 
     @property
@@ -119,15 +125,15 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
 
         def page() -> str:
             with quietly():
-                return str(diagram()) + self._reading_html()
+                return str(diagram()) + self._opening_html()
 
         return page
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         with quietly():
             bundle = super()._repr_mimebundle_(**options)
-        if "text/html" in bundle:
-            bundle["text/html"] += self._reading_html()
+            if "text/html" in bundle:
+                bundle["text/html"] += self._opening_html()
         return bundle
 
     def __dir__(self) -> list[str]:

@@ -5,9 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from skthreeway._summary import in_words, percent
 from skthreeway.table.interface import CodedTable, reading_facts, reading_notes
 
 
@@ -18,10 +16,10 @@ def table_facts(table: CodedTable, layout: dict[str, Any]) -> dict[str, Any]:
 
 def count_notes(table: CodedTable) -> list[str]:
     """Say what is in doubt about the counts."""
-    return [*reading_notes(table), *_weight_notes(table)]
+    return [*reading_notes(table), *weight_notes(table)]
 
 
-def _weight_notes(table: CodedTable) -> list[str]:
+def weight_notes(table: CodedTable) -> list[str]:
     """Say what the tests take the counts for, if they are weighted."""
     if table.sample is not None:
         return [_design_note(table, table.sample.df)]
@@ -93,41 +91,3 @@ def independence_notes(table: CodedTable) -> list[str]:
     if table.sample is not None:
         remedy = "Pool with min_frequency="
     return sparseness_notes(small, smallest, math.prod(table.shape), remedy)
-
-
-def distrust(table: CodedTable, sparse: bool, *first: str, last: str = "") -> str:
-    """Say in a sentence what to distrust most; the notes have the details.
-
-    ``first`` are a method's gravest doubts, and ``last`` its least.
-    """
-    found = list(first)
-    if reading_notes(table):
-        found.append("how the input was read, which is in doubt")
-    if table.sample is None and _weight_notes(table):
-        found.append(
-            "the p-values, which take weighted counts for a simple random sample"
-        )
-    elif sparse:
-        found.append("the p-values, as many expected counts are small")
-    elif last:
-        found.append(last)
-    if found:
-        return f"Distrust {'; and '.join(found[:2])} (see the notes)."
-    if table.sample is not None:
-        return "The tests follow the survey's design, and no check found a fault."
-    return "No check found a fault, but the tests assume a simple random sample."
-
-
-def largest_term(terms: pd.DataFrame, three_way: str) -> str:
-    """Say which row of a partition is largest, and how large the three-way one is."""
-    if not terms["statistic"].max() > 1e-9:
-        return "The three variables are independent in this table."
-    top = terms["statistic"].idxmax()
-    column = "resampled_pvalue" if "resampled_pvalue" in terms else "pvalue"
-    share, pvalue = terms.loc[top, ["share", column]]
-    text = f"The largest term is {top}, with {percent(share)} of the total "
-    text += f"({in_words(pvalue)})"
-    if three_way != top and three_way in terms.index:
-        share, pvalue = terms.loc[three_way, ["share", column]]
-        text += f"; the three-way term has {percent(share)} ({in_words(pvalue)})"
-    return f"{text}."

@@ -35,7 +35,7 @@ from skthreeway.correspondence._profiles import (
 )
 from skthreeway.correspondence._rank_path import CorrespondencePath
 from skthreeway.correspondence._record import read_fit, write_fit
-from skthreeway.correspondence._report import summarise
+from skthreeway.correspondence._report import opening, summarise
 from skthreeway.table.interface import (
     CodedTable,
     ContingencyTable,
@@ -456,3 +456,6 @@ class ThreeWayCorrespondenceAnalysis(ThreeWayEstimator[CorrespondenceFit]):
             A report for a terminal or a notebook.
         """
         return summarise(self._fit, self._layout)
+
+    def _opening(self) -> list[str]:
+        return opening(self._fit)

@@ -4,15 +4,17 @@ from typing import Any
 
 import pandas as pd
 
-from skthreeway._common import PAIRS, TERMS, TRIPLE
-from skthreeway._summary import combination_notes, percent
+from skthreeway._common import PAIRS, TERMS
+from skthreeway._summary import LEVEL, combination_notes, percent
 from skthreeway.base.interface import (
     Summary,
+    additive_shares,
+    closing,
     count_notes,
-    distrust,
+    doubt_of_terms,
     independence_notes,
-    largest_term,
     table_facts,
+    table_finding,
 )
 from skthreeway.correspondence._dimensions import component_inertia
 from skthreeway.correspondence._fit import CorrespondenceFit
@@ -31,14 +33,8 @@ def summarise(fit: CorrespondenceFit, input_layout: dict[str, Any]) -> Summary:
     }
     if fit.model.ordered:
         tables["Polynomial partition"] = polynomial_partition(fit)
-    terms = frame.iloc[: len(TERMS)]
-    lead = [
-        largest_term(terms, fit.table.term_name(TRIPLE)),
-        _what_is_explained(fit, terms),
-        _what_to_distrust(fit, terms),
-    ]
     title = "Three-way correspondence analysis"
-    return Summary(title, facts, tables, _notes(fit), lead)
+    return Summary(title, facts, tables, _notes(fit), opening(fit))
 
 
 def _facts(fit: CorrespondenceFit) -> dict[str, Any]:
@@ -84,27 +80,35 @@ def _notes(fit: CorrespondenceFit) -> list[str]:
     return notes
 
 
+def opening(fit: CorrespondenceFit) -> list[str]:
+    """Say what the table shows, how much of it the model does, and any doubt."""
+    terms = partition(fit).iloc[: len(TERMS)]
+    finding = "The three variables are independent in this table."
+    if terms["statistic"].max() > 1e-9:
+        shares = additive_shares(terms["share"], "the inertia")
+        finding = f"{table_finding(fit.table, fit.response)} {shares}"
+    return [finding, _what_is_explained(fit, terms), _closing(fit, terms)]
+
+
 def _what_is_explained(fit: CorrespondenceFit, terms: pd.DataFrame) -> str:
     """Say what the model explains, and which of the partition's terms it misses."""
     sentence = f"The model explains {percent(fit.explained_ratio)} of the inertia"
     # A term counts if it is more than noise, and than a hundredth of the total.
-    errors = terms[(terms["pvalue"] < 0.05) & (terms["share"] > 0.01)]["error_ratio"]
+    errors = terms[(terms["pvalue"] < LEVEL) & (terms["share"] > 0.01)]["error_ratio"]
     if len(errors) and errors.max() > 0.25 and not fit.options.alpha:
         missed = "all" if errors.max() >= 1 else percent(errors.max())
         sentence += f", but misses {missed} of {errors.idxmax()}"
     return f"{sentence}."
 
 
-def _what_to_distrust(fit: CorrespondenceFit, terms: pd.DataFrame) -> str:
-    table, is_resampled = fit.table, fit.resampled_pvalues is not None
-    gravest = []
+def _closing(fit: CorrespondenceFit, terms: pd.DataFrame) -> str:
+    table, of_fit, of_tests = fit.table, "", ""
     if not fit.converged:
-        gravest.append("the fit, which did not converge")
+        of_fit = "the coordinates may be off, as the fit did not converge"
     elif fit.notes:
-        gravest.append("the dimensions, which may rest on a few cells or cancel out")
-    least = ""
-    has_two_way_term = (terms["pvalue"].iloc[: len(PAIRS)] < 0.05).any()
-    if has_two_way_term and table.sample is None and not is_resampled:
-        least = "the three-way term's p-value, which assumes no two-way terms"
-    is_sparse = bool(independence_notes(table)) and not is_resampled
-    return distrust(table, is_sparse, *gravest, last=least)
+        of_fit = "some dimensions rest on a few cells, or cancel out"
+    if fit.resampled_pvalues is None:
+        has_two_way_term = (terms["pvalue"].iloc[: len(PAIRS)] < LEVEL).any()
+        inexact = terms.index[len(PAIRS) :] if has_two_way_term else []
+        of_tests = doubt_of_terms(table, terms, inexact)
+    return closing(table, of_fit, of_tests)

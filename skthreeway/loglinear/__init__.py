@@ -16,12 +16,15 @@ from skthreeway.loglinear._fit import FitSettings, LogLinearFit, fit_model
 from skthreeway.loglinear._identification import doubtful_diagonals, idle_terms
 from skthreeway.loglinear._infinite import empty_combinations, infinite_layers
 from skthreeway.loglinear._information import parameters_over, quasi_variances
-from skthreeway.loglinear._interactions import interactions, modifiers
+from skthreeway.loglinear._interactions import (
+    implied_interactions,
+    interactions,
+    modifiers,
+)
 from skthreeway.loglinear._layers import (
     association_sizes,
     by_layer,
     double_centred,
-    is_wholly_scaled,
     layer_strengths,
     scaled_associations,
 )
@@ -42,7 +45,6 @@ from skthreeway.loglinear._record import (
     write_factors,
     write_loglinear,
 )
-from skthreeway.loglinear._sizes import interaction_sizes
 from skthreeway.loglinear._specification import (
     Linear,
     Multiplicative,
@@ -80,10 +82,9 @@ __all__ = [
     "fit_classes",
     "fit_model",
     "idle_terms",
+    "implied_interactions",
     "infinite_layers",
-    "interaction_sizes",
     "interactions",
-    "is_wholly_scaled",
     "layer_strengths",
     "loglinear_from_format_2",
     "make_model",

@@ -156,10 +156,15 @@ class LogLinearFit:
         """The number of starts that reached the best value."""
         return int(self.solution.hits)
 
+    @cached_property
+    def is_log_linear(self) -> bool:
+        """Whether the log counts are linear in the parameters, and have one maximum."""
+        return self.has_information and is_log_linear(self.spec)
+
     @property
     def loss(self) -> float | None:
         """The penalised deviance per observation; None if it has only one minimum."""
-        if self.has_information and is_log_linear(self.spec):
+        if self.is_log_linear:
             return None
         return float(self.solution.objectives[0]) / self.table.total
 
@@ -235,7 +240,7 @@ class LogLinearFit:
             return True
         if self.zeros is None or self.n_iter >= self.settings.max_iter:
             return False
-        return is_log_linear(self.spec)
+        return self.is_log_linear
 
     @property
     def has_df(self) -> bool:

@@ -74,27 +74,6 @@ def scaled_associations(spec: Specification, layers: Modes) -> list[Modes]:
     return [modes for modes in dict.fromkeys(found) if modes]
 
 
-def is_wholly_scaled(spec: Specification, layers: Modes, between: Modes) -> bool:
-    """Tell whether the layers' strengths are all of an association, but a diagonal.
-
-    Beside any other term of these variables, a strength is only a departure from it.
-    """
-    if any(set(between) <= set(part.modes) for part in spec.linear):
-        return False
-    scaled, unscaled = set(), set()
-    for product in spec.products:
-        if not set(between) <= set(product.modes):
-            continue
-        if pattern_modes(product, layers) != between:
-            return False
-        pattern = identity(pattern_of(product, layers))
-        if _layer_factors(product, layers) or _is_one_layers_own(product, layers):
-            scaled.add(pattern)
-        else:
-            unscaled.add(pattern)
-    return unscaled <= scaled
-
-
 def by_layer(grid: Array, shape: Modes, layers: Modes, inner: Modes = ()) -> Array:
     """Lay out a grid that depends only on the layers and on some inner variables.
 

@@ -17,7 +17,7 @@ from skthreeway.partition._frames import (
 from skthreeway.partition._parameters import PARAMETERS, fit_with
 from skthreeway.partition._rank_path import PartitionPath
 from skthreeway.partition._record import read_fit, write_fit
-from skthreeway.partition._report import summarise
+from skthreeway.partition._report import opening, summarise
 from skthreeway.table.interface import CodedTable
 
 
@@ -226,3 +226,6 @@ default="pearson"
             A report for a terminal or a notebook.
         """
         return summarise(self._fit, self._layout)
+
+    def _opening(self) -> list[str]:
+        return opening(self._fit)

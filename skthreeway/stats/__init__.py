@@ -17,6 +17,7 @@ from skthreeway.stats._degrees_of_freedom import (
     uniform_association_df,
 )
 from skthreeway.stats._forms import indicators
+from skthreeway.stats._percentages import clearest_gap, most_frequent
 from skthreeway.stats._proportional import (
     fit_margins,
     no_three_way,
@@ -25,6 +26,7 @@ from skthreeway.stats._proportional import (
 from skthreeway.stats._rao_scott import (
     DesignTest,
     RaoScott,
+    second_order_test,
     unless_too_large,
     with_tests,
 )
@@ -51,6 +53,7 @@ __all__ = [
     "additive_df",
     "additive_inertias",
     "additive_resampled_pvalues",
+    "clearest_gap",
     "conditional_independence_df",
     "critical_value",
     "degree_name",
@@ -58,6 +61,7 @@ __all__ = [
     "helmert",
     "independence",
     "indicators",
+    "most_frequent",
     "nearest_table",
     "no_three_way",
     "no_three_way_df",
@@ -67,6 +71,7 @@ __all__ = [
     "region_size",
     "resampled_pvalue",
     "response_spectrum",
+    "second_order_test",
     "statistic_scale",
     "support_size",
     "term_inertia",

@@ -41,6 +41,17 @@ class DesignTest(NamedTuple):
     pvalue: float = math.nan
 
 
+def second_order_test(
+    statistic: float, df: int, trace: float, square: float, design_df: int
+) -> DesignTest:
+    """Refer a statistic to F, given the summed design effects and their squares."""
+    if not trace > 1e-10 * df:  # as in a census
+        return DesignTest()
+    F, ndf = max(statistic, 0) / trace, trace**2 / square
+    ddf = ndf * design_df
+    return DesignTest(trace / df, F, ndf, ddf, float(fdtrc(ndf, ddf, F)))
+
+
 def with_tests(frame: pd.DataFrame, tests: Sequence[Any]) -> pd.DataFrame:
     """Put the columns of design-based tests in the place of a frame's ``pvalue``."""
     place, result = frame.columns.get_loc("pvalue"), frame.drop(columns="pvalue")
@@ -92,16 +103,8 @@ class RaoScott:
         )
         self.table.check_cost("this test", "Test a margin", seconds=3e-9 * work)
         trace, square = totals.traces(form, width)
-        return self._refer(statistic, df, scale * trace, scale**2 * square)
-
-    def _refer(
-        self, statistic: float, df: int, trace: float, square: float
-    ) -> DesignTest:
-        if not trace > 1e-10 * df:  # as in a census
-            return DesignTest()
-        F, ndf = max(statistic, 0) / trace, trace**2 / square
-        ddf = ndf * self.sample.df
-        return DesignTest(trace / df, F, ndf, ddf, float(fdtrc(ndf, ddf, F)))
+        trace, square = scale * trace, scale**2 * square
+        return second_order_test(statistic, df, trace, square, self.sample.df)
 
     def parts(
         self, roots: Callable[[CodedTable], Any], df: Sequence[int] | None = None
@@ -134,7 +137,13 @@ class RaoScott:
         )
         grams = (b.T @ b if b.shape[1] < len(b) else b @ b.T for b in blocks)
         return [
-            self._refer(np.sum(np.square(x)), own, np.trace(gram), np.sum(gram**2))
+            second_order_test(
+                np.sum(np.square(x)),
+                own,
+                np.trace(gram),
+                np.sum(gram**2),
+                self.sample.df,
+            )
             for x, own, gram in zip(found, df or [1] * len(found), grams, strict=True)
         ]
 
