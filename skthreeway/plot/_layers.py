@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.lines import Line2D
 
 from skthreeway._common import Array, check_choice
 from skthreeway.association.interface import (
@@ -15,7 +14,6 @@ from skthreeway.association.interface import (
 from skthreeway.base.interface import fit_of
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._axes import (
-    category_ticks,
     describe,
     finish,
     legend_above,
@@ -30,14 +28,9 @@ from skthreeway.plot._checks import (
     check_resampling,
 )
 from skthreeway.plot._display import Display, Style
-from skthreeway.plot._names import (
-    counted,
-    variable_of,
-)
-from skthreeway.plot._theme import (
-    color,
-    marker,
-)
+from skthreeway.plot._intervals import draw_intervals
+from skthreeway.plot._names import counted, variable_of
+from skthreeway.plot._places import ordered_variables, places_of
 from skthreeway.stats import critical_value
 
 _ERRORS = {"standard": "standard_error", "quasi": "quasi_standard_error"}
@@ -45,6 +38,8 @@ _ERRORS = {"standard": "standard_error", "quasi": "quasi_standard_error"}
 
 class LayerEffectsDisplay(Display):
     """Each layer's strength of association, with an interval.
+
+    Layers whose labels are numbers or dates lie on a true axis, with a line and a band.
 
     Parameters
     ----------
@@ -54,11 +49,15 @@ class LayerEffectsDisplay(Display):
         The layer that the strengths are ratios to, if any.
     df : int, default=None
         A design's degrees of freedom, for t intervals. None gives normal ones.
+    ordered : bool, default=False
+        Whether the layers are those of an ordered categorical.
 
     Attributes
     ----------
     errorbars_ : dict of ErrorbarContainer
         The points and intervals, by dimension.
+    bands_ : dict of PolyCollection
+        The bands, by dimension. Only a true axis has them.
     legend_ : Legend or None
         The legend, with several dimensions.
     ax_ : Axes
@@ -80,8 +79,14 @@ class LayerEffectsDisplay(Display):
     """
 
     def __init__(
-        self, effects: pd.DataFrame, *, reference: Any = None, df: int | None = None
+        self,
+        effects: pd.DataFrame,
+        *,
+        reference: Any = None,
+        df: int | None = None,
+        ordered: bool = False,
     ) -> None:
+        self.ordered = ordered
         self.df = df
         self.effects = effects
         self.reference = reference
@@ -97,6 +102,7 @@ class LayerEffectsDisplay(Display):
         resampling: ResamplingResult | None = None,
         errors: str = "standard",
         level: float = 0.95,
+        scale: str = "auto",
         ax: Any = None,
         **style: Any,
     ) -> "LayerEffectsDisplay":
@@ -113,7 +119,7 @@ class LayerEffectsDisplay(Display):
         resampling : ResamplingResult, default=None
             A bootstrap or jackknife of this fit. Its standard errors replace those
             from the information matrix, as they should for weighted data.
-        errors, level, ax
+        errors, level, scale, ax
             As in :meth:`plot`.
         **style
             As in :meth:`plot`.
@@ -135,9 +141,13 @@ class LayerEffectsDisplay(Display):
             effects = effects.drop(columns=_ERRORS["quasi"]).assign(
                 standard_error=_resampled_errors(estimator, resampling, reference)
             )
-        return cls(effects, reference=reference, df=estimator.table_.design_df).plot(
-            ax, errors=errors, level=level, **style
+        display = cls(
+            effects,
+            reference=reference,
+            df=estimator.table_.design_df,
+            ordered=effects.index.name in ordered_variables(estimator),
         )
+        return display.plot(ax, errors=errors, level=level, scale=scale, **style)
 
     def plot(
         self,
@@ -145,6 +155,7 @@ class LayerEffectsDisplay(Display):
         *,
         errors: str = "standard",
         level: float = 0.95,
+        scale: str = "auto",
         **style: Any,
     ) -> "LayerEffectsDisplay":
         """Draw the strengths.
@@ -158,6 +169,10 @@ class LayerEffectsDisplay(Display):
             give comparison intervals, which serve for any two layers.
         level : float, default=0.95
             The level of the intervals.
+        scale : {"auto", "continuous", "categorical"}, default="auto"
+            Whether the layers lie at their values, or at 0, 1, ... without a line.
+            "auto" takes the values of three or more numbers or dates, unless they may
+            be codes (0 or 1, and on in steps of 1) or disagree with a declared order.
         **style
             Keywords for ``Axes.errorbar``; also ``text_kwargs`` and ``label_width``.
 
@@ -181,24 +196,27 @@ class LayerEffectsDisplay(Display):
         groups = list(self.effects.groupby("dimension"))
         layers = groups[0][1].index
         look = Style(**style)
-        room = names_width(look.names(layers))
-        ax = one_axes(ax, (float(np.clip(3 + 0.4 * len(layers), 4.8, 9)), 3.6 + room))
+        places = places_of(layers, ordered=self.ordered, scale=scale)
+        size = (6.0, 3.9)
+        if not places.is_continuous:
+            width = float(np.clip(3 + 0.4 * len(layers), 4.8, 9))
+            size = (width, 3.6 + names_width(look.names(layers)))
+        ax = one_axes(ax, size)
         halves = critical_value(level, self.df) * self.effects[_ERRORS[errors]]
-        self.ax_, self.figure_, self.errorbars_ = ax, ax.figure, {}
+        self.ax_, self.figure_, self.errorbars_, self.bands_ = ax, ax.figure, {}, {}
         for position, (dimension, frame) in enumerate(groups):
-            shift = 0.4 * ((position + 0.5) / len(groups) - 0.5)
-            self.errorbars_[dimension] = ax.errorbar(
-                np.arange(len(frame)) + shift,
-                frame["strength"].to_numpy(),
-                critical_value(level, self.df) * frame[_ERRORS[errors]].to_numpy(),
-                **look.marks(
-                    Line2D,
-                    linestyle="none",
-                    marker=marker(position),
-                    color=color(position),
-                    capsize=3,
-                ),
+            middle = frame["strength"].to_numpy()
+            half = critical_value(level, self.df) * frame[_ERRORS[errors]].to_numpy()
+            self.errorbars_[dimension], band = draw_intervals(
+                ax,
+                places.at + places.shift(position, len(groups), 0.4),
+                np.column_stack([middle, middle - half, middle + half]),
+                look,
+                series=position,
+                joined=places.is_continuous,
             )
+            if band is not None:
+                self.bands_[dimension] = band
         name = "Strength"
         if self.reference is not None:
             name += f" relative to {look.names([self.reference])[0]}"
@@ -206,11 +224,9 @@ class LayerEffectsDisplay(Display):
         elif ax.get_ylim()[0] < 0:
             rule(ax, y=0)
         kind = "comparison" if errors == "quasi" else "confidence"
-        describe(
-            ax, variable_of(self.effects), f"{name}\n({100 * level:g}% {kind} interval)"
-        )
-        category_ticks(ax.xaxis, layers, look)
-        ax.set_xlim(-0.6, len(layers) - 0.4)
+        along = places.title(variable_of(self.effects))
+        describe(ax, along, f"{name}\n({100 * level:g}% {kind} interval)")
+        places.mark_x_axis(ax, look)
         entries = [
             (bars, f"dimension {counted(d)}") for d, bars in self.errorbars_.items()
         ]

@@ -19,7 +19,7 @@ from skthreeway.table._exposure import check_exposed, exposure_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._further import FurtherColumn
 from skthreeway.table._grids import is_crosstab, is_named_crosstab
-from skthreeway.table._labels import near_misses
+from skthreeway.table._labels import label_key, near_misses
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._questions import question
 from skthreeway.table._read import is_matrix, read_rows
@@ -60,6 +60,7 @@ __all__ = [
     "is_matrix",
     "is_named_crosstab",
     "label_doubts",
+    "label_key",
     "layout_of",
     "make_axis",
     "near_misses",
