@@ -46,7 +46,7 @@ def residual_name(estimator: Any, kind: str) -> str:
         name = "Standardised error"
     else:
         name = "Pearson residual from independence"
-    if estimator.table_.design is not None:
+    if estimator.table_.design is not None and kind != "adjusted":
         name += "\n(no allowance for the design)"
     return name
 

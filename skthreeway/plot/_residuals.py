@@ -87,7 +87,7 @@ class ResidualDisplay(Heatmaps):
         categories : label or list of labels, default=None
             The layers to draw, as tuples if ``layer`` names several variables. None
             takes all. There may be 36 panels at most.
-        kind : {"pearson", "deviance", "response"}, default="pearson"
+        kind : {"pearson", "deviance", "response", "adjusted"}, default="pearson"
             As in a log-trilinear model's ``residuals``. A correspondence analysis
             has only the first, scaled so that the squares add to the total
             ``error`` in its ``partition_``.
