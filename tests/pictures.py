@@ -51,7 +51,18 @@ def fits_of(X, ranks=(3, 3, 2), **options):
     fits["LayerEffectsDisplay"] = LogTrilinearAssociation(
         model="unidiff", layer=layer, n_init=1, max_categories=12
     ).fit(X)
+    fits["OddsRatioDisplay"] = fits["ProbabilityDisplay"] = fits["LayerEffectsDisplay"]
     return fits
+
+
+def arguments_of(name, model):
+    """Return the variables that a Display must be told."""
+    if name not in ("OddsRatioDisplay", "ProbabilityDisplay"):
+        return {}
+    first, second, third = np.argsort(model.table_.shape, kind="stable").tolist()
+    if name == "OddsRatioDisplay":
+        return {"a": first, "b": second, "by": third}
+    return {"response": first, "by": second, "adjust": third}
 
 
 def _outline(text):

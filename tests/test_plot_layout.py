@@ -20,7 +20,7 @@ from skthreeway.datasets import load_education, load_flights, load_mobility, mak
 from skthreeway.inference import jackknife
 from skthreeway.plot._names import shortened
 from tests.helpers import glm, margins, observations, random_counts
-from tests.pictures import faults, fits_of, long_labels
+from tests.pictures import arguments_of, faults, fits_of, long_labels
 
 matplotlib.use("Agg")
 
@@ -44,7 +44,9 @@ def fits():
 
 
 def draw(fits, table, name, **options):
-    return getattr(plot, name).from_estimator(fits[table][name], **options)
+    model = fits[table][name]
+    options |= arguments_of(name, model)
+    return getattr(plot, name).from_estimator(model, **options)
 
 
 def pixels(display):
@@ -52,6 +54,8 @@ def pixels(display):
     return np.asarray(display.figure_.canvas.buffer_rgba())[..., :3].astype(int)
 
 
+# Most carriers fly to few places, so many estimates of the large table do not exist.
+@pytest.mark.filterwarnings("ignore:The odds ratio is|.*do not occur in every group")
 @pytest.mark.parametrize("table", ["long", "large"])
 @pytest.mark.parametrize("name", plot.__all__)
 def test_no_text_is_cut_off_or_covered(fits, table, name):

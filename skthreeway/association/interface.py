@@ -11,6 +11,7 @@ from skthreeway.association._comparison import (
 )
 from skthreeway.association._estimates import find_interaction
 from skthreeway.association._fit import AssociationFit
+from skthreeway.association._grouping import find_roles
 from skthreeway.association._layer_names import (
     find_layers,
     find_reference,
@@ -38,6 +39,7 @@ __all__ = [
     "find_interaction",
     "find_layers",
     "find_reference",
+    "find_roles",
     "layer_block",
     "layer_labels",
     "nesting_between",

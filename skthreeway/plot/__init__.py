@@ -16,7 +16,9 @@ from skthreeway.plot._interactive import InteractiveBiplotDisplay
 from skthreeway.plot._joint import JointBiplotDisplay
 from skthreeway.plot._layers import LayerEffectsDisplay
 from skthreeway.plot._mosaic import MosaicDisplay
+from skthreeway.plot._odds_ratios import OddsRatioDisplay
 from skthreeway.plot._partition import PartitionDisplay
+from skthreeway.plot._probabilities import ProbabilityDisplay
 from skthreeway.plot._profiles import ComponentProfileDisplay
 from skthreeway.plot._ranks import RankSelectionDisplay
 from skthreeway.plot._residuals import ResidualDisplay
@@ -32,7 +34,9 @@ __all__ = [
     "JointBiplotDisplay",
     "LayerEffectsDisplay",
     "MosaicDisplay",
+    "OddsRatioDisplay",
     "PartitionDisplay",
+    "ProbabilityDisplay",
     "RankSelectionDisplay",
     "ResidualDisplay",
     "ScreeDisplay",
