@@ -68,6 +68,8 @@ class Evidence:
     is_whole: bool
     #: Whether the p-value is only an upper bound.
     is_bound: bool = False
+    #: The share of the statistic that noise gives, in all directions but one.
+    noise_share: float = 0.0
 
 
 class Association:
@@ -135,7 +137,7 @@ class Association:
         return _largest_limit(fits, max(sizes))
 
     def test(
-        self, estimand: Estimand, *, is_whole: bool, is_regular: bool = False
+        self, estimand: Estimand, *, is_whole: bool, of_strengths: bool = False
     ) -> Evidence | None:
         """Test that an estimand's finite values are 0; None if none of them is free."""
         is_finite = np.isfinite(estimand.values(self.fitted))
@@ -147,10 +149,33 @@ class Association:
         found = free_combinations(self.fit, estimand, values)
         if found is None:
             return None
-        is_regular = is_regular or self.fit.loglinear.is_log_linear
-        df = len(found.values) if is_regular else len(values)
-        pvalue = rao_scott_pvalue(found, df, design_df(self.fit))
-        return Evidence(pvalue, is_whole, is_bound=df > len(found.values))
+        rank = df = len(found.values)
+        if of_strengths:
+            found = found._replace(values=found.values * self.share_of_signal)
+        elif not self.fit.loglinear.is_log_linear:
+            df = len(values)
+        noise = rank if found.under_design is None else np.trace(found.under_design)
+        statistic = max(found.values @ found.values, NONE)
+        return Evidence(
+            rao_scott_pvalue(found, df, design_df(self.fit)),
+            is_whole,
+            is_bound=df > rank,
+            noise_share=float(noise * (rank - 1) / rank / statistic),
+        )
+
+    @property
+    def share_of_signal(self) -> float:
+        """What the z of a difference in strength is multiplied by.
+
+        A pattern that is fitted as a product bends towards the layers' own noise. With
+        s the chi-square of the true pattern and p its df beside its size, the fitted
+        strengths then vary ``1 + p / s`` times as far as their errors say. For the
+        strengths are a singular vector, with the variance ``(s + p) / s^2``; and their
+        errors take it for one over the pattern's statistic, which is about ``s + p``.
+        """
+        if self.fit.loglinear.is_log_linear or self.evidence is None:
+            return 1.0
+        return max(1 - self.evidence.noise_share, 0.0)
 
     @cached_property
     def evidence(self) -> Evidence | None:
@@ -330,7 +355,7 @@ class Variation:
         if self._has_strengths:
             is_whole = self.is_scaled and len(self._used) <= _MOST_TESTED + 1
             of_strengths = association.test(
-                self._strength_gaps, is_whole=is_whole, is_regular=True
+                self._strength_gaps, is_whole=is_whole, of_strengths=True
             )
         if of_strengths is not None and self.is_scaled:
             return of_strengths
@@ -358,7 +383,7 @@ class Variation:
         variances = np.diag(covariance)[:, None] + np.diag(covariance) - 2 * covariance
         strengths = self.strengths[:n_layers]
         gaps = np.subtract.outer(strengths, strengths)
-        z = divide(gaps, np.sqrt(np.abs(variances)))
+        z = divide(gaps, np.sqrt(np.abs(variances))) * association.share_of_signal
 
         # Bonferroni's bound, or Scheffe's, which is lower if the layers follow a trend.
         pvalues = two_sided(z, design_df(fit)) * math.comb(n_layers, 2)
