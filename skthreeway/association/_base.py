@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skthreeway._common import warn
+from skthreeway._common import Array, warn
 from skthreeway.association import (
     _cells,
     _estimates,
@@ -28,7 +28,7 @@ from skthreeway.association._fit import SomeAssociationFit
 from skthreeway.association._report import opening, summarise
 from skthreeway.base.interface import Summary, ThreeWayEstimator, table_facts
 from skthreeway.stats import DesignTest
-from skthreeway.table.interface import encode_given, is_dask_frame
+from skthreeway.table.interface import NewCategories, encode_given, is_dask_frame
 from skthreeway.terms import Term
 
 # A notebook's display does not label the fitted counts of more cells than this.
@@ -51,7 +51,10 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
             A report for a terminal or a notebook.
         """
         facts = table_facts(self._table, self._layout)
-        return summarise(self._fit, facts, self._describe())
+        return self._with_extension_notes(summarise(self._fit, facts, self._describe()))
+
+    def _place(self, new: NewCategories) -> Array:
+        return self._fit.place(new)
 
     def _opening(self) -> list[str]:
         return opening(self._fit)
@@ -676,5 +679,5 @@ def _of_partition(
     """Return the conditional probabilities of a Dask partition, which may be empty."""
     if len(part):
         return model.conditional_probabilities(part, mode)
-    columns = model.categories_[model.variables_[mode]]
+    columns = model.table_.categories[model.variables_[mode]]
     return pd.DataFrame(index=part.index, columns=columns, dtype=float)

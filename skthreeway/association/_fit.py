@@ -15,15 +15,17 @@ from skthreeway._common import Array, Modes, as_list, warn
 from skthreeway.association._layer_names import layer_labels
 from skthreeway.association._statistics import design_test
 from skthreeway.loglinear import (
+    Factor,
     LogLinearFit,
     Specification,
     Values,
     interactions,
     layer_strengths,
-    on_grid,
+    place_scores,
+    scores_by_category,
 )
 from skthreeway.stats import DesignTest
-from skthreeway.table.interface import CodedTable
+from skthreeway.table.interface import CodedTable, NewCategories
 
 SomeAssociationFit = TypeVar("SomeAssociationFit", bound="AssociationFit")
 
@@ -98,18 +100,28 @@ class AssociationFit(ABC):
         """Return each identified set of scores once, under the first term with it."""
         table, values = self.table, self.loglinear.values
         blocks, labels = [np.empty((table.shape[mode], 0))], []
-        skipped = set(self.unidentified)
-        for term in interactions(self.spec):
-            n_columns = 0
-            for product in self.spec.reported(term):
-                for factor in product.factors:
-                    name = factor.scores.name
-                    if factor.modes == (mode,) and name not in skipped:
-                        skipped.add(name)
-                        blocks.append(on_grid(values[name], factor.entry.ravel()))
-                        n_columns += factor.scores.rank
+        for term, factors in self._coordinate_factors(mode).items():
+            blocks += [scores_by_category(factor, values) for factor in factors]
+            n_columns = sum(factor.scores.rank for factor in factors)
             labels += [f"{table.term_name(term)}_{d}" for d in range(n_columns)]
         return np.hstack(blocks), pd.Index(labels, name="dimension", dtype=object)
+
+    def _coordinate_factors(self, mode: int) -> dict[Modes, list[Factor]]:
+        """Return, by term, the factors whose scores are a variable's coordinates."""
+        found: dict[Modes, list[Factor]] = {}
+        skipped = set(self.unidentified)
+        for term in interactions(self.spec):
+            for product in self.spec.reported(term):
+                for factor in product.factors:
+                    if factor.modes == (mode,) and factor.scores.name not in skipped:
+                        skipped.add(factor.scores.name)
+                        found.setdefault(term, []).append(factor)
+        return found
+
+    def place(self, new: NewCategories) -> Array:
+        """Return the coordinates of one variable's new categories, a row each."""
+        by_term = self._coordinate_factors(new.mode).values()
+        return place_scores(self.loglinear, new, [f for own in by_term for f in own])
 
     def score_cells(self, codes: Array) -> Array:
         """Return the log fitted shares, with one observation spread over all cells."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from sklearn.base import BaseEstimator
+
 from skthreeway.base._estimator import SomeEstimator, ThreeWayEstimator
 from skthreeway.base._fit import Fit, SomeFit
 from skthreeway.base._rank_path import RankPath
@@ -10,12 +12,20 @@ from skthreeway.table.interface import CodedTable, Reading, Rows, Units, read_un
 
 
 def check_estimator_type(estimator: Any) -> None:
-    """Raise unless this is one of this package's estimators."""
-    if not isinstance(estimator, ThreeWayEstimator):
+    """Raise unless this is one of this package's estimators of a table."""
+    if isinstance(estimator, ThreeWayEstimator):
+        return
+    packages = {kind.__module__.partition(".")[0] for kind in type(estimator).__mro__}
+    if isinstance(estimator, BaseEstimator) and "skthreeway" in packages:
         raise TypeError(
-            f"estimator must be one of skthreeway's; got {estimator!r}. For a "
-            "Pipeline, pass its step, or use scikit-learn's own search."
+            f"{type(estimator).__name__} is fitted to a target y, and this function "
+            'takes an estimator of a table. With S="auto" it learns its own rank. To '
+            "search its parameters, use scikit-learn's GridSearchCV."
         )
+    raise TypeError(
+        f"estimator must be one of skthreeway's; got {estimator!r}. For a "
+        "Pipeline, pass its step, or use scikit-learn's own search."
+    )
 
 
 def fit_of(estimator: "ThreeWayEstimator[SomeFit]") -> SomeFit:

@@ -38,6 +38,7 @@ variables_ : tuple of str
     The names of the variables.
 categories_ : dict of str to pandas.Index
     Each variable's categories, without those that have no count or exposure.
+    Those that ``extend`` has added come last.
 table_ : ContingencyTable
     The table that was fitted.
 n_features_in_ : int

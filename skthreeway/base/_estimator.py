@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -19,7 +20,8 @@ from skthreeway._common import (
     warn,
 )
 from skthreeway._summary import Summary
-from skthreeway.base._fit import SomeFit, labelled_coordinates
+from skthreeway.base._extension import Extension
+from skthreeway.base._fit import SomeFit
 from skthreeway.base._holder import FitHolder
 from skthreeway.base._rank_path import RankPath
 from skthreeway.table.interface import (
@@ -27,26 +29,33 @@ from skthreeway.table.interface import (
     Cleaning,
     CodedTable,
     ContingencyTable,
+    NewCategories,
     Reading,
     Rows,
     add_up,
     build_table,
     check_exposed,
+    combine_like,
     encode_column,
     exposure_like,
     is_crosstab,
     is_dask_frame,
     is_named_crosstab,
     question,
-    read_like,
+    read_columns_like,
     read_rows,
     read_table,
     scoring_weights,
     survey_count,
+    unwrap,
     wrap,
 )
 
 SomeEstimator = TypeVar("SomeEstimator", bound="ThreeWayEstimator[Any]")
+
+# Above this share of the count, unseen categories suggest folds of sorted rows.
+_MANY_UNSEEN = 0.2
+_SHUFFLE = "If these are folds of sorted rows, use KFold(shuffle=True)."
 
 
 class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
@@ -83,8 +92,16 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         """Return the models that a search goes through, as the ranks vary."""
 
     @abstractmethod
+    def _place(self, new: NewCategories) -> Array:
+        """Return the coordinates of one variable's new categories, a row each."""
+
+    @abstractmethod
     def summary(self) -> Summary:
         """Report the fit."""
+
+    def _with_extension_notes(self, summary: Summary) -> Summary:
+        summary.notes += self._extension_notes()
+        return summary
 
     def _reading(self, X: Any) -> Reading:
         """Say which columns of the training data are read, and as what."""
@@ -180,22 +197,124 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
 
     @property
     def categories_(self) -> dict[str, pd.Index]:
-        """Each variable's categories."""
-        return self.table_.categories
+        """Each variable's categories, with those from ``extend`` last."""
+        return {axis.name: axis.index for axis in self._known.axes}
 
     @property
     def coordinates_(self) -> dict[str, pd.DataFrame]:
         """Each variable's coordinates: categories by dimensions."""
-        return labelled_coordinates(self._fit)
+        return {
+            axis.name: axis.frame(*self._coordinates(mode))
+            for mode, axis in enumerate(self._known.axes)
+        }
+
+    @property
+    def _known(self) -> CodedTable:
+        """The fitted table, on axes that also have the categories from ``extend``."""
+        if self._extension is None:
+            return self._table
+        return self._table.with_axes(self._extension.axes)
+
+    def _coordinates(self, mode: int) -> tuple[Array, pd.Index]:
+        """Return the coordinates of the ``_known`` categories, and the dimensions."""
+        values, dimensions = self._fit.coordinates(mode)
+        if self._extension is not None:
+            values = np.vstack([values, self._extension.added[mode]])
+        return values, dimensions
+
+    def extend(self: SomeEstimator, X: Any, sample_weight: Any = None) -> SomeEstimator:
+        """Return a fitted copy that also has coordinates for the new categories of X.
+
+        Nothing is refitted. Known categories keep their coordinates exactly, and
+        ``transform`` keeps its columns, so a model that was trained on them stays
+        valid. A new category is placed by its rows, and shrunk as a rare one would be.
+        Where another label of a row is not in the fit, it is averaged over.
+
+        Parameters
+        ----------
+        X : frame, array, Series, dict or ContingencyTable
+            Anything that ``fit`` takes. Only its rows with a new category count.
+        sample_weight : array-like of shape (n_rows,), default=None
+            Multiplies each row's count. As in ``score``, a design's weights apply
+            in its place.
+
+        Returns
+        -------
+        estimator
+            The copy. Its ``transform``, ``coordinates_`` and ``categories_`` know the
+            new categories. All else, such as ``table_``, ``score`` and the tests, is
+            that of the fit.
+
+        Examples
+        --------
+        >>> from skthreeway import ThreeWayCorrespondenceAnalysis
+        >>> from skthreeway.datasets import load_flights
+        >>> flights = load_flights()
+        >>> model = ThreeWayCorrespondenceAnalysis(alpha=20)
+        >>> model = model.fit(flights[flights["month"] < 12])
+        >>> extended = model.extend(flights[flights["month"] == 12])
+        >>> len(model.coordinates_["month"]), len(extended.coordinates_["month"])
+        (11, 12)
+        """
+        extension = self._extension or Extension.empty(self._fit)
+        data = self._count_like(X, sample_weight)
+        extended = deepcopy(self)
+        extended._extension = extension.grown(
+            self._table, data, self._cleaning(), self._place
+        )
+        return extended
 
     # New data.
 
+    def _count_like(self, X: Any, sample_weight: Any) -> CodedTable:
+        """Count new data on the scale of the fitted counts, and pool nothing."""
+        count, weights = self._count_and_weights(X, sample_weight)
+        rows = self._read_columns(X, count, sample_weight=weights, may_grow=True)
+        is_counted = isinstance(X, ContingencyTable)
+        as_given = True if is_counted else self.as_given
+        if self.table_.design is not None:  # its columns are no second reading
+            rows = replace(rows, frame=None)
+        cleaning = Cleaning(handle_missing=self.handle_missing, as_given=as_given)
+        data, scale = build_table(rows, cleaning), self._table.scale
+        if scale is None or (is_counted and unwrap(X).scale is not None):
+            return data
+        return data.recounted(data.counts * scale)
+
+    def _count_and_weights(self, X: Any, sample_weight: Any) -> tuple[Any, Any]:
+        """Return the ``count`` and the weights with which new data is read."""
+        design = self.table_.design
+        columns = [name for axis in self._table.axes for name in axis.columns]
+        design_weights = scoring_weights(X, design, self.count, columns)
+        carried = X.design if isinstance(X, ContingencyTable) else None
+        if any(found is not None for found in (self.design, carried, design_weights)):
+            check_no_score_weights(sample_weight)
+            sample_weight = design_weights
+        count = self.count
+        if design is not None:
+            count = survey_count(X, count)
+        if self._table.exposure is not None and is_word(count, "auto"):
+            count = self._table.reading.get("count", count)
+        return count, sample_weight
+
+    def _read_columns(self, X: Any, count: Any, **options: Any) -> Rows:
+        """Read new data, with its columns in the order of the fitted table."""
+        options.setdefault("may_grow", self._extension is not None)
+        return read_columns_like(
+            X,
+            self._table,
+            self._layout,
+            count=count,
+            owner=type(self).__name__,
+            **options,
+        )
+
     def _read(self, X: Any, count: Any, **options: Any) -> Rows:
         """Read new data, with its variables in the order of the fitted table."""
-        table, owner = self._table, type(self).__name__
-        return read_like(X, table, self._layout, count=count, owner=owner, **options)
+        return combine_like(self._read_columns(X, count, **options), self._known)
 
-    def _encode(self, rows: Rows, unchecked: int | None = None) -> Array:
+    def _encode(
+        self, rows: Rows, unchecked: int | None = None, *, extended: bool = False
+    ) -> Array:
         """Find each row's categories in the fitted table.
 
         Parameters
@@ -205,18 +324,20 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
         unchecked : int, default=None
             A variable whose labels may be unseen or missing whatever the parameters
             say, as a response's may be when it is predicted.
+        extended : bool, default=False
+            Whether the categories from ``extend`` have codes too, or are unseen.
 
         Returns
         -------
         ndarray of shape (n_variables, n_rows)
             The codes. They are negative for unseen and missing labels, and margins.
         """
-        columns = []
-        for mode in range(len(self._table.axes)):
+        table, columns = self._known if extended else self._table, []
+        for mode in table.all_modes:
             unknown, missing = self.handle_unknown, self.handle_missing
             if mode == unchecked:
                 unknown, missing = "ignore", "drop"
-            columns.append(encode_column(rows, self._table, mode, unknown, missing))
+            columns.append(encode_column(rows, table, mode, unknown, missing))
         return np.stack(columns)
 
     def transform(self, X: Any) -> Any:
@@ -264,7 +385,9 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             return True
         return is_named_crosstab(X, columns)
 
-    def _row_codes(self, X: Any, unchecked: int | None = None) -> Array:
+    def _row_codes(
+        self, X: Any, unchecked: int | None = None, *, extended: bool = False
+    ) -> Array:
         """Read and ``_encode`` X. A whole table's rows are those of ``to_frame()``."""
         if isinstance(X, pd.Series):
             X = pd.Series(1, index=X.index)  # only its labels matter
@@ -281,13 +404,13 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             variables = None if rows.n_axes == 3 else self._table.selection
             table = build_table(read_rows(X, variables, None), cleaning)
             rows = self._read(wrap(table), None)
-        return self._encode(rows, unchecked)
+        return self._encode(rows, unchecked, extended=extended)
 
     def _transform_rows(self, X: Any) -> Array:
         """Return the rows' coordinates, of shape (n_rows, n_coordinates)."""
         blocks = []
-        for mode, codes in enumerate(self._row_codes(X)):
-            values, _ = self._fit.coordinates(mode)
+        for mode, codes in enumerate(self._row_codes(X, extended=True)):
+            values, _ = self._coordinates(mode)
             # The codes -1 and -2, of labels that are no category, pick these rows.
             at_origin = np.zeros((2, values.shape[1]))
             blocks.append(np.vstack([values, at_origin])[codes])
@@ -366,17 +489,7 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             Greater is better. On held-out observations it peaks at the right rank.
         """
         design = self.table_.design
-        columns = [name for axis in self._table.axes for name in axis.columns]
-        design_weights = scoring_weights(X, design, self.count, columns)
-        carried = X.design if isinstance(X, ContingencyTable) else None
-        if any(found is not None for found in (self.design, carried, design_weights)):
-            check_no_score_weights(sample_weight)
-            sample_weight = design_weights
-        count = self.count
-        if design is not None:
-            count = survey_count(X, count)
-        if self._table.exposure is not None and is_word(count, "auto"):
-            count = self._table.reading.get("count", count)
+        count, sample_weight = self._count_and_weights(X, sample_weight)
         rows = self._read(X, count, sample_weight=sample_weight)
         cells = add_up(rows)
         codes, counts = self._encode(cells), cells.mass()
@@ -394,15 +507,34 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             exposure = exposure_like(X, rows, self._table, sample_weight)
             scores = self._score_rates(codes, counts, exposure)
         scored = ~np.isnan(scores) & (counts > 0)
-        if not scored.any() or (self._table.find(codes[:, scored]) < 0).all():
+        self._warn_of_folds(codes[:, counts > 0], codes[:, scored])
+        if not scored.any():
+            return self._fit.null_score
+        return float(np.average(scores[scored], weights=counts[scored]))
+
+    def _warn_of_folds(self, counted: Array, scored: Array) -> None:
+        """Warn of a score that cannot compare models, and name the likely cause.
+
+        Both arguments are codes: of the cells with a count, and of those with a score.
+        """
+        all_new = [
+            name
+            for name, codes in zip(self.variables_, counted, strict=True)
+            if (codes == UNKNOWN).any() and (codes < 0).all()
+        ]
+        if all_new:
+            warn(
+                f"Every row has a label of {listing(all_new)} that the fit has not "
+                "seen, so no row can be scored, and the score cannot compare models. "
+                f"{_SHUFFLE} For a later period, extend() gives the new categories "
+                "coordinates, and only a new fit gives them a score."
+            )
+        elif not scored.size or (self._table.find(scored) < 0).all():
             warn(
                 "No scored cell was seen in training, as happens when the folds split "
                 "a table's cells, so the score cannot compare models. Split the "
                 "observations with skthreeway.model_selection.split_counts."
             )
-        if not scored.any():
-            return self._fit.null_score
-        return float(np.average(scores[scored], weights=counts[scored]))
 
     def _score_rates(self, codes: Array, counts: Array, exposure: Array) -> Array:
         """Score cells by their log shares of the events, under another exposure.
@@ -455,12 +587,16 @@ class ThreeWayEstimator(TransformerMixin, FitHolder[SomeFit]):
             if where.any():
                 labels = [column.labels[c] for c in np.unique(column.codes[where])]
                 found.append(f"{listing(labels)} of {name!r}")
-        if found:
-            warn(
-                f"A count of {counts[unknown.any(axis=0)].sum():.10g} is left out of "
-                f"{result}, in categories unseen in fit: {'; '.join(found)}. "
-                "min_frequency= gives such categories a pool."
-            )
+        if not found:
+            return
+        lost = counts[unknown.any(axis=0)].sum()
+        remedy = "min_frequency= gives such categories a pool."
+        if result == "the score" and lost > _MANY_UNSEEN * counts.sum():
+            remedy = f"{_SHUFFLE} If they are rare, min_frequency= gives them a pool."
+        warn(
+            f"A count of {lost:.10g} is left out of {result}, in categories unseen in "
+            f"fit: {'; '.join(found)}. {remedy}"
+        )
 
     # scikit-learn's protocols.
 

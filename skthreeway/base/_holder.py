@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from skthreeway._common import Array, quietly
 from skthreeway._summary import Summary
+from skthreeway.base._extension import Extension, read_extension, write_extension
 from skthreeway.base._record import StoredFit, read_record, write_record
 from skthreeway.table.interface import (
     JOINT,
@@ -43,6 +44,8 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
     _held_fit: Held
     #: Which columns of the training data were the variables and the counts.
     _layout: dict[str, Any]
+    #: The categories that were added after the fit.
+    _extension: Extension | None = None
 
     @abstractmethod
     def _write_fit(self, fit: Held) -> dict[str, Any]:
@@ -62,6 +65,8 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         """Take a finished fit, in place of any earlier one."""
         self._held_fit = fit
         self._layout = layout_of(rows)
+        if self._extension is not None:
+            del self._extension
         if hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         features = self._layout["features"]
@@ -108,11 +113,14 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
                 f"({self.n_features_in_}), got {len(given)}"
             )
 
+    def _extension_notes(self) -> list[str]:
+        return [] if self._extension is None else self._extension.notes()
+
     def _opening_html(self) -> str:
         if not self.__sklearn_is_fitted__():
             return ""
         facts = reading_facts(self._table, self._layout["count_name"])
-        notes = reading_notes(self._table)
+        notes = [*reading_notes(self._table), *self._extension_notes()]
         return Summary("In brief", facts, {}, notes, self._opening()).to_html()
 
     # A notebook's two protocols: scikit-learn's diagram, the summary's opening, and how
@@ -151,10 +159,12 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         fit = None
         if "_held_fit" in attributes:
             kept = attributes.pop("_held_fit")
+            extension = attributes.pop("_extension", None)
             fit = StoredFit(
                 table=wrap(kept.table),
                 layout=attributes.pop("_layout"),
                 results=self._write_fit(kept),
+                extension=None if extension is None else write_extension(extension),
             )
         parameters = inspect.signature(type(self)).parameters
         return write_record(attributes, parameters, fit)
@@ -169,3 +179,5 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         if fit is not None:
             self._layout = fit.layout
             self._held_fit = self._read_fit(fit.results, unwrap(fit.table), version)
+            if fit.extension is not None:
+                self._extension = read_extension(fit.extension, version)

@@ -9,6 +9,8 @@ is, so the classes can change without breaking a stored estimator::
         input    how the training data was laid out: n_columns, features,
                  positions, count_name and bare_shape
         results  the record that the method writes of its fit
+        extension  the axes with the categories that ``extend`` has added, and the
+                 added coordinates; left out if it was not called
     parameters   the constructor's arguments
     attributes   the rest that is set on the estimator, as by scikit-learn
 
@@ -35,6 +37,8 @@ class StoredFit:
     layout: dict[str, Any]
     #: The method's own record of its fit.
     results: Record
+    #: The record of the categories that were added after the fit, if any were.
+    extension: Record | None = None
 
 
 def write_record(
@@ -55,6 +59,8 @@ def write_record(
             "input": fit.layout,
             "results": fit.results,
         }
+        if fit.extension is not None:
+            record["fit"]["extension"] = fit.extension
     for name, value in attributes.items():
         if name in parameter_names:
             record["parameters"][name] = value
@@ -75,7 +81,8 @@ def read_record(record: Record) -> tuple[int, dict[str, Any], StoredFit | None]:
     fit = record["fit"]
     if fit is None:
         return version, attributes, None
-    return version, attributes, StoredFit(fit["table"], fit["input"], fit["results"])
+    stored = StoredFit(fit["table"], fit["input"], fit["results"], fit.get("extension"))
+    return version, attributes, stored
 
 
 def _read_format_1(record: Record) -> tuple[dict[str, Any], StoredFit | None]:

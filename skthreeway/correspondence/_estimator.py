@@ -29,6 +29,7 @@ from skthreeway.correspondence._partitions import (
     polynomial_partition,
 )
 from skthreeway.correspondence._profiles import (
+    place_categories,
     projected_mode,
     squared_cosines,
     supplementary_coordinates,
@@ -39,6 +40,7 @@ from skthreeway.correspondence._report import opening, summarise
 from skthreeway.table.interface import (
     CodedTable,
     ContingencyTable,
+    NewCategories,
     add_up,
     encode_column,
     unwrap,
@@ -230,6 +232,9 @@ class ThreeWayCorrespondenceAnalysis(ThreeWayEstimator[CorrespondenceFit]):
 
     def _rank_path(self, table: CodedTable) -> CorrespondencePath:
         return CorrespondencePath(self._method_params(), table)
+
+    def _place(self, new: NewCategories) -> Array:
+        return place_categories(self._fit, new)
 
     def _write_fit(self, fit: CorrespondenceFit) -> Record:
         return write_fit(fit)
@@ -455,7 +460,7 @@ class ThreeWayCorrespondenceAnalysis(ThreeWayEstimator[CorrespondenceFit]):
         Summary
             A report for a terminal or a notebook.
         """
-        return summarise(self._fit, self._layout)
+        return self._with_extension_notes(summarise(self._fit, self._layout))
 
     def _opening(self) -> list[str]:
         return opening(self._fit)

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 from skthreeway._common import Array, divide, listing, others
 from skthreeway.correspondence._fit import CorrespondenceFit
-from skthreeway.table.interface import Rows, label_doubts, make_axis
+from skthreeway.stats import shrink_outsiders
+from skthreeway.table.interface import NewCategories, Rows, label_doubts, make_axis
 from skthreeway.tensor import unfold
 
 
@@ -78,6 +80,43 @@ def supplementary_coordinates(
     return axis.frame(fit.scaled(_transition(fit, products, mode), mode))
 
 
+def place_categories(fit: CorrespondenceFit, new: NewCategories) -> Array:
+    """Return new categories' coordinates, as supplementary points that are not wild."""
+    table, mode = fit.table, new.mode
+    products = _profile_products(fit, new.codes, new.counts / table.total, mode)
+    if mode in fit.model.ordered:
+        components = _interpolated(fit, products, mode)
+    else:
+        components = _transition(fit, products, mode)
+    norms = np.maximum(fit.slice_norms(mode), 1e-12)
+    principal = shrink_outsiders(
+        components * norms,
+        new.totals,
+        fit.components(mode) * norms,
+        table.margin(mode),
+        row_variance=table.total / fit.statistic_scale,
+    )
+    return fit.scaled(principal / norms, mode)
+
+
+def _interpolated(fit: CorrespondenceFit, products: Array, mode: int) -> Array:
+    """Turn profile products into the components of an ordered variable.
+
+    Polynomials follow from the order, and so no formula gives them from a profile. They
+    are regressed on the fitted categories' products, and the residuals are interpolated
+    by inverse squared distance (Shepard's method). So a category that has the profile
+    of a fitted one has its components too.
+    """
+    table, components, margin = fit.table, fit.components(mode), fit.margins[mode]
+    own = _profile_products(fit, table.codes, table.counts / table.total, mode)
+    products, own = products - margin @ own, own - margin @ own
+    root = np.sqrt(margin)[:, None]
+    slopes = np.linalg.lstsq(own * root, components * root, rcond=1e-10)[0]
+    nearness = 1 / (cdist(products, own, "sqeuclidean") + 1e-30)
+    nearness /= nearness.sum(axis=1, keepdims=True)
+    return np.asarray(products @ slopes + nearness @ (components - own @ slopes))
+
+
 def _profile_products(
     fit: CorrespondenceFit, codes: Array, shares: Array, mode: int
 ) -> Array:
@@ -88,6 +127,7 @@ def _profile_products(
     fit : CorrespondenceFit
     codes : ndarray of shape (n_variables, n_cells)
         The categories of ``mode`` may be new; those of the other two are the fit's.
+        A negative code stands for the mean of its variable's categories.
     shares : ndarray of shape (n_cells,)
         The cells' counts, over the fit's total.
     mode : int
@@ -96,8 +136,11 @@ def _profile_products(
     -------
     ndarray of shape (n_categories, rank)
     """
-    factors, margins = fit.factors, fit.margins
     first, second = others(mode)
+    # Each factor gets its mean as a last row, for the negative codes.
+    pairs = zip(fit.factors, fit.margins, strict=True)
+    factors = [np.vstack([factor, margin @ factor]) for factor, margin in pairs]
+    codes = np.where(codes < 0, np.array(fit.table.shape)[:, None], codes)
     mass = np.bincount(codes[mode], shares)
     # Each category's shares, summed against each pair of the others' components.
     blocks = []
@@ -109,7 +152,7 @@ def _profile_products(
         blocks.append(matrix @ factors[first])
     sums = np.stack(blocks, axis=-1).reshape(len(mass), -1)
     # What independence would give is taken off, and the core combines the pairs.
-    centre = np.kron(margins[first] @ factors[first], margins[second] @ factors[second])
+    centre = np.kron(factors[first][-1], factors[second][-1])
     products = (sums - np.outer(mass, centre)) @ unfold(fit.core, mode).T
     if mode != fit.response:  # a response's categories weigh 1
         products = products / (mass + fit.smoothing)[:, None]

@@ -37,6 +37,8 @@ from skthreeway.loglinear._model import (
     tied_groups,
 )
 from skthreeway.loglinear._nesting import Nesting, nesting
+from skthreeway.loglinear._own_terms import scores_by_category
+from skthreeway.loglinear._placing import place_scores
 from skthreeway.loglinear._record import (
     compile_stored,
     loglinear_from_format_2,
@@ -46,6 +48,7 @@ from skthreeway.loglinear._record import (
     write_loglinear,
 )
 from skthreeway.loglinear._specification import (
+    Factor,
     Linear,
     Multiplicative,
     Specification,
@@ -60,6 +63,7 @@ __all__ = [
     "Coefficients",
     "Entries",
     "Estimand",
+    "Factor",
     "FitSettings",
     "Linear",
     "LogLinearFit",
@@ -94,10 +98,12 @@ __all__ = [
     "nesting",
     "on_grid",
     "parameters_over",
+    "place_scores",
     "quasi_variances",
     "read_factors",
     "read_loglinear",
     "scaled_associations",
+    "scores_by_category",
     "tied_groups",
     "write_factors",
     "write_loglinear",

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from skthreeway._common import Array
 from skthreeway._portable import Record
 from skthreeway.base.interface import Summary, ThreeWayEstimator, with_shared_docs
 from skthreeway.partition._components import components
@@ -15,10 +16,11 @@ from skthreeway.partition._frames import (
     partition,
 )
 from skthreeway.partition._parameters import PARAMETERS, fit_with
+from skthreeway.partition._placing import place_categories
 from skthreeway.partition._rank_path import PartitionPath
 from skthreeway.partition._record import read_fit, write_fit
 from skthreeway.partition._report import opening, summarise
-from skthreeway.table.interface import CodedTable
+from skthreeway.table.interface import CodedTable, NewCategories
 
 
 @with_shared_docs()
@@ -154,6 +156,9 @@ default="pearson"
     def _rank_path(self, table: CodedTable) -> PartitionPath:
         return PartitionPath(self._method_params(), table)
 
+    def _place(self, new: NewCategories) -> Array:
+        return place_categories(self._fit, new)
+
     def _write_fit(self, fit: PartitionFit) -> Record:
         return write_fit(fit)
 
@@ -225,7 +230,7 @@ default="pearson"
         Summary
             A report for a terminal or a notebook.
         """
-        return summarise(self._fit, self._layout)
+        return self._with_extension_notes(summarise(self._fit, self._layout))
 
     def _opening(self) -> list[str]:
         return opening(self._fit)

@@ -177,6 +177,16 @@ def fit_partition(
     )
 
 
+def find_pairs(fit: PartitionFit, codes: Array) -> Array:
+    """Return the position of each cell's pair among the fit's; -1 if it has none."""
+    predictors = fit.order.predictors
+    sizes = [fit.table.shape[mode] for mode in predictors]
+    known = flat_index(fit.pairs, sizes)
+    wanted = flat_index([codes[mode] for mode in predictors], sizes)
+    position = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    return np.where(known[position] == wanted, position, -1)
+
+
 def scores_by_dimension(fit: PartitionFit, codes: Array) -> Array:
     """Return each dimension's part of each cell's score.
 
@@ -193,12 +203,9 @@ def scores_by_dimension(fit: PartitionFit, codes: Array) -> Array:
     ndarray of shape (n_cells, n_components)
     """
     table, order = fit.table, fit.order
-    sizes = [table.shape[mode] for mode in order.predictors]
-    known = flat_index(fit.pairs, sizes)
-    wanted = flat_index([codes[mode] for mode in order.predictors], sizes)
-    position = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    position = find_pairs(fit, codes)
     pairs = fit.pair_scores[position]
-    pairs[known[position] != wanted] = 0
+    pairs[position < 0] = 0
     centre = table.margin(order.response) @ fit.response_scores
     response = (fit.response_scores - centre)[codes[order.response]]
     return np.asarray(pairs * (2 * response - pairs))

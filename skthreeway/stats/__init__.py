@@ -23,6 +23,7 @@ from skthreeway.stats._proportional import (
     no_three_way,
     support_size,
 )
+from skthreeway.stats._range import is_outside, shrink_outsiders
 from skthreeway.stats._rao_scott import (
     DesignTest,
     RaoScott,
@@ -61,6 +62,7 @@ __all__ = [
     "helmert",
     "independence",
     "indicators",
+    "is_outside",
     "most_frequent",
     "nearest_table",
     "no_three_way",
@@ -72,6 +74,7 @@ __all__ = [
     "resampled_pvalue",
     "response_spectrum",
     "second_order_test",
+    "shrink_outsiders",
     "statistic_scale",
     "support_size",
     "term_inertia",

@@ -218,6 +218,12 @@ class CodedTable:
             table.reading = {"exposure": self.reading["exposure"]}
         return table
 
+    def with_axes(self, axes: Sequence[Axis]) -> "CodedTable":
+        """Return these cells on axes that have more categories after the same."""
+        table = CodedTable(axes, self.codes, self.counts, self.scale)
+        table.reading = self.reading
+        return table
+
     def recounted(self, counts: Array) -> "CodedTable":
         """Return the table of other positive counts of the same cells."""
         return self.with_cells(self.codes, counts)

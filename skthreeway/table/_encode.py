@@ -37,7 +37,7 @@ def layout_of(rows: Rows | None) -> dict[str, Any]:
     return layout
 
 
-def read_like(
+def read_columns_like(
     X: Any,
     table: CodedTable,
     layout: dict[str, Any],
@@ -45,11 +45,13 @@ def read_like(
     count: Any,
     sample_weight: Any = None,
     free: int | None = None,
+    may_grow: bool = False,
     owner: str = "the estimator",
 ) -> Rows:
-    """Read ``X`` with its variables in the table's order.
+    """Read ``X`` with its columns in the table's order, and none combined yet.
 
-    The mode ``free`` may have any number of categories in an unlabelled array.
+    The mode ``free`` may have any number of categories in an unlabelled array. With
+    ``may_grow`` such an array may be longer along any axis, if the fit had one too.
     """
     columns, groups = flatten(table.selection, ())
     if layout["features"] is None:  # a table remembers the column of its counts
@@ -75,9 +77,12 @@ def read_like(
         as_given = isinstance(X, ContingencyTable) or table.reading.get("as_given")
         found = without_summed_totals(found, modes, as_given).pick(modes)
         if found.bare_shape is not None:
-            found = _label_by_position(found, table, layout["bare_shape"], free)
+            shape = layout["bare_shape"]
+            if may_grow and shape is not None:
+                shape = tuple(map(max, shape, found.bare_shape))
+            found = _label_by_position(found, table, shape, free)
         rows = weigh(found, sample_weight)
-    return combine_like(replace(rows, groups=groups), table)
+    return replace(rows, groups=groups)
 
 
 def recognise_like(X: Any, table: CodedTable, layout: dict[str, Any]) -> Frame | Rows:

@@ -33,7 +33,7 @@ def write_table_record(table: CodedTable) -> Record:
     """Return the record of a table, in today's format."""
     record = {
         "format": PICKLE_FORMAT,
-        "axes": [_write_axis(axis) for axis in table.axes],
+        "axes": [write_axis(axis) for axis in table.axes],
         "codes": table.codes,
         "counts": table.counts,
         "scale": table.scale,
@@ -54,7 +54,7 @@ def read_table_record(record: Record) -> CodedTable:
     check_pickle_format(version)
     if version >= 3:
         record = decode(record)
-    axes = [_read_axis(axis, version) for axis in record["axes"]]
+    axes = [read_axis(axis, version) for axis in record["axes"]]
     table = CodedTable(axes, record["codes"], record["counts"], record["scale"])
     table.reading = record.get("reading", {})
     table.squares = record.get("squares")
@@ -62,7 +62,7 @@ def read_table_record(record: Record) -> CodedTable:
         table.sample = Sample.from_record(record["sample"], len(table.counts))
     table.exposure = record.get("exposure")
     for column in record.get("further", ()):
-        axis = None if column["axis"] is None else _read_axis(column["axis"], version)
+        axis = None if column["axis"] is None else read_axis(column["axis"], version)
         further = FurtherColumn(column["values"], column["known"], axis)
         table.further[column["name"]] = further
     return table
@@ -73,11 +73,12 @@ def _write_further(name: Any, column: FurtherColumn) -> Record:
         "name": name,
         "values": column.values,
         "known": column.known,
-        "axis": None if column.axis is None else _write_axis(column.axis),
+        "axis": None if column.axis is None else write_axis(column.axis),
     }
 
 
-def _write_axis(axis: Axis) -> Record:
+def write_axis(axis: Axis) -> Record:
+    """Return the record of an axis."""
     return {
         "name": axis.name,
         "labels": axis.labels,
@@ -91,7 +92,8 @@ def _write_axis(axis: Axis) -> Record:
     }
 
 
-def _read_axis(record: Record, version: int) -> Axis:
+def read_axis(record: Record, version: int) -> Axis:
+    """Return the axis that was stored in a record of some format."""
     axis = Axis(
         name=record["name"],
         labels=record["labels"],

@@ -14,16 +14,24 @@ from skthreeway.table._combine import JOINT
 from skthreeway.table._dask import is_dask_frame
 from skthreeway.table._determined import column_names, split_columns
 from skthreeway.table._doubts import Doubt, label_doubts
-from skthreeway.table._encode import cell_of_row, encode_column, layout_of, read_like
+from skthreeway.table._encode import (
+    cell_of_row,
+    combine_like,
+    encode_column,
+    layout_of,
+    read_columns_like,
+)
 from skthreeway.table._exposure import check_exposed, exposure_like
 from skthreeway.table._frames import COUNT_COLUMN
 from skthreeway.table._further import FurtherColumn
 from skthreeway.table._grids import is_crosstab, is_named_crosstab
+from skthreeway.table._growth import NewCategories, grow
 from skthreeway.table._labels import label_key, near_misses
 from skthreeway.table._predictors import count_classes, encode_given, encode_predictors
 from skthreeway.table._questions import question
 from skthreeway.table._read import is_matrix, read_rows
 from skthreeway.table._reading import Reading
+from skthreeway.table._record import read_axis, write_axis
 from skthreeway.table._report import reading_facts, reading_notes
 from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._survey import scoring_weights, survey_count
@@ -40,6 +48,7 @@ __all__ = [
     "ContingencyTable",
     "Doubt",
     "FurtherColumn",
+    "NewCategories",
     "Reading",
     "Rows",
     "Units",
@@ -49,12 +58,14 @@ __all__ = [
     "cell_of_row",
     "check_exposed",
     "column_names",
+    "combine_like",
     "count_classes",
     "encode_column",
     "encode_given",
     "encode_predictors",
     "exposure_like",
     "find_name",
+    "grow",
     "is_crosstab",
     "is_dask_frame",
     "is_matrix",
@@ -65,7 +76,8 @@ __all__ = [
     "make_axis",
     "near_misses",
     "question",
-    "read_like",
+    "read_axis",
+    "read_columns_like",
     "read_rows",
     "read_table",
     "read_units",
@@ -76,4 +88,5 @@ __all__ = [
     "survey_count",
     "unwrap",
     "wrap",
+    "write_axis",
 ]
