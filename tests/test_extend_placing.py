@@ -224,3 +224,20 @@ def test_a_term_that_cannot_place_a_category_is_named():
     model = LogMultiplicativeModel(f"{formula} + offset(log(years))").fit(exposed)
     with pytest.raises(ValueError, match="'sex' cannot be placed.*exposure"):
         model.extend(renamed(exposed, "sex"))
+
+
+def test_a_new_category_of_a_square_table_has_no_diagonal():
+    rng = np.random.default_rng(0)
+    scores, layers = np.linspace(-1, 1, 6), rng.normal(size=(6, 1, 2)) / 4
+    logs = 5 + layers + (np.outer(scores, scores) + np.eye(6))[..., None]
+    index = pd.MultiIndex.from_product([range(6), range(6), range(2)], names=[*"abc"])
+    cells = pd.Series(np.exp(logs).ravel(), index, name="count").reset_index()
+    model = LogMultiplicativeModel("count ~ a*c + b + Mult(a, b) + Diag(a, b)").fit(
+        cells
+    )
+
+    # It has the scores of category 1, without that one's excess on the diagonal.
+    twin = cells[cells["a"] == 1].assign(a=9)
+    twin.loc[twin["b"] == 1, "count"] /= np.e
+    found = model.extend(twin).coordinates_["a"]["a:b_0"]
+    assert found[9] == pytest.approx(found[1], abs=1e-4)

@@ -93,11 +93,23 @@ def _is_linear_in_scores(part: Part, mode: int) -> bool:
     return len(own) == 1 and own[0].modes == (mode,) and not own[0].scores.log
 
 
+def _is_own_diagonal(part: Part, mode: int) -> bool:
+    """Tell whether a part is a diagonal of this variable, and not just by its layers.
+
+    A new category meets no such cell among the fitted categories.
+    """
+    if not isinstance(part, Linear) or not part.traits.diagonal:
+        return False
+    return bool((part.entry >= 0).sum(axis=mode).max() == 1)
+
+
 def _joined_by_scores(spec: Specification, mode: int) -> list[list[Part]]:
     """Group the variable's interactions that have some of its scores in common."""
     groups: list[tuple[set[str], list[Part]]] = []
     for part in spec.parts:
         if mode not in depends_on(part) or len(depends_on(part)) == 1:
+            continue
+        if _is_own_diagonal(part, mode):
             continue
         names, parts = {f.scores.name for f in _own_factors(part, mode)}, [part]
         for group in [group for group in groups if group[0] & names]:
