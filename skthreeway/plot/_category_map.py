@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 
 from skthreeway._common import Array
 from skthreeway.association.interface import LogLinearEstimator
-from skthreeway.base.interface import fit_of
+from skthreeway.base.interface import fit_of, labelled_coordinates
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.inference import ResamplingResult
 from skthreeway.plot._axes import (
@@ -39,7 +39,7 @@ from skthreeway.plot._points import (
     rows_height,
 )
 from skthreeway.plot._scores import score_columns
-from skthreeway.plot._supplementary import projected
+from skthreeway.plot._supplementary import with_extended
 from skthreeway.plot._theme import (
     color,
     ink,
@@ -147,6 +147,8 @@ class CategoryMapDisplay(Display):
     ) -> "CategoryMapDisplay":
         """Draw an estimator's ``coordinates_``.
 
+        The categories that ``extend`` has added are drawn as supplementary points.
+
         Parameters
         ----------
         estimator : estimator
@@ -173,7 +175,7 @@ class CategoryMapDisplay(Display):
             The display, drawn.
         """
         check_estimator(estimator, cls, *EVERY_KIND)
-        table, every = fit_of(estimator).table, estimator.coordinates_
+        table, every = fit_of(estimator).table, labelled_coordinates(fit_of(estimator))
         names = [table.variables[m] for m in table.modes(variables, "variables")]
         columns, terms = score_columns(estimator, names, term)
         shares = signs = covariances = None
@@ -200,7 +202,7 @@ class CategoryMapDisplay(Display):
             weights=dict(zip(every, category_weights(estimator), strict=True)),
             titles={name: f"{name}\nin {own}" for name, own in terms.items()},
             signs=signs,
-            supplementary=projected(estimator, supplementary, list(columns)),
+            supplementary=with_extended(estimator, supplementary, columns),
             df=estimator.table_.design_df,
         ).plot(
             ax,

@@ -6,7 +6,7 @@ import numpy as np
 
 from skthreeway._common import Array, as_list, is_integer, is_number
 from skthreeway.association import LogMultiplicativeModel, LogTrilinearAssociation
-from skthreeway.base.interface import fit_of
+from skthreeway.base.interface import fit_of, labelled_coordinates
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.inference import ResamplingResult
 from skthreeway.partition import OrderedChiSquarePartition
@@ -44,7 +44,8 @@ def check_resampling(resampling: Any, estimator: Any) -> None:
             "resampling must be the result of skthreeway.inference.bootstrap or "
             f"jackknife; got {type(resampling).__name__}."
         )
-    own, other = estimator.coordinates_, resampling.estimator.coordinates_
+    own = labelled_coordinates(fit_of(estimator))
+    other = resampling.estimator.coordinates_
     if list(own) != list(other) or not all(
         frame.index.equals(other[name].index)
         and frame.columns.equals(other[name].columns)
@@ -76,7 +77,7 @@ def choose_dimensions(dimensions: Any, count: int, owner: str) -> list[int]:
 
 
 def category_weights(estimator: Any) -> list[Array]:
-    """Return each variable's weights, in the order of ``categories_``."""
+    """Return each variable's weights, in the order of ``table_.categories``."""
     table = fit_of(estimator).table
     if isinstance(estimator, ThreeWayCorrespondenceAnalysis):
         weights = fit_of(estimator).weights

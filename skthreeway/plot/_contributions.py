@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
 from skthreeway._common import check_choice, divide
-from skthreeway.base.interface import fit_of
+from skthreeway.base.interface import fit_of, labelled_coordinates
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.plot._axes import (
     category_ticks,
@@ -133,7 +133,9 @@ class ContributionDisplay(Display):
         else:
             every = {}
             for (name, frame), weights in zip(
-                estimator.coordinates_.items(), category_weights(estimator), strict=True
+                labelled_coordinates(fit_of(estimator)).items(),
+                category_weights(estimator),
+                strict=True,
             ):
                 squares = frame**2 * weights[:, None]
                 every[name] = squares * divide(1, squares.sum().to_numpy())

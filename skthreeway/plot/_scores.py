@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skthreeway.association.interface import LogLinearEstimator, find_interaction
-from skthreeway.base.interface import fit_of
+from skthreeway.base.interface import fit_of, labelled_coordinates
 
 
 def score_columns(
@@ -30,7 +30,7 @@ def score_columns(
         terms = [table.term_name(find_interaction(fit_of(model), term))]
     columns: dict[str, list[int]] = {}
     owners = {}
-    for name, frame in model.coordinates_.items():
+    for name, frame in labelled_coordinates(fit_of(model)).items():
         found = next((t for t in terms if name in scores.get(t, ())), None)
         if found is None or (names and name not in names):
             continue

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skthreeway._common import listing
+from skthreeway.base.interface import fit_of, labelled_coordinates
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 
 
@@ -32,6 +33,23 @@ def projected(
     return found
 
 
+def with_extended(
+    estimator: Any, supplementary: Any, columns: Mapping[str, list[int]]
+) -> dict[str, pd.DataFrame]:
+    """Return the categories that ``extend`` has added, and then the ``projected``.
+
+    ``columns`` has the positions of each drawn variable's coordinates.
+    """
+    found = projected(estimator, supplementary, list(columns))
+    every, fitted = estimator.coordinates_, estimator.table_.categories
+    for name, chosen in columns.items():
+        added = every[name].iloc[len(fitted[name]) :, chosen]
+        if len(added):
+            added = added.set_axis(range(len(chosen)), axis=1)
+            found[name] = pd.concat([added, found.get(name)])
+    return found
+
+
 def on_biplot(
     estimator: Any, supplementary: Any, *sides: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
@@ -42,8 +60,9 @@ def on_biplot(
     """
     markers = {str(side.index.name): side for side in sides if side.index.nlevels == 1}
     found = projected(estimator, supplementary, list(markers))
+    fitted = labelled_coordinates(fit_of(estimator))
     for name, new in found.items():
-        old, side = estimator.coordinates_[name].to_numpy(), markers[name]
+        old, side = fitted[name].to_numpy(), markers[name]
         design = np.vstack([old, new])
         if np.linalg.matrix_rank(np.c_[old, np.ones(len(old))]) > old.shape[1]:
             design = np.c_[design, np.ones(len(design))]
