@@ -10,6 +10,8 @@ import numpy as np
 
 from benchmarks.estimates import UNIDIFF, as_cells, population
 from skthreeway import LogMultiplicativeModel, LogTrilinearAssociation, SurveyDesign
+from skthreeway.association._report import opening
+from skthreeway.base.interface import fit_of
 from skthreeway.datasets import make_survey
 
 CLUSTERS = SurveyDesign(weights="weight", strata="stratum", clusters="cluster")
@@ -31,7 +33,8 @@ def reports_a_difference(model, shape, size, varies, seed):
         counts = np.random.default_rng(seed).poisson(size * shares / shares.sum())
         X = as_cells(counts)
     model.set_params(design=CLUSTERS if size is None else None)
-    return "differs by" in model.fit(X).summary().lead[0].split(". ")[0]
+    finding = opening(fit_of(model.fit(X)))[0]  # a summary's tables take longer
+    return "differs by" in finding.split(". ")[0]
 
 
 def main(n_samples):
