@@ -209,8 +209,7 @@ def group_rows(codes: Sequence[Array], shape: Sequence[int]) -> tuple[Array, Arr
     """
     size = int(np.prod(shape, dtype=object))
     if size >= 2**63 or len(shape) > 31:  # numpy 1 has no more dimensions
-        distinct, group = np.unique(np.stack(codes), axis=1, return_inverse=True)
-        return distinct, group.ravel()
+        return _group_long_rows(codes, shape)
     flat = flat_index(codes, shape)
     if size <= 8 * len(flat) + 4096:
         seen = np.zeros(size, dtype=bool)
@@ -219,6 +218,20 @@ def group_rows(codes: Sequence[Array], shape: Sequence[int]) -> tuple[Array, Arr
     else:
         present, group = _unique(flat, size)
     return np.stack(np.unravel_index(present, shape)), group
+
+
+def _group_long_rows(
+    codes: Sequence[Array], shape: Sequence[int]
+) -> tuple[Array, Array]:
+    """Do ``group_rows`` by numbering the rows, and renumbering before an overflow."""
+    numbers, n_numbers = np.zeros(len(codes[0]), dtype=np.int64), 1
+    for column, size in zip(codes, map(int, shape), strict=True):
+        if n_numbers * size >= 2**63:
+            distinct, numbers = np.unique(numbers, return_inverse=True)
+            n_numbers = len(distinct)
+        numbers, n_numbers = numbers * size + column, n_numbers * size
+    _, first, group = np.unique(numbers, return_index=True, return_inverse=True)
+    return np.stack([column[first] for column in codes]), group
 
 
 def _unique(flat: Array, size: int) -> tuple[Array, Array]:
