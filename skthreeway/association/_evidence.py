@@ -155,7 +155,7 @@ class Association:
         elif not self.fit.loglinear.is_log_linear:
             df = len(values)
         noise = rank if found.under_design is None else np.trace(found.under_design)
-        statistic = max(found.values @ found.values, NONE)
+        statistic = max(float(found.values @ found.values), NONE)
         return Evidence(
             rao_scott_pvalue(found, df, design_df(self.fit)),
             is_whole,
