@@ -4,7 +4,6 @@ from skthreeway._limits import limits
 from skthreeway.association import (
     LogMultiplicativeModel,
     LogTrilinearAssociation,
-    LogTrilinearClassifier,
 )
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.partition import (
@@ -12,11 +11,13 @@ from skthreeway.partition import (
     all_partitions,
     simple_effects,
 )
+from skthreeway.supervised import InteractionEncoder, LogTrilinearClassifier
 from skthreeway.survey import SurveyDesign
 from skthreeway.table import ContingencyTable, as_table
 
 __all__ = [
     "ContingencyTable",
+    "InteractionEncoder",
     "LogMultiplicativeModel",
     "LogTrilinearAssociation",
     "LogTrilinearClassifier",

@@ -98,7 +98,8 @@ def test_the_backends_agree(backend, package):
     results = []
     for name in ("numpy", backend):
         model = learner(backend=name, exclude=[(0, 0, 0)]).fit(COUNTS)
-        classifier = LogTrilinearClassifier(backend=name).fit(X, y, weights)
+        classifier = LogTrilinearClassifier(S=1, alpha=5.0, backend=name)
+        classifier.fit(X, y, weights)
         results.append((model.ranks_, model.expected_, classifier.predict_proba(X)))
     assert results[0][0] == results[1][0]
     assert_allclose(results[0][1], results[1][1], rtol=1e-3)

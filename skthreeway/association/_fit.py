@@ -14,6 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skthreeway._common import Array, Modes, as_list, warn
 from skthreeway.association._layer_names import layer_labels
 from skthreeway.association._statistics import design_test
+from skthreeway.base.interface import warn_of_ignored_design
 from skthreeway.loglinear import (
     Factor,
     LogLinearFit,
@@ -173,12 +174,3 @@ def warn_of_search(fit: LogLinearFit) -> None:
         warn_of_ignored_design()
     for note in fit.notes:
         warn(note, ConvergenceWarning)
-
-
-def warn_of_ignored_design() -> None:
-    """Say that learned shrinkage takes no account of a survey's clusters."""
-    warn(
-        'alpha="auto" uses the weights of the design, but learns the shrinkage as if '
-        "the rows were independent, so it may keep too many dimensions. Choose the "
-        "ranks on folds of whole clusters instead."
-    )

@@ -16,8 +16,6 @@ def rank_caps(params: Mapping[str, Any], shape: Modes) -> dict[Modes, int]:
     """Return each term's cap: its rank, if that is a number that the table allows."""
     caps = {}
     for name, term in zip("PQRS", TERMS, strict=True):
-        if name not in params:  # the classifier has no P
-            continue
         rank = params[name]
         check_integer(name, rank, 0, "auto", FULL)
         sizes = sorted(shape[mode] for mode in term)

@@ -34,11 +34,8 @@ from skthreeway.association._options import FULL, Options
 from skthreeway.association._preset_fit import PresetFit
 from skthreeway.association._terms_fit import TermsFit
 from skthreeway.loglinear import (
-    ClassFit,
     loglinear_from_format_2,
-    read_factors,
     read_loglinear,
-    write_factors,
     write_loglinear,
 )
 from skthreeway.table.interface import CodedTable
@@ -180,27 +177,4 @@ def read_preset_fit(
         remarks=tuple(record["remarks"]),
         unidentified=dict(record["unidentified"]),
         options=_read_options(record["options"]),
-    )
-
-
-def write_class_fit(fit: ClassFit) -> Record:
-    """Return the record of a classifier's fit."""
-    return {
-        "factors": write_factors(fit.factors),
-        "n_iter": int(fit.n_iter),
-        "converged": bool(fit.converged),
-        "notes": list(fit.notes),
-    }
-
-
-def read_class_fit(record: Record, table: CodedTable, version: int) -> ClassFit:
-    """Return a classifier's stored fit."""
-    if version == 2:
-        record = {**record, "factors": write_factors(record["factors"]), "notes": []}
-    return ClassFit(
-        table=table,
-        factors=read_factors(record["factors"]),
-        n_iter=record["n_iter"],
-        converged=record["converged"],
-        notes=tuple(record["notes"]),
     )

@@ -34,6 +34,17 @@ class _HasTable(Protocol):
 Held = TypeVar("Held", bound=_HasTable)
 
 
+def check_input_features(estimator: Any, given: list[Any]) -> None:
+    """Refuse other names than the fit's, in the words that scikit-learn expects."""
+    if list(getattr(estimator, "feature_names_in_", given)) != given:
+        raise ValueError("input_features is not equal to feature_names_in_")
+    if len(given) != estimator.n_features_in_:
+        raise ValueError(
+            "input_features should have length equal to number of features "
+            f"({estimator.n_features_in_}), got {len(given)}"
+        )
+
+
 class FitHolder(BaseEstimator, ABC, Generic[Held]):
     """Holds one fit, and the layout of the input that it was counted from.
 
@@ -95,23 +106,13 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
         if input_features is None:
             return [axis.name for axis in axes]
         given = list(input_features)
-        self._check_input_features(given)
+        check_input_features(self, given)
         positions = self._layout["positions"]
         if hasattr(self, "feature_names_in_") or positions is None:
             return [axis.name for axis in axes]
         columns = iter([given[position] for position in positions])
         # A combined variable takes as many of the columns as it has parts.
         return [JOINT.join(islice(columns, len(axis.columns))) for axis in axes]
-
-    def _check_input_features(self, given: list[Any]) -> None:
-        """Raise in the words that scikit-learn's checks expect."""
-        if hasattr(self, "feature_names_in_") and given != list(self.feature_names_in_):
-            raise ValueError("input_features is not equal to feature_names_in_")
-        if len(given) != self.n_features_in_:
-            raise ValueError(
-                "input_features should have length equal to number of features "
-                f"({self.n_features_in_}), got {len(given)}"
-            )
 
     def _extension_notes(self) -> list[str]:
         return [] if self._extension is None else self._extension.notes()

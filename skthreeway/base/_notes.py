@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skthreeway._common import warn
 from skthreeway.table.interface import CodedTable, reading_facts, reading_notes
 
 
@@ -91,3 +92,12 @@ def independence_notes(table: CodedTable) -> list[str]:
     if table.sample is not None:
         remedy = "Pool with min_frequency="
     return sparseness_notes(small, smallest, math.prod(table.shape), remedy)
+
+
+def warn_of_ignored_design() -> None:
+    """Say that learned shrinkage takes no account of a survey's clusters."""
+    warn(
+        'alpha="auto" uses the weights of the design, but learns the shrinkage as if '
+        "the rows were independent, so it may keep too many dimensions. Choose the "
+        "ranks on folds of whole clusters instead."
+    )

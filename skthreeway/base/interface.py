@@ -22,12 +22,13 @@ from skthreeway.base._estimator import (
 )
 from skthreeway.base._fit import Fit, labelled_coordinates
 from skthreeway.base._frame import StorableFrame
-from skthreeway.base._holder import FitHolder
+from skthreeway.base._holder import FitHolder, check_input_features
 from skthreeway.base._notes import (
     count_notes,
     independence_notes,
     sparseness_notes,
     table_facts,
+    warn_of_ignored_design,
 )
 from skthreeway.base._opening import (
     additive_shares,
@@ -54,6 +55,7 @@ __all__ = [
     "additive_shares",
     "category_name",
     "check_estimator_type",
+    "check_input_features",
     "check_no_score_weights",
     "check_resamples",
     "closing",
@@ -73,5 +75,6 @@ __all__ = [
     "table_finding",
     "table_for",
     "units_for",
+    "warn_of_ignored_design",
     "with_shared_docs",
 ]

@@ -5,7 +5,7 @@ knows no preset. The names below are its interface to the other packages, and no
 public.
 """
 
-from skthreeway.loglinear._classes import ClassFit, fit_classes
+from skthreeway.loglinear._classes import fit_classes
 from skthreeway.loglinear._coefficients import Coefficients
 from skthreeway.loglinear._covariance import Estimand
 from skthreeway.loglinear._dispatch import model_size
@@ -59,7 +59,6 @@ from skthreeway.loglinear._specification import (
 
 __all__ = [
     "LEARNED",
-    "ClassFit",
     "Coefficients",
     "Entries",
     "Estimand",

@@ -91,9 +91,7 @@ def build_table(
     axes, codes = [], []
     for mode, (name, column) in enumerate(zip(cells.names, cells.columns, strict=True)):
         own = exposed[mode] if exposed else set()
-        column = _name_missing(
-            replace(column, codes=column.codes[keep]), MISSING in own
-        )
+        column = name_missing(replace(column, codes=column.codes[keep]), MISSING in own)
         axis = make_axis(
             name,
             column,
@@ -202,7 +200,7 @@ def _handle_missing(cells: Rows, keep: Array, cleaning: Cleaning) -> Array:
     return keep & ~lacking
 
 
-def _name_missing(column: Column, always: bool) -> Column:
+def name_missing(column: Column, always: bool) -> Column:
     """Give the missing labels that are left a category; ``always`` if none is left."""
     if not always and (column.codes >= 0).all():
         return column

@@ -1,5 +1,6 @@
 """Rows that hold all of a table's variables but one, which is predicted from them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skthreeway._common import Array, Modes, divide, listing, warn
+from skthreeway._common import Array, Modes, divide, is_word, listing, warn
 from skthreeway.survey.interface import check_design
 from skthreeway.table._axis import BLANK, find_fitted, find_variables
 from skthreeway.table._build import build_table
@@ -16,6 +17,7 @@ from skthreeway.table._coded import CodedTable
 from skthreeway.table._columns import variable_names
 from skthreeway.table._combine import flatten
 from skthreeway.table._dask import is_dask_frame
+from skthreeway.table._doubts import Doubt, warn_about_input
 from skthreeway.table._encode import (
     choose_like,
     combine_like,
@@ -25,6 +27,7 @@ from skthreeway.table._encode import (
 from skthreeway.table._frames import Frame
 from skthreeway.table._labels import read_column
 from skthreeway.table._read import recognise
+from skthreeway.table._roles import is_sure_count
 from skthreeway.table._rows import Rows, weigh
 from skthreeway.table._survey import (
     check_no_weights,
@@ -32,6 +35,9 @@ from skthreeway.table._survey import (
     other_columns,
     row_weights,
 )
+
+# With fewer rows a class than this, a predictor can match the classes by chance.
+_MANY_ROWS = 5
 
 
 def _frame(X: Any) -> Frame:
@@ -45,38 +51,65 @@ def _frame(X: Any) -> Frame:
     if found is None and not isinstance(X, pd.Series):
         found = recognise(X)  # type: ignore[assignment]
     if not isinstance(found, Frame):
-        raise ValueError("Reshape your data: X needs a row of two labels per sample.")
+        raise ValueError("Reshape your data: X needs a row of labels per sample.")
     if not found.data.shape[0]:
         raise ValueError(f"X has 0 rows (shape={found.data.shape}); give it some data.")
     return found
 
 
 def _predictor_columns(frame: Frame, variables: Any) -> tuple[list[int], Any]:
-    """Return the columns' positions, and the groups of them with a third variable."""
+    """Return the columns' positions, and the groups of them with the class last."""
     names = frame.names
-    if len(names) < 2:
+    if not names:
         raise ValueError(
-            f"X has {len(names)} feature(s) (shape={frame.data.shape}) while a minimum "
-            "of 2 is required: one column of labels per predictor."
+            f"X has 0 feature(s) (shape={frame.data.shape}) while a minimum of 1 is "
+            "required: one column of labels per predictor."
         )
-    if variables is None:
-        if len(names) > 2:
-            found = (
-                f"X has the {len(names)} columns {listing(names)}, and the classifier "
-                f"takes two. Choose or combine them, as in variables={names[:2]} or "
-                f"{[names[0], tuple(names[1:3])]}."
-            )
-            if not isinstance(frame.data, np.ndarray):
-                raise ValueError(found)
-            warn(f"{found} Only the first two are used.")
+    if variables is None and isinstance(frame.data, np.ndarray) and len(names) > 2:
+        warn(
+            f"X is an array of {len(names)} columns. Only the first two are used. Set "
+            'variables="all" to use them all, or list some, as in variables=[0, 2].'
+        )
         return [0, 1], None
-    if isinstance(variables, str) or np.isscalar(variables) or len(variables) != 2:
+    if variables is None or is_word(variables, "all"):
+        return list(range(len(names))), None
+    if np.isscalar(variables) or not len(variables):
         raise ValueError(
-            "variables must list two names or positions, with a tuple for columns to "
-            f"combine; got {variables!r}."
+            'variables must be "all", or list names or positions, with a tuple for '
+            f"columns to combine; got {variables!r}."
         )
     columns, groups = flatten([*variables, None], names)
     return find_variables(names, columns[:-1]), groups
+
+
+def _role_doubts(
+    frame: Frame, chosen: list[int], classes: Array, *, is_weighted: bool
+) -> Iterator[Doubt]:
+    """Doubt counts that weigh no row, and a predictor that is the class."""
+    for position, name in enumerate(frame.names):
+        is_count = is_sure_count(name, frame.names) and frame.holds_numbers(position)
+        if is_count and (position in chosen or not is_weighted):
+            role = "is taken as a predictor" if position in chosen else "is not used"
+            yield Doubt(
+                name,
+                f"The column {name!r} looks like counts, but {role}. If the rows are "
+                f"cells, pass sample_weight=X[{name!r}], and leave it out of the "
+                "predictors.",
+            )
+    n_classes = classes.max() + 1
+    if len(chosen) <= 2 or n_classes < 2 or len(classes) < _MANY_ROWS * n_classes:
+        return
+    for position in chosen:
+        column = frame.labels(position, most=n_classes)
+        if column is None or len(column.keys) != n_classes:
+            continue
+        if len(np.unique(column.codes * n_classes + classes)) == n_classes:
+            name = frame.names[position]
+            yield Doubt(
+                name,
+                f"The predictor {name!r} is the class itself, under the same or other "
+                "labels. Leave it out of X, or choose the others with variables=.",
+            )
 
 
 def count_classes(
@@ -87,19 +120,17 @@ def count_classes(
     as_given: Any,
     design: Any,
 ) -> tuple[CodedTable, Rows]:
-    """Count two predictors by the codes of a class. A missing label is a category."""
+    """Count the predictors by the codes of a class. A missing label is a category."""
     frame = _frame(X)
     check_design(design)
     if design is not None:
         check_no_weights(sample_weight)
         roles = find_roles(design, frame)
-        weights, rest = row_weights(frame, roles), other_columns(frame, roles, 2)
+        weights, rest = row_weights(frame, roles), other_columns(frame, roles, 1)
         sample_weight = divide(weights * np.count_nonzero(weights), weights.sum())
-        if variables is None:
-            variables = [
-                frame.names[rest[i]]
-                for i in _predictor_columns(frame.select(rest), None)[0]
-            ]
+        if variables is None or is_word(variables, "all"):
+            among_rest, _ = _predictor_columns(frame.select(rest), variables)
+            variables = [frame.names[rest[i]] for i in among_rest]
     chosen, groups = _predictor_columns(frame, variables)
     if len(classes) != frame.data.shape[0]:
         raise ValueError(
@@ -113,9 +144,11 @@ def count_classes(
     columns = [*(read_column(frame.column(i)) for i in chosen), read_column(classes)]
     rows = Rows([*names, target], columns, None, "observations", groups=groups)
     rows = weigh(replace(rows, features=frame.names, positions=chosen), sample_weight)
-    return build_table(
-        rows, Cleaning(handle_missing="category", as_given=as_given)
-    ), rows
+    table = build_table(rows, Cleaning(handle_missing="category", as_given=as_given))
+    is_weighted = sample_weight is not None
+    doubts = _role_doubts(frame, chosen, classes, is_weighted=is_weighted)
+    table.reading["doubts"] += warn_about_input(doubts, as_given)
+    return table, rows
 
 
 def _given(table: CodedTable, mode: int) -> list[str]:
@@ -187,5 +220,6 @@ def encode_predictors(
             f"X has {len(frame.names)} features, but {owner} is expecting "
             f"{layout['n_columns']} features as input."
         )
-    chosen = choose_like(frame, _given(table, 2), layout, owner)
-    return _encode(frame, find_variables(frame.names, chosen), table, 2)
+    mode = len(table.axes) - 1
+    chosen = choose_like(frame, _given(table, mode), layout, owner)
+    return _encode(frame, find_variables(frame.names, chosen), table, mode)[:mode]

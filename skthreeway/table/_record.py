@@ -78,7 +78,7 @@ def _write_further(name: Any, column: FurtherColumn) -> Record:
 
 
 def write_axis(axis: Axis) -> Record:
-    """Return the record of an axis."""
+    """Return the record of one variable's categories."""
     return {
         "name": axis.name,
         "labels": axis.labels,
@@ -92,8 +92,8 @@ def write_axis(axis: Axis) -> Record:
     }
 
 
-def read_axis(record: Record, version: int) -> Axis:
-    """Return the axis that was stored in a record of some format."""
+def read_axis(record: Record, version: int = PICKLE_FORMAT) -> Axis:
+    """Return the categories that were stored in a record of some format."""
     axis = Axis(
         name=record["name"],
         labels=record["labels"],

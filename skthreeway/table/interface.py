@@ -37,6 +37,7 @@ from skthreeway.table._rows import Rows, add_up
 from skthreeway.table._survey import scoring_weights, survey_count
 from skthreeway.table._table import ContingencyTable, unwrap, wrap
 from skthreeway.table._units import Units, read_units
+from skthreeway.table._vocabulary import Vocabulary, label_columns
 
 __all__ = [
     "COUNT_COLUMN",
@@ -52,6 +53,7 @@ __all__ = [
     "Reading",
     "Rows",
     "Units",
+    "Vocabulary",
     "add_up",
     "as_table",
     "build_table",
@@ -70,6 +72,7 @@ __all__ = [
     "is_dask_frame",
     "is_matrix",
     "is_named_crosstab",
+    "label_columns",
     "label_doubts",
     "label_key",
     "layout_of",

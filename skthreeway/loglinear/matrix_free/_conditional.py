@@ -1,17 +1,12 @@
 """The trilinear model of a class given two variables."""
 
-from typing import Any
-
 import numpy as np
 
 from skthreeway._common import Modes
-from skthreeway.loglinear._model import LEARNED
 from skthreeway.loglinear._multistart import best_of
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear.matrix_free._cost import (
     check_cost,
-    learnable_ranks,
-    starting_form,
 )
 from skthreeway.loglinear.matrix_free._existence import check_maximum
 from skthreeway.loglinear.matrix_free._factors import Factors
@@ -19,12 +14,11 @@ from skthreeway.loglinear.matrix_free._fixed import first_factors, fit_at_ranks
 from skthreeway.loglinear.matrix_free._form import Form
 from skthreeway.loglinear.matrix_free._pairs import PairSums
 from skthreeway.loglinear.matrix_free._rounds import FactorStarts, Run
-from skthreeway.loglinear.matrix_free._shrinkage import learn
 from skthreeway.table.interface import CodedTable
 
 
 def fit_conditional(
-    table: CodedTable, ranks: dict[Modes, int], alpha: Any, options: SolverOptions
+    table: CodedTable, ranks: dict[Modes, int], alpha: float, options: SolverOptions
 ) -> Run:
     """Fit the terms of the last variable, and return the best start.
 
@@ -33,23 +27,19 @@ def fit_conditional(
     table : CodedTable
         The counts of the two predictors and the class.
     ranks : dict
-        Each interaction's rank; its cap, if the ranks are learned.
-    alpha : float or "auto"
-        The ridge's strength, or that it is learned.
+        Each interaction's rank.
+    alpha : float
+        The ridge's strength.
     options : SolverOptions
         The starts, and when each stops.
     """
     cells, form = PairSums(table.codes, table.counts, table.shape), Form(ranks)
-    learned, caps = alpha == LEARNED, learnable_ranks(form, table.shape)
-    first = starting_form(caps) if learned else form
-    check_cost(first, table, cells.work(sum(first.ranks.values())), learned)
+    check_cost(form, table, cells.work(sum(ranks.values())), False)
     *predictors, target = range(len(table.shape))
     weights = [table.margin(mode) for mode in (*predictors, target)]
     mains: Factors = {(target,): [np.log(weights[target])[:, None]]}
 
     def start() -> Run:
-        if learned:
-            return learn(cells, mains, caps, options)
         # The predictors' own main effects cancel, and stay 0.
         zeros: Factors = {(m,): [np.zeros((table.shape[m], 1))] for m in predictors}
         factors = first_factors(form, zeros | mains, options.rng)

@@ -1,31 +1,30 @@
-"""The log-trilinear model of a class, given two categorical columns."""
+"""The log-trilinear model of a class, given categorical columns."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import assert_all_finite, column_or_1d
 
-from skthreeway._common import TRIPLE, Array, check_non_negative, is_word, listing, warn
-from skthreeway.association._class_scores import class_coordinates
-from skthreeway.association._fit import warn_of_ignored_design
-from skthreeway.association._learned import rank_caps
-from skthreeway.association._record import read_class_fit, write_class_fit
+from skthreeway._common import Array, check_non_negative, is_word, listing, warn
 from skthreeway.base.interface import (
     FitHolder,
     Summary,
     check_no_score_weights,
-    closing,
-    count_notes,
-    table_facts,
-    table_finding,
+    warn_of_ignored_design,
 )
-from skthreeway.loglinear import LEARNED, ClassFit, FitSettings, fit_classes
+from skthreeway.loglinear import LEARNED
+from skthreeway.supervised._class_fit import (
+    ClassFit,
+    class_coordinates,
+    fit_classifier,
+    log_probabilities,
+    ranks_of,
+)
+from skthreeway.supervised._report import interactions_of, opening, summarise
+from skthreeway.supervised._target import as_vector, class_codes
 from skthreeway.table.interface import (
     CodedTable,
     Doubt,
@@ -36,46 +35,44 @@ from skthreeway.table.interface import (
     scoring_weights,
 )
 
-# What S="auto" stands for where alpha is a number, and nothing is learned.
-_PLAIN_S = 8
-
 
 class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassFit]):
-    """Predicts a class from two categorical columns that may have many categories.
+    """Predicts a class from categorical columns that may have many categories.
 
-    The log odds of the classes are a low-rank term for each column, plus a PARAFAC
-    term for their interaction. This is :class:`LogTrilinearAssociation` with the term
-    of the two columns left free, so that only the pairs that occur are visited.
+    The log odds of the classes are a low-rank term for each column, plus products of
+    each two columns' scores. With two columns this is :class:`LogTrilinearAssociation`
+    with their own interaction left free. Only the rows that occur are visited. As a
+    step of a pipeline, use :class:`InteractionEncoder`, which fits the same model.
 
-    A missing label is a category of its own. A category unseen in ``fit`` has no
-    effect: the other column alone decides.
+    A missing label is a category of its own. One that ``fit`` did not see is averaged
+    over, with the training shares, so the other columns keep their effects.
 
     Parameters
     ----------
     Q, R : int or "auto", default="auto"
         The ranks of the first and the second column's terms with the class.
     S : int or "auto", default="auto"
-        The rank of the three-way term.
+        The rank of the products.
     alpha : "auto" or float, default="auto"
         ``"auto"`` learns each dimension's shrinkage and drops those that the data do
-        not need; ranks that are numbers are then caps. A number is the ridge of
-        :class:`LogTrilinearAssociation`; ``"auto"`` is then full for Q and R, and 8
-        for S.
+        not need; ranks that are numbers are then caps. A number, for two columns only,
+        is the ridge of :class:`LogTrilinearAssociation`; ``"auto"`` is then full for Q
+        and R, and 8 for S.
     n_init : int, default=1
         The number of starts.
     max_iter : int, default=500
-        The most rounds, of ten steps each.
+        The most sweeps over the rows; with a number for ``alpha``, rounds of ten steps.
     tol : float, default=1e-8
         As in :class:`LogTrilinearAssociation`.
     backend : {"numpy", "pytorch", "jax"}, default="numpy"
-        The tensorly backend.
+        The tensorly backend, for a number as ``alpha``. A learned fit runs on numpy.
     verbose : int, default=0
         Above 0, shows a progress bar.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the starts.
-    variables : sequence of two str, int or tuple, default=None
-        The columns, by name or position; a tuple combines several. None takes the
-        only two, or with a warning the first two of an array.
+    variables : "all" or sequence of str, int or tuple, default=None
+        The columns, by name or position; a tuple combines several. None takes all of a
+        frame's, and with a warning only the first two of a wider array.
     as_given : bool or list of str, default=None
         The columns that get no :class:`~skthreeway.exceptions.InputWarning`, or True
         for all.
@@ -88,11 +85,14 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
     classes_ : ndarray
         The classes, sorted.
     ranks_ : dict
-        Each term's rank, by name.
+        Each term's rank, by name. The products of three or more columns are
+        ``"pairs:y"``.
     coordinates_ : dict of str to DataFrame
         Each column's scores, times the size of their dimension.
+    interactions_ : DataFrame
+        The size of each pair's interaction, as in :class:`InteractionEncoder`.
     n_iter_ : int
-        The rounds of the best start.
+        The sweeps or rounds of the best start.
     converged_ : bool
         Whether it settled. If not, a warning names the cause.
     n_features_in_ : int
@@ -165,17 +165,16 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         params = self.get_params(deep=False)
         check_non_negative("alpha", self.alpha, LEARNED)
         learned = is_word(self.alpha, LEARNED)
-        classes, codes = _read_classes(y)
+        y = as_vector(y, "The classifier")
+        check_classification_targets(y)
+        classes, codes = class_codes(y)
         table, rows = count_classes(
             X, self.variables, codes, sample_weight, self.as_given, self.design
         )
         table.warn_about_input(label_doubts("y", classes.tolist()))
         if learned and self.design is not None:
             warn_of_ignored_design()
-        ranks = rank_caps(params, table.shape)
-        if not learned and is_word(self.S, "auto"):
-            ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)
-        fit = fit_classes(table, ranks, self.alpha, FitSettings.of(params))
+        fit = fit_classifier(table, params)
         for note in fit.notes:
             warn(note, ConvergenceWarning)
         self._keep(fit, rows)
@@ -190,40 +189,18 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         Summary
             A report for a terminal or a notebook.
         """
-        facts = {**table_facts(self._table, self._layout), "Converged": self.converged_}
-        tables = {"Terms": pd.Series(self.ranks_, name="rank").to_frame()}
-        notes = [*self._fit.notes, *count_notes(self._table)]
-        return Summary(
-            "Log-trilinear classifier", facts, tables, notes, self._opening()
-        )
+        return summarise(self._fit, self.classes_, self._layout)
 
     def _opening(self) -> list[str]:
-        doubt = (
-            ""
-            if self.converged_
-            else "the predictions may be off, as the fit did not settle"
-        )
-        return [
-            table_finding(self._table_of_classes(), self._fit.class_mode),
-            "The model itself has no test. Judge it by its held-out score.",
-            closing(self._table, doubt),
-        ]
-
-    def _table_of_classes(self) -> CodedTable:
-        """Return the table with the classes' labels in place of their codes."""
-        *predictors, target = self._table.axes
-        target = replace(target, labels=self.classes_[target.labels].tolist())
-        table = CodedTable([*predictors, target], self._table.codes, self._table.counts)
-        table.sample = self._table.sample
-        return table
+        return opening(self._fit, self.classes_)
 
     def _write_fit(self, fit: ClassFit) -> dict[str, Any]:
-        return write_class_fit(fit)
+        return fit.to_record()
 
     def _read_fit(
         self, record: dict[str, Any], table: CodedTable, version: int
     ) -> ClassFit:
-        return read_class_fit(record, table, version)
+        return ClassFit.from_record(record, table, version)
 
     def _codes(self, X: Any) -> Array:
         return encode_predictors(X, self._table, self._layout, type(self).__name__)
@@ -241,10 +218,10 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         ndarray of shape (n_samples, n_classes)
             In the order of ``classes_``.
         """
-        logits = self._fit.logits(self._codes(X))
+        found = log_probabilities(self._fit.model, self._codes(X))
         # A class whose rows all had the weight 0 is not in the table.
-        logs = np.full((len(logits), len(self.classes_)), -np.inf)
-        logs[:, self._table.axes[-1].labels] = log_softmax(logits, axis=1)
+        logs = np.full((len(found), len(self.classes_)), -np.inf)
+        logs[:, self._table.axes[-1].labels] = found
         return logs
 
     def predict_proba(self, X: Any) -> Array:
@@ -311,8 +288,38 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
             self._table.warn_about_input([Doubt("y", message)])
         return float(accuracy)
 
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Fit, and return the training rows' coordinates, which leak the target.
+
+        Parameters
+        ----------
+        X : frame or array of shape (n_samples, n_features)
+            Rows of labels.
+        y : array-like of shape (n_samples,)
+            The classes.
+        **fit_params
+            As for ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_coordinates)
+            As ``transform`` gives them.
+
+        Warns
+        -----
+        UserWarning
+            Always. :class:`InteractionEncoder` is the step for a pipeline.
+        """
+        coordinates = self.fit(X, y, **fit_params).transform(X)
+        warn(
+            "These coordinates were fitted to the same rows' classes, so they leak the "
+            "target into any model that is trained on them. As a step of a pipeline, "
+            "use InteractionEncoder, whose fit_transform is cross-fitted."
+        )
+        return coordinates
+
     def transform(self, X: Any) -> Array:
-        """Give each row the coordinates of its two categories, side by side.
+        """Give each row the coordinates of its categories, side by side.
 
         Parameters
         ----------
@@ -325,7 +332,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
             An unseen category sits at the origin.
         """
         blocks = []
-        for mode, codes in enumerate(self._codes(X)[: self._fit.class_mode]):
+        for mode, codes in enumerate(self._codes(X)):
             values, _ = class_coordinates(self._fit, mode)
             block = np.zeros((len(codes), values.shape[1]))
             block[codes >= 0] = values[codes[codes >= 0]]
@@ -346,7 +353,7 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         ndarray of str
             Names of the form ``<variable>_<dimension>``.
         """
-        variables = self._variable_names(input_features, self._fit.class_mode)
+        variables = self._variable_names(input_features, self._fit.n_columns)
         names = []
         for mode, variable in enumerate(variables):
             _, dimensions = class_coordinates(self._fit, mode)
@@ -364,8 +371,12 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
     @property
     def ranks_(self) -> dict[str, int]:
         """Each term's rank."""
-        ranks = self._fit.ranks
-        return {self._table.term_name(term): rank for term, rank in ranks.items()}
+        return ranks_of(self._fit)
+
+    @property
+    def interactions_(self) -> pd.DataFrame:
+        """The size of each pair's interaction, the largest first."""
+        return interactions_of(self._fit)
 
     @property
     def n_iter_(self) -> int:
@@ -381,18 +392,3 @@ class LogTrilinearClassifier(ClassifierMixin, TransformerMixin, FitHolder[ClassF
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = tags.input_tags.allow_nan = True
         return tags
-
-
-def _read_classes(y: Any) -> tuple[Array, Array]:
-    """Return the sorted classes, and each row's code."""
-    if y is None:
-        raise ValueError(
-            "The classifier requires y to be passed, but the target y is None."
-        )
-    y = column_or_1d(y, warn=True)
-    if pd.isna(y).any():
-        raise ValueError("Input y contains NaN. Drop those rows, or name their class.")
-    assert_all_finite(y, input_name="y")
-    check_classification_targets(y)
-    codes, classes = pd.factorize(y, sort=True)
-    return np.asarray(classes, dtype=y.dtype), codes
