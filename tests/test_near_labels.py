@@ -126,7 +126,7 @@ def test_near_labels_of_supplementary_categories_are_named():
 def test_near_classes_are_named():
     X = cells("xyz")
     y = X.pop("c")
-    model = LogTrilinearClassifier(variables=["a", "b"]).fit(X, y)
+    model = LogTrilinearClassifier(variables=["a", "b"]).fit(X, y, X["count"])
     with pytest.warns(InputWarning, match="classes 'P' of 'y'"):
         model.score(X, y.replace("p", "P"))
     with pytest.warns(InputWarning, match="'p', 'p ' of 'y'"):
