@@ -130,7 +130,7 @@ def test_near_classes_are_named():
     with pytest.warns(InputWarning, match="classes 'P' of 'y'"):
         model.score(X, y.replace("p", "P"))
     with pytest.warns(InputWarning, match="'p', 'p ' of 'y'"):
-        model.fit(X, y.mask(y.index == 0, "p "))
+        model.fit(X, y.mask(y.index == 0, "p "), X["count"])
 
 
 def parameters(labels):
