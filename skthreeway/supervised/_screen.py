@@ -23,9 +23,9 @@ from skthreeway.supervised._likelihoods import Likelihood
 # Each category is scaled as if it had this many more observations, so that a few rare
 # ones cannot make a part of their own.
 _PSEUDO_COUNT = 100.0
-# A part is suggested from this share of the size of noise, and starts at no less than
-# this share of its estimate.
-_BAR, _LEAST_SHARE = 0.9, 0.3
+# The largest size of noise varies by about 1. A part is suggested from this far below
+# it, and starts at no less than this share of its estimate.
+_MARGIN, _LEAST_SHARE = 1.0, 0.3
 # The most parts of one pair. Above this many cells, one part is tried first.
 _MOST_PARTS, _MANY_CELLS = 6, 5000
 
@@ -37,7 +37,7 @@ class Suggestion(NamedTuple):
     scores: dict[int, Array]
     #: The product's loadings, of shape (n_outputs,).
     loading: Array
-    #: Its chi-square, less what noise would give.
+    #: Its size, less that of noise.
     excess: float
 
 
@@ -126,7 +126,7 @@ class _PairResiduals:
         found = []
         for part, loading in enumerate(loadings):
             size = float(np.linalg.norm(loading))
-            if size <= _BAR * self._noise:
+            if size <= max(self._noise - _MARGIN, 0.9 * self._noise):
                 continue
             share = max(1 - (self._noise / size) ** 2, _LEAST_SHARE)
             # This is above 1 where the two columns' large scores occur together.
@@ -136,7 +136,7 @@ class _PairResiduals:
                 Suggestion(
                     dict(zip(self._positions, scores, strict=True)),
                     loading * share / variance / np.sqrt(self._total),
-                    size**2 - (_BAR * self._noise) ** 2,
+                    size - self._noise,
                 )
             )
         return found
