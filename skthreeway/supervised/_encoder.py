@@ -250,7 +250,7 @@ class InteractionEncoder(TransformerMixin, BaseEstimator):
         if splits is not None:
             training = Training(codes, rows, target, weights)
             folds = tqdm(splits, "Folds", unit=" folds", disable=not self.verbose)
-            found = cross_fitted(training, features, learned.shrinkage, folds, of_folds)
+            found = cross_fitted(training, features, learned, folds, of_folds)
         validate_data(self, X, skip_check_array=True)
         self._held_fit = fit
         return found

@@ -13,8 +13,7 @@ from skthreeway._common import Array, check_integer, is_number
 from skthreeway._portable import Record
 from skthreeway.supervised._model import TargetModel
 from skthreeway.supervised._observations import DistinctRows
-from skthreeway.supervised._posterior import Shrinkage
-from skthreeway.supervised._solver import refit
+from skthreeway.supervised._solver import Learned, refit
 from skthreeway.supervised._target import Target
 from skthreeway.table.interface import Vocabulary
 
@@ -152,7 +151,7 @@ class Training(NamedTuple):
 def cross_fitted(
     training: Training,
     whole: Features,
-    shrinkage: Shrinkage,
+    learned: Learned,
     splits: Iterable[Split],
     rng: np.random.Generator,
 ) -> Array:
@@ -168,7 +167,7 @@ def cross_fitted(
     features = np.empty((len(weights), len(codes) + 1, len(whole.model.intercept)))
     for is_training, test in splits:
         own_weights = weights * is_training
-        model = refit(shrinkage, target.observations(rows, own_weights), rng)
+        model = refit(learned, target.observations(rows, own_weights), rng)
         n_rows, held_out = [], []
         for own, shares in zip(codes, model.shares, strict=True):
             # The last count is for the code -1. A category that the fold lacks gets it.

@@ -38,9 +38,9 @@ _SLACK = 0.3
 _LEAST_EVIDENCE = 2.0
 # A fit has settled when a sweep moves it by less than this chi-square: so much for each
 # distinct row, for each observation, and in all.
-_BY_ROW, _BY_OBSERVATION, _IN_ALL = 1.5e-4, 2e-7, 0.01
-# The fewest and the most sweeps of a fold, whose priors are known.
-_LEAST_FOLD_SWEEPS, _MOST_FOLD_SWEEPS = 6, 14
+_BY_ROW, _BY_OBSERVATION, _IN_ALL = 1.2e-4, 3e-5, 0.01
+# The fewest and the most sweeps of a fold. It has no more than the fit to all rows had.
+_LEAST_FOLD_SWEEPS, _MOST_FOLD_SWEEPS = 6, 30
 
 
 @dataclass(frozen=True)
@@ -194,10 +194,10 @@ def _product(posterior: Posterior, suggestion: Suggestion) -> Product:
 
 
 def refit(
-    shrinkage: Shrinkage, observations: Observations, rng: np.random.Generator
+    whole: Learned, observations: Observations, rng: np.random.Generator
 ) -> TargetModel:
-    """Fit a fold with known priors, from scores that have seen no target."""
-    posterior = Posterior(observations)
+    """Fit a fold with the whole fit's priors, from scores that have seen no target."""
+    posterior, shrinkage = Posterior(observations), whole.shrinkage
     likelihood, columns = posterior.likelihood, posterior.columns
     if isinstance(likelihood, Normal):
         likelihood.noise = shrinkage.noise
@@ -215,7 +215,8 @@ def refit(
             scores[j] = Scores(columns[j], prior, means)
         posterior.products.append(Product(scores, loading, likelihood))
     settled = _settled_move(observations)
-    for n_sweeps in range(1, _MOST_FOLD_SWEEPS + 1):
+    most = min(whole.n_iter - _FIRST_SWEEPS, _MOST_FOLD_SWEEPS)
+    for n_sweeps in range(1, most + 1):
         moved = posterior.sweep(learn=False)
         if moved <= settled and n_sweeps >= _LEAST_FOLD_SWEEPS:
             break
