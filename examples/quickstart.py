@@ -1,10 +1,16 @@
-"""The main job on real flights: choose ranks, score new rows, feed a pipeline."""
+"""The main job on real flights: choose ranks, score new rows, encode for a model."""
 
-from sklearn.linear_model import RidgeClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import accuracy_score, log_loss
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, TargetEncoder
 
-from skthreeway import OrderedChiSquarePartition, ThreeWayCorrespondenceAnalysis
+from skthreeway import (
+    InteractionEncoder,
+    OrderedChiSquarePartition,
+    ThreeWayCorrespondenceAnalysis,
+)
 from skthreeway.datasets import load_flights
 from skthreeway.model_selection import select_ranks
 
@@ -25,8 +31,14 @@ print(f"Held-out score: {search.score(X_test):.3f}, where independence scores 0.
 print(f"\nThe first carriers, on the first 3 of {ca.ranks_[0]} dimensions:")
 print(ca.coordinates_["carrier"].iloc[:5, :3].round(2))
 
-print("\nDo the coordinates tell which airport a flight leaves from?\n")
-pipeline = make_pipeline(ca, RidgeClassifier()).fit(X_train, y_train)
-busiest = (y_test == y_train.mode()[0]).mean()
-print(f"Held-out accuracy of the pipeline: {pipeline.score(X_test, y_test):.1%}")
-print(f"Always guessing the busiest airport: {busiest:.1%}")
+print("\nWhich airport does a flight leave from? A logistic regression tells, after:\n")
+interactions = InteractionEncoder()
+for encoder in (TargetEncoder(), interactions):
+    pipeline = make_pipeline(encoder, StandardScaler(), LogisticRegression())
+    pipeline.fit(X_train, y_train)
+    accuracy = accuracy_score(y_test, pipeline.predict(X_test))
+    loss = log_loss(y_test, pipeline.predict_proba(X_test))
+    name = type(encoder).__name__
+    print(f"{name:>18}: held-out accuracy {accuracy:.1%}, log loss {loss:.3f}")
+first, second, _ = interactions.interactions_.iloc[0]
+print(f"\nThe second sees that {first} and {second} interact.")
