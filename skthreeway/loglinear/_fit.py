@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from skthreeway.loglinear._covariance import (
 )
 from skthreeway.loglinear._diagnosis import vanishing_cells
 from skthreeway.loglinear._dispatch import solve, solve_from
+from skthreeway.loglinear._hardware import Hardware
 from skthreeway.loglinear._information import Information, Report
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._model import LEARNED, Model, model_cells
@@ -49,6 +50,7 @@ class FitSettings:
     backend: str
     random_state: Any
     verbose: int = 0
+    hardware: Hardware = field(default_factory=Hardware)
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "FitSettings":
@@ -60,10 +62,12 @@ class FitSettings:
             backend=params["backend"],
             random_state=params["random_state"],
             verbose=params["verbose"],
+            hardware=Hardware.of(params),
         )
 
     def solver_options(self) -> SolverOptions:
         """Check them, and return them as a solver takes them."""
+        self.hardware.check(self.backend)
         return SolverOptions.of(
             {
                 "n_init": self.n_init,
@@ -71,12 +75,21 @@ class FitSettings:
                 "tol": self.tol,
                 "random_state": self.random_state,
                 "verbose": self.verbose,
-            }
+            },
+            self.hardware,
         )
 
     def for_refit(self) -> "FitSettings":
-        """Return settings that show no progress, and leave a generator as it is."""
-        return replace(self, verbose=0, random_state=deepcopy(self.random_state))
+        """Return settings that show no progress, and leave a generator as it is.
+
+        They need no cluster: resampling spreads whole refits, through joblib.
+        """
+        return replace(
+            self,
+            verbose=0,
+            random_state=deepcopy(self.random_state),
+            hardware=replace(self.hardware, distributed=False),
+        )
 
 
 @dataclass(frozen=True, eq=False)

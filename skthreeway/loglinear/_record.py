@@ -3,7 +3,7 @@
 In format 3 its record is as follows. Arrays are in the order of the table's codes::
 
     model            terms, weighting, alpha, excluded, offset, centred, working_origins
-    settings         n_init, max_iter, tol, backend, seed
+    settings         n_init, max_iter, tol, backend, seed; n_jobs and device, or neither
     values           the normalised estimates, by their names in the specification
     n_cells, n_parameters, objectives, hits, n_iter, converged, notes
     cells            None, or for a fit that holds every cell:
@@ -28,6 +28,7 @@ import numpy as np
 from skthreeway._common import Array, is_integer, quietly
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._fit import FitSettings, LogLinearFit
+from skthreeway.loglinear._hardware import Hardware
 from skthreeway.loglinear._model import Model
 from skthreeway.loglinear._solution import FactorSolution, NewtonSolution
 from skthreeway.loglinear._specification import Specification
@@ -84,6 +85,8 @@ def _write_settings(settings: FitSettings) -> Record:
         "tol": settings.tol,
         "backend": settings.backend,
         "seed": seed,
+        "n_jobs": settings.hardware.n_jobs,
+        "device": settings.hardware.device,
     }
 
 
@@ -94,6 +97,7 @@ def _read_settings(record: Record) -> FitSettings:
         tol=record["tol"],
         backend=record["backend"],
         random_state=record["seed"],
+        hardware=Hardware.of(record),
     )
 
 

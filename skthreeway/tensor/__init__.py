@@ -1,7 +1,14 @@
 """Decompositions of three-way arrays, on the tensorly backend API. Private."""
 
 from skthreeway.tensor._align import match_axes, match_order, match_signs
-from skthreeway.tensor._backend import compiled, from_backend, to_backend, use_backend
+from skthreeway.tensor._backend import (
+    check_device,
+    compiled,
+    from_backend,
+    sum_in_64_bits,
+    to_backend,
+    use_backend,
+)
 from skthreeway.tensor._gsvd import (
     column_signs,
     expand,
@@ -32,6 +39,7 @@ __all__ = [
     "DenseResiduals",
     "Residuals",
     "Settings",
+    "check_device",
     "column_signs",
     "compiled",
     "core_consistency",
@@ -48,6 +56,7 @@ __all__ = [
     "orthonormalise",
     "parafac",
     "standardised_residuals",
+    "sum_in_64_bits",
     "superdiagonal",
     "to_backend",
     "tucker",

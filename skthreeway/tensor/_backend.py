@@ -39,6 +39,22 @@ def use_backend(name: str) -> Iterator[None]:
         yield
 
 
+def check_device(device: str | None) -> None:
+    """Raise unless pytorch can compute on this device in 64 bits. None passes."""
+    if device is None:
+        return
+    with use_backend("pytorch"):
+        try:
+            from_backend(to_backend(np.zeros(1), device=device) + 1)
+        # The kind of error depends on the device, and on how pytorch was built.
+        except (AssertionError, ImportError, RuntimeError, TypeError) as error:
+            reason = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+            raise ValueError(
+                f"device={device!r} is not available. pytorch says: {reason}. Name a "
+                'device that this machine has and that computes in 64 bits, or "cpu".'
+            ) from error
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Under jax, compile a pure function whole. Keyword-only arguments are static.
 
@@ -59,19 +75,27 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatch
 
 
-def to_backend(array: Any, dtype: Any = np.float64) -> Any:
-    """Hand a numpy array to the backend; under numpy, without a copy."""
+def to_backend(array: Any, dtype: Any = np.float64, device: str | None = None) -> Any:
+    """Hand a numpy array to the backend; under numpy, without a copy.
+
+    Only pytorch takes a device.
+    """
     if tl.get_backend() == "numpy":
         return np.asarray(array, dtype)
     if tl.get_backend() == "jax":  # tl.tensor would compile a copy for each shape
         return importlib.import_module("jax").device_put(np.asarray(array, dtype))
     kind = getattr(tl.backend, np.dtype(dtype).name)
-    return tl.tensor(np.ascontiguousarray(array, dtype), dtype=kind)
+    return tl.tensor(np.ascontiguousarray(array, dtype), dtype=kind, device=device)
 
 
 def from_backend(tensor: Any) -> Array:
     """Fetch a backend's tensor; under numpy, without a copy."""
     return tensor if isinstance(tensor, np.ndarray) else np.array(tl.to_numpy(tensor))
+
+
+def sum_in_64_bits(tensor: Any) -> Any:
+    """Add up a tensor of any precision, where it lies."""
+    return tensor.sum(dtype=tl.backend.float64)
 
 
 def flip(stack: Any) -> Any:
