@@ -15,7 +15,7 @@ from skthreeway import LogMultiplicativeModel, LogTrilinearAssociation, as_table
 from skthreeway._common import TERMS
 from skthreeway.base.interface import fit_of
 from skthreeway.inference import bootstrap
-from skthreeway.loglinear import _dispatch, _newton
+from skthreeway.loglinear import _newton, _search
 from skthreeway.loglinear.matrix_free import _blocks
 from skthreeway.loglinear.matrix_free._factors import flatten, unflatten
 from skthreeway.loglinear.matrix_free._pairs import PairSums
@@ -123,7 +123,7 @@ def test_it_reaches_newtons_maximum(options, large):
 
 def test_cheap_starts_lead_newton_to_the_same_fit(monkeypatch):
     plain = LogTrilinearAssociation(2, 1, 1, 2).fit(COUNTS)
-    monkeypatch.setattr(_dispatch, "_EXPENSIVE", 0)
+    monkeypatch.setattr(_search, "matrix_free_seconds", lambda *sizes: 1e-9)
     led = LogTrilinearAssociation(2, 1, 1, 2).fit(COUNTS)
     assert led.n_iter_ < min(plain.n_iter_, 4)
     columns = ["estimate", "standard_error"]

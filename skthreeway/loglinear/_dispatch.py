@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from skthreeway._common import TooLargeError
 from skthreeway._limits import DEFAULTS, limits
-from skthreeway.loglinear._information import count_parameters
+from skthreeway.loglinear._cost import USUAL_STARTS
 from skthreeway.loglinear._model import LEARNED, Model, suits_matrix_free
-from skthreeway.loglinear._newton import fit_by_newton, prepare
+from skthreeway.loglinear._newton import fit_by_newton, model_parameters, prepare
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._solution import FactorSolution, NewtonSolution, Solution
 from skthreeway.loglinear._solver import Likelihood
@@ -17,25 +15,15 @@ from skthreeway.loglinear.matrix_free._form import Form, form_of
 from skthreeway.loglinear.matrix_free._spelling import plain_terms
 from skthreeway.table.interface import CodedTable
 
-# With more derivatives than this, a start of Newton's takes about a second.
-_EXPENSIVE = 2 * 10**6
-# The number of starts that n_init="auto" begins with.
-_USUAL_STARTS = 10
-# The most rounds of a matrix-free start that Newton's solver will finish.
-_ROUGH_ROUNDS = 30
-
 
 def solve(model: Model, table: CodedTable, options: SolverOptions) -> Solution:
     """Maximise a model's likelihood from fresh starts."""
     if model.alpha == LEARNED:
         return fit_matrix_free(model, _trilinear_form(model, table), table, options)
-    problem = _newton_or_form(model, table, options.n_init or _USUAL_STARTS)
+    problem = _newton_or_form(model, table, options.n_init or USUAL_STARTS)
     if isinstance(problem, Form):
         return fit_matrix_free(model, problem, table, options)
-    solution = _from_cheap_starts(problem, options)
-    if solution is None:
-        solution = fit_by_newton(problem, options)
-    return solution
+    return fit_by_newton(problem, options)
 
 
 def solve_from(
@@ -63,7 +51,7 @@ def model_size(model: Model, table: CodedTable) -> int:
     problem = _newton_or_form(model, table, 1)
     if isinstance(problem, Form):
         return problem.parameters(table.shape)
-    return count_parameters(problem)
+    return model_parameters(problem)
 
 
 def _trilinear_form(model: Model, table: CodedTable) -> Form:
@@ -103,32 +91,3 @@ def _newton_or_form(model: Model, table: CodedTable, starts: int) -> Likelihood 
     if isinstance(form, Form):
         return form
     return prepare(model, table, starts)
-
-
-def _from_cheap_starts(
-    likelihood: Likelihood, options: SolverOptions
-) -> Solution | None:
-    """Search an expensive model matrix-free, and leave the last steps to Newton.
-
-    Returns None if that would save nothing, or the matrix-free solver cannot do it.
-    """
-    spec = likelihood.spec
-    if not suits_matrix_free(spec.model, spec.table):
-        return None
-    derivatives = likelihood.predictor.cells * likelihood.layout.slots()
-    if derivatives <= _EXPENSIVE or likelihood.layout.is_log_linear:
-        return None
-    if not np.array_equal(spec.included, spec.observed):
-        return None
-    form = form_of(spec.model.terms, spec.table)
-    if not isinstance(form, Form):
-        return None
-    brief = replace(
-        options,
-        n_init=options.n_init or _USUAL_STARTS,
-        max_iter=min(options.max_iter, _ROUGH_ROUNDS),
-    )
-    rough = fit_matrix_free(spec.model, form, spec.table, brief)
-    found = fit_by_newton(likelihood, options, rough.values)
-    gaps = rough.objectives - rough.objectives[0]
-    return replace(found, objectives=found.objectives[0] + gaps, hits=rough.hits)

@@ -85,6 +85,18 @@ class Starts(ABC, Generic[RunT]):
         """
         return False
 
+    def are_enough(self, runs: Sequence[RunT], hits: int) -> bool:
+        """Tell whether the rest of the planned starts can be spared.
+
+        Parameters
+        ----------
+        runs : sequence
+            Where the starts so far were stopped.
+        hits : int
+            How many of them have reached the best value.
+        """
+        return False
+
     def rounding(self, objective: float) -> float:
         """Return the difference below which it is no matter which start is taken.
 
@@ -123,7 +135,7 @@ def best_of(starts: Starts[RunT], count: int, most: int = 0) -> Best[RunT]:
     starts : Starts
         The solver.
     count : int
-        The number of starts.
+        The number of starts, unless the solver finds fewer enough.
     most : int, default=0
         Up to this number, more are made while one start alone has the best value.
     """
@@ -132,7 +144,10 @@ def best_of(starts: Starts[RunT], count: int, most: int = 0) -> Best[RunT]:
         return _choose(starts, runs)
     finished = set()
     while True:
-        runs += [starts.run(number) for number in range(len(runs), count)]
+        while len(runs) < count:
+            if starts.are_enough(runs, _choose(starts, runs).hits):
+                break
+            runs.append(starts.run(len(runs)))
         order = np.argsort([run.objective for run in runs])
         within_reach = 1.02 * runs[order[0]].objective + 10
         for number in order[:_FINALISTS]:

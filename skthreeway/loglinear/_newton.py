@@ -8,6 +8,7 @@ import numpy as np
 
 from skthreeway._common import Array
 from skthreeway.loglinear._compile import compile_model, outline_model, with_axes
+from skthreeway.loglinear._cost import NewtonCost
 from skthreeway.loglinear._diagnosis import (
     diagnose,
     note_on_empty_entries,
@@ -18,6 +19,7 @@ from skthreeway.loglinear._existence import forced_zeros, wrongly_removed
 from skthreeway.loglinear._identification import check_origins, choose_centring
 from skthreeway.loglinear._information import count_parameters
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._led_starts import leading_form
 from skthreeway.loglinear._model import Model, suits_matrix_free
 from skthreeway.loglinear._normalise import normalise, normalise_parameters
 from skthreeway.loglinear._options import SolverOptions
@@ -64,7 +66,8 @@ def _likelihood(spec: Specification, starts: int) -> Likelihood:
     table.check_size(
         layout.dense**2, "The information matrix", remedy, PARAMETER_LIMIT**2
     )
-    rows = int(spec.included.sum())
+    cost = NewtonCost.of(layout)
+    rows = cost.cells
     if model.alpha:
         # The ridge has no rows. But this allowance for it decides which solver fits a
         # large model, and so that model's estimates.
@@ -72,13 +75,12 @@ def _likelihood(spec: Specification, starts: int) -> Likelihood:
         rows += 2 * math.prod(table.shape) * n_full_terms
     table.check_size(rows * layout.slots(), "The Jacobian", remedy, JACOBIAN_LIMIT)
 
-    # A start takes some 25 steps, each of which forms and solves Newton's equations.
-    step = 4e-9 * rows * layout.slots() ** 2 + 5e-11 * layout.dense**2 * layout.size
-    seconds = 25 * step
+    # The limit is on the worst case, to which any route can fall back.
+    seconds = replace(cost, cells=rows).slow_start
     if not layout.is_log_linear:
         seconds, remedy = seconds * starts, f"{remedy}, lower n_init"
     table.check_cost("Newton's solver", remedy, seconds=seconds)
-    return Likelihood(layout)
+    return Likelihood(layout, cost.most_products)
 
 
 def prepare(
@@ -99,6 +101,20 @@ def prepare(
     if not centred:
         return likelihood
     return _likelihood(outline.finish(centred), starts)
+
+
+def model_parameters(likelihood: Likelihood) -> int:
+    """Count the identified parameters, as the rank of the Jacobian.
+
+    That takes a factorisation. Where the steps do without one, so does the count, if
+    the formula for a trilinear model of a complete table is sure to give the same.
+    """
+    spec = likelihood.spec
+    if likelihood.most_products and spec.included.all():
+        form = leading_form(spec)
+        if form is not None and form.is_countable(spec.shape):
+            return form.parameters(spec.shape)
+    return count_parameters(likelihood)
 
 
 def solver_values(spec: Specification, raw: Values, normalised: Values) -> Values:
@@ -135,7 +151,7 @@ def _maximise(
     likelihood: Likelihood, options: SolverOptions, start: Values | None
 ) -> Outcome:
     if not start:
-        return search(likelihood, options)
+        return search(likelihood, options, leading_form(likelihood.spec))
     x = likelihood.constraints.enforce(likelihood.layout.pack(start))
     near = SolverState(x, damping=1e-4)  # so the first steps may be bold
     best = likelihood.maximise(near, options.max_iter, options.tol)
@@ -191,7 +207,7 @@ def fit_by_newton(
         n_parameters = count_parameters(Likelihood(remaining))
         spec = compile_model(spec.model, spec.table, included=included)
     elif n_parameters is None:
-        n_parameters = count_parameters(likelihood)
+        n_parameters = model_parameters(likelihood)
 
     return NewtonSolution(
         spec=spec,

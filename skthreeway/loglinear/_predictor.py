@@ -48,16 +48,16 @@ class Predictor:
         ]
 
         # Each slot's column in the Jacobian. Constants share one spare column.
-        size, dense = layout.size, layout.dense
+        size, last = layout.size, layout.in_products
         columns = np.concatenate([g.reshape(-1, self.cells) for g in self.groups])
         self._columns = columns = np.minimum(columns, size)
         self._slopes = np.ones(columns.shape)
         self._logs = np.isin(columns, layout.logs) if len(layout.logs) else None
         self._gram = choose_gram(columns, layout)
 
-        # The place in the flattened Hessian of each two slots of one monomial.
+        # The place of each two slots of one monomial, in the products' flat Hessian.
         pairs = [
-            (np.minimum(first, dense) * (dense + 1) + np.minimum(second, dense)).ravel()
+            (np.minimum(first, last) * (last + 1) + np.minimum(second, last)).ravel()
             for group in self.groups
             for first, second in combinations(group, 2)
         ]
@@ -163,8 +163,8 @@ class Predictor:
 
         Parameters
         ----------
-        hessian : ndarray of shape (dense, dense)
-            The expected information of the parameters that are not eliminated.
+        hessian : ndarray of shape (k, k)
+            The expected information of the first parameters: at least the products'.
         x : ndarray of shape (parameters,)
             The parameters.
         factors : list of ndarray of shape (degree, monomials, cells)
@@ -186,14 +186,14 @@ class Predictor:
                 if not rest:
                     rest = [np.ones(group.shape[1:])]
                 parts.append(_product([*rest, residuals]))
-        side = self.layout.dense + 1
+        side = self.layout.in_products + 1
         half = np.bincount(self._pairs, np.concatenate(parts).ravel(), side * side)
         half = half.reshape(side, side)[:-1, :-1]
         if len(logs):
             slopes = self.layout.extend(x)[logs]
             half[logs] *= slopes[:, None]
             half[:, logs] *= slopes
-        hessian += half + half.T
+        hessian[: len(half), : len(half)] += half + half.T
 
 
 def _product(arrays: list[Array]) -> Array:

@@ -1,8 +1,18 @@
 """The starts of Newton's solver."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
+from skthreeway.loglinear._cost import (
+    ENOUGH_HITS,
+    MOST_STARTS,
+    USUAL_STARTS,
+    NewtonCost,
+    fewest_starts,
+    matrix_free_seconds,
+)
 from skthreeway.loglinear._layout import ParameterLayout
+from skthreeway.loglinear._led_starts import lead
 from skthreeway.loglinear._multistart import Best, Starts, best_of
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._solver import Likelihood, SolverState
@@ -14,9 +24,9 @@ from skthreeway.loglinear._starts import (
     linear_values,
     random_values,
 )
+from skthreeway.loglinear.matrix_free._form import Form
+from skthreeway.loglinear.matrix_free._rounds import FactorStarts
 
-# With n_init="auto": the starts made, and the most while one alone has the best.
-_STARTS, _MOST_STARTS = 10, 30
 # Every start gets this many steps; only the few nearest the best get more.
 _FIRST_STEPS = 60
 # Above this many parameters a start takes seconds.
@@ -45,14 +55,19 @@ class _NewtonStarts(Starts[SolverState]):
         The model and the table.
     options : SolverOptions
         The generator, and when a start stops.
+    seconds : float
+        The estimated cost of a start.
     """
 
-    def __init__(self, likelihood: Likelihood, options: SolverOptions) -> None:
+    def __init__(
+        self, likelihood: Likelihood, options: SolverOptions, seconds: float
+    ) -> None:
         self._likelihood, self._options = likelihood, options
         self._linear = linear_values(likelihood)
+        self._fewest = fewest_starts(seconds)
 
-    def run(self, number: int) -> SolverState:
-        """Make a start, and take its first steps.
+    def _draw(self, number: int) -> SolverState:
+        """Return where a start begins.
 
         Parameters
         ----------
@@ -66,9 +81,43 @@ class _NewtonStarts(Starts[SolverState]):
             values = random_values(likelihood.spec, options.rng)
         if number % 2 == 1:  # it has the linear products as they fit alone
             values |= self._linear
-        start = SolverState(complete(likelihood, values))
-        steps = min(options.max_iter, _FIRST_STEPS)
-        return likelihood.maximise(start, steps, options.tol)
+        return SolverState(complete(likelihood, values))
+
+    def _first_steps(self, start: SolverState) -> SolverState:
+        """Take the steps that every start gets.
+
+        Parameters
+        ----------
+        start : SolverState
+            Where it begins.
+        """
+        steps = min(self._options.max_iter, _FIRST_STEPS)
+        return self._likelihood.maximise(start, steps, self._options.tol)
+
+    def run(self, number: int) -> SolverState:
+        """Make a start, and take its first steps.
+
+        Parameters
+        ----------
+        number : int
+            How many were made before.
+        """
+        return self._first_steps(self._draw(number))
+
+    def are_enough(self, runs: Sequence[SolverState], hits: int) -> bool:
+        """Tell whether the starts have cost enough, and agree often enough, to stop.
+
+        A user who has asked for a number of starts gets them.
+
+        Parameters
+        ----------
+        runs : sequence of SolverState
+            Where the starts so far were stopped.
+        hits : int
+            How many of them have reached the best value.
+        """
+        is_auto = self._options.n_init is None
+        return is_auto and len(runs) >= self._fewest and hits >= ENOUGH_HITS
 
     def has_converged(self, run: SolverState) -> bool:
         """Tell whether a start has passed the gradient test.
@@ -134,7 +183,81 @@ class _NewtonStarts(Starts[SolverState]):
         return 1e-9 * self._likelihood.total + 1e-7 * objective
 
 
-def search(likelihood: Likelihood, options: SolverOptions) -> Outcome:
+class _LedStarts(_NewtonStarts):
+    """The same starts, whose first steps the matrix-free solver takes.
+
+    Parameters
+    ----------
+    likelihood, options, seconds
+        As in ``_NewtonStarts``.
+    form : Form
+        The model, as the matrix-free solver takes it.
+    """
+
+    precision = FactorStarts.precision
+
+    def __init__(
+        self, likelihood: Likelihood, options: SolverOptions, seconds: float, form: Form
+    ) -> None:
+        super().__init__(likelihood, options, seconds)
+        self._form = form
+        #: The maxima that starts have been finished at.
+        self._maxima: list[SolverState] = []
+
+    def run(self, number: int) -> SolverState:
+        """Make a start, and take its first steps.
+
+        Parameters
+        ----------
+        number : int
+            How many were made before.
+        """
+        run = lead(self._likelihood, self._form, self._draw(number), self._options)
+        if number == 0 and not run.near:
+            return self._first_steps(run)  # they show whether the search is hopeless
+        return run
+
+    def finish(self, run: SolverState) -> SolverState:
+        """Take Newton's steps, unless they have already led to this maximum.
+
+        Parameters
+        ----------
+        run : SolverState
+            Where a start was stopped.
+        """
+        for maximum in self._maxima:
+            gap = run.objective - maximum.objective
+            if run.near and 0 <= gap <= self.precision:
+                return maximum
+        run = super().finish(run)
+        if self.has_converged(run):
+            self._maxima.append(run)
+        return run
+
+
+def _cheapest_starts(
+    likelihood: Likelihood, options: SolverOptions, form: Form | None
+) -> _NewtonStarts:
+    """Choose the solver that takes the starts' first steps.
+
+    Parameters
+    ----------
+    likelihood, options, form
+        As in ``search``.
+    """
+    layout, table = likelihood.layout, likelihood.spec.table
+    seconds, n_filled = NewtonCost.of(layout).start, len(table.counts)
+    # The matrix-free tests are in standard errors, and too loose for a table of shares.
+    if form is not None and not layout.is_log_linear and table.total >= n_filled:
+        led = matrix_free_seconds(form.work(table.shape), n_filled)
+        if led < seconds:
+            return _LedStarts(likelihood, options, led, form)
+    return _NewtonStarts(likelihood, options, seconds)
+
+
+def search(
+    likelihood: Likelihood, options: SolverOptions, form: Form | None = None
+) -> Outcome:
     """Maximise from several starts; a log-linear model, from one.
 
     Parameters
@@ -143,12 +266,15 @@ def search(likelihood: Likelihood, options: SolverOptions) -> Outcome:
         The model and the table.
     options : SolverOptions
         The starts, and when each stops.
+    form : Form, default=None
+        The model as the matrix-free solver takes it, which lets that solver lead the
+        starts. The likelihood's counts must then be those of its table.
     """
-    starts = _NewtonStarts(likelihood, options)
+    starts = _cheapest_starts(likelihood, options, form)
     if likelihood.layout.is_log_linear:
         outcome = best_of(starts, 1)
     elif options.n_init is None:
-        outcome = best_of(starts, _STARTS, _MOST_STARTS)
+        outcome = best_of(starts, USUAL_STARTS, MOST_STARTS)
     else:
         outcome = best_of(starts, options.n_init)
     if options.verbose:

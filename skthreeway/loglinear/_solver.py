@@ -17,13 +17,14 @@ Methods for non-linear least squares problems, section 3.2.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import kl_div
 
 from skthreeway._common import Array
 from skthreeway.loglinear._constraints import Constraints
+from skthreeway.loglinear._iterative import IterativeSystem, SlowSolveError
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._penalty import Penalty, PenaltyAt
 from skthreeway.loglinear._predictor import Predictor
@@ -32,6 +33,8 @@ from skthreeway.loglinear._system import NewtonSystem
 # Far from a maximum the expected information is the safer guide.
 FISHER_STEPS = 5
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e14
+
+_System: TypeAlias = NewtonSystem | IterativeSystem
 
 
 @dataclass
@@ -46,6 +49,8 @@ class SolverState:
     gradient: float = np.inf
     n_iter: int = 0
     damping: float = 1e-2
+    #: Whether it began so near a maximum that every step takes the exact Hessian.
+    near: bool = False
 
 
 class _Point(NamedTuple):
@@ -78,10 +83,14 @@ class Likelihood:
     ----------
     layout : ParameterLayout
         The model and the table.
+    most_products : int, default=0
+        Steps are found by conjugate gradients, until one needs more products with the
+        Hessian than this. From then on, and with 0, the Hessian is factorised.
     """
 
-    def __init__(self, layout: ParameterLayout) -> None:
+    def __init__(self, layout: ParameterLayout, most_products: int = 0) -> None:
         self.layout, self.spec = layout, layout.spec
+        self.most_products = most_products
         self.predictor, self.constraints = Predictor(layout), Constraints(layout)
         self.penalty = Penalty(layout) if self.spec.model.alpha else None
         self.total = float(self.predictor.counts.sum())
@@ -137,8 +146,8 @@ class Likelihood:
         return _Point(x, factors, self.predictor.predict(factors), penalty)
 
     def _equations(
-        self, point: _Point, fitted: Array
-    ) -> tuple[NewtonSystem, Array | None]:
+        self, point: _Point, fitted: Array, iterative: bool = False
+    ) -> tuple[_System, Array | None]:
         """Set up Fisher's scoring equations.
 
         Parameters
@@ -147,10 +156,12 @@ class Likelihood:
             Where the step starts.
         fitted : ndarray of shape (cells,)
             The fitted counts there.
+        iterative : bool, default=False
+            Whether conjugate gradients are to solve them.
 
         Returns
         -------
-        system : NewtonSystem
+        system : NewtonSystem or IterativeSystem
             The equations.
         curvature : ndarray of shape (k, k), or None
             What the ridge's Hessian has beyond its part of them.
@@ -158,21 +169,28 @@ class Likelihood:
         counts = self.predictor.counts
         # A non-empty cell keeps some weight, however far its fitted count has sunk.
         weights = np.maximum(fitted, 1e-12 * counts)
-        gram, slope = self.predictor.information(
-            point.factors, weights, fitted - counts
-        )
-        ridge = curvature = None
+        of_ridge, ridge, curvature = np.zeros(self.layout.size), None, None
         if self.penalty is not None and point.penalty is not None:
-            own_slope, information, curvature = point.penalty.derivatives()
-            slope, ridge = slope + own_slope, (self.penalty.diagonal, information)
-        normals = self.constraints.jacobian(point.x)
-        system = NewtonSystem(gram, slope, self.layout.dense, normals, ridge=ridge)
+            of_ridge, information, curvature = point.penalty.derivatives()
+            ridge = self.penalty.diagonal, information
+        normals, residuals = self.constraints.jacobian(point.x), fitted - counts
+        system: _System
+        if iterative:
+            jacobian = self.predictor.jacobian(point.factors)
+            slope, curved = jacobian.T @ residuals + of_ridge, self.layout.in_products
+            system = IterativeSystem(
+                jacobian, weights, slope, normals, curved, ridge, self.most_products
+            )
+        else:
+            gram, slope = self.predictor.information(point.factors, weights, residuals)
+            dense = self.layout.dense
+            system = NewtonSystem(gram, slope + of_ridge, dense, normals, ridge=ridge)
         return system, curvature
 
     def _add_curvature(
         self,
         hessian: Array,
-        system: NewtonSystem,
+        system: _System,
         point: _Point,
         fitted: Array,
         of_ridge: Array | None,
@@ -181,9 +199,9 @@ class Likelihood:
 
         Parameters
         ----------
-        hessian : ndarray of shape (dense, dense)
+        hessian : ndarray in the shape of ``system.hessian``
             What to add it to.
-        system : NewtonSystem
+        system : NewtonSystem or IterativeSystem
             Fisher's scoring equations at the point.
         point : _Point
             Where the Hessian is taken.
@@ -240,7 +258,7 @@ class Likelihood:
         return change
 
     def _step(
-        self, point: _Point, fitted: Array, system: NewtonSystem, damping: float
+        self, point: _Point, fitted: Array, system: _System, damping: float
     ) -> tuple[_Point, float] | None:
         """Raise the damping until a step lowers the objective.
 
@@ -250,7 +268,7 @@ class Likelihood:
             Where the step starts.
         fitted : ndarray of shape (cells,)
             The fitted counts there.
-        system : NewtonSystem
+        system : NewtonSystem or IterativeSystem
             Newton's equations there.
         damping : float
             The damping to try first.
@@ -283,6 +301,27 @@ class Likelihood:
             damping *= growth
         return None
 
+    def objective(self, x: Array) -> float:
+        """Return the deviance, plus twice the penalty.
+
+        Parameters
+        ----------
+        x : ndarray of shape (parameters,)
+            The parameters.
+        """
+        return self._objective(self._point(x))
+
+    def _objective(self, point: _Point) -> float:
+        """Return ``objective`` where the predictor has been evaluated.
+
+        Parameters
+        ----------
+        point : _Point
+            The point.
+        """
+        deviance = 2 * float(kl_div(self.predictor.counts, _exp(point.eta)).sum())
+        return deviance if point.penalty is None else deviance + 2 * point.penalty.value
+
     def maximise(self, start: SolverState, max_iter: int, tol: float) -> SolverState:
         """Step until the gradient test holds.
 
@@ -295,25 +334,27 @@ class Likelihood:
         tol : float
             The largest ``SolverState.gradient`` that counts as zero.
         """
-        counts = self.predictor.counts
+        iterative = self.most_products > 0
         point, n_iter, damping = self._point(start.x), start.n_iter, start.damping
         while True:
             fitted = _exp(point.eta)
-            system, curvature = self._equations(point, fitted)
+            system, curvature = self._equations(point, fitted, iterative)
             gradient = float(np.abs(system.gradient).max()) / self.total**0.5
             if gradient <= tol or n_iter >= max_iter:
                 break
-            if n_iter >= FISHER_STEPS:
+            if start.near or n_iter >= FISHER_STEPS:
                 # The Lagrangian's exact Hessian makes the convergence quadratic
                 # (Nocedal and Wright 2006, chapter 18).
                 self._add_curvature(system.hessian, system, point, fitted, curvature)
-            stepped = self._step(point, fitted, system, damping)
+            try:
+                stepped = self._step(point, fitted, system, damping)
+            except SlowSolveError:  # as when fitted counts run to zero
+                iterative = False
+                continue
             if stepped is None:
                 damping = 1.0  # for a caller that goes on from here
                 break
             point, damping = stepped
             n_iter += 1
-        objective = 2 * float(kl_div(counts, fitted).sum())
-        if point.penalty is not None:
-            objective += 2 * point.penalty.value
-        return SolverState(point.x, objective, gradient, n_iter, damping)
+        objective = self._objective(point)
+        return SolverState(point.x, objective, gradient, n_iter, damping, start.near)

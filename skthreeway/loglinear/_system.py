@@ -102,7 +102,7 @@ class NewtonSystem:
         self.hessian: Array = gram
         self.dense, self._informed = dense, diagonal[dense:] > 0
 
-        self.scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1))
+        self.scale = unit_scale(diagonal)
         if scale is not None:
             self.scale[:dense] = scale[:dense]
         self.raw_gradient, self.gradient = gradient, gradient * self.scale
@@ -116,7 +116,7 @@ class NewtonSystem:
         #: Shape (dense, constraints): an orthonormal basis of the scaled normals.
         self._normals = None
         if len(normals):
-            self._normals = _orthonormal(normals.T * self.scale[:dense, None])
+            self._normals = orthonormal(normals.T * self.scale[:dense, None])
             self.gradient[:dense] = self._along(self.gradient[:dense])
         self._schur: Array | None = None
         self._ready = False
@@ -282,6 +282,17 @@ class NewtonSystem:
         return vectors[:, informed] / np.sqrt(values[informed]), vectors[:, free]
 
 
+def unit_scale(diagonal: Array) -> Array:
+    """Return what scales each parameter to unit information; 1 if it has none.
+
+    Parameters
+    ----------
+    diagonal : ndarray of shape (parameters,)
+        The information's diagonal.
+    """
+    return np.asarray(1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1)))
+
+
 def _dense(matrix: Any) -> Array:
     """Return a matrix as an array.
 
@@ -310,7 +321,7 @@ def _cholesky(matrix: Array) -> Array | None:
         return None
 
 
-def _orthonormal(columns: Array) -> Array:
+def orthonormal(columns: Array) -> Array:
     """Return Q of the QR decomposition, in the shape of the matrix.
 
     Parameters

@@ -1,8 +1,18 @@
-"""What a matrix-free fit may cost, and the ranks that it has room for."""
+"""What a matrix-free fit may cost, and the starts and ranks that it has room for."""
+
+from collections.abc import Callable, Sequence
 
 from skthreeway._common import Modes
 from skthreeway._limits import scaled
+from skthreeway.loglinear._cost import (
+    ENOUGH_HITS,
+    USUAL_STARTS,
+    affords_another_start,
+    matrix_free_seconds,
+)
+from skthreeway.loglinear._multistart import Best, best_of
 from skthreeway.loglinear.matrix_free._form import Form
+from skthreeway.loglinear.matrix_free._rounds import FactorStarts, Run
 from skthreeway.loglinear.matrix_free._shrinkage import FIRST_RANK
 from skthreeway.table.interface import CodedTable
 
@@ -36,6 +46,63 @@ def check_cost(form: Form, table: CodedTable, work: float, learned: bool) -> Non
     # Beside the parameters, a pass holds the two-way margins of the shortest variable.
     memory = _BYTES * form.numbers(shape) + 32 * min(shape) * max(shape)
     table.check_cost("the log-trilinear model", remedy, memory, work * 1e-9 * passes)
+
+
+class _AffordableStarts(FactorStarts):
+    """Starts that end when the best has been reached often enough, or costs too much.
+
+    Parameters
+    ----------
+    start : callable
+        Makes a start, with new random numbers on each call.
+    seconds : float
+        The estimated cost of a round.
+    """
+
+    def __init__(self, start: Callable[[], Run], seconds: float) -> None:
+        super().__init__(start)
+        self._seconds = seconds
+
+    def is_hopeless(self, first: Run) -> bool:
+        """Tell whether the first start has found no maximum.
+
+        Parameters
+        ----------
+        first : Run
+            Where it ended.
+        """
+        return not first.converged
+
+    def are_enough(self, runs: Sequence[Run], hits: int) -> bool:
+        """Tell whether to stop.
+
+        Parameters
+        ----------
+        runs : sequence of Run
+            Where the starts so far ended.
+        hits : int
+            How many of them have reached the best value.
+        """
+        spent = self._seconds * sum(run.rounds for run in runs)
+        return hits >= ENOUGH_HITS or not affords_another_start(spent)
+
+
+def best_affordable(
+    start: Callable[[], Run], form: Form, table: CodedTable
+) -> Best[Run]:
+    """Make the starts of ``n_init="auto"`` at given ranks: one, and more while cheap.
+
+    Parameters
+    ----------
+    start : callable
+        Makes a start, with new random numbers on each call.
+    form : Form
+        The model.
+    table : CodedTable
+        The table.
+    """
+    seconds = matrix_free_seconds(form.work(table.shape), len(table.counts), rounds=1)
+    return best_of(_AffordableStarts(start, seconds), USUAL_STARTS)
 
 
 def learnable_ranks(form: Form, shape: Modes) -> dict[Modes, int]:

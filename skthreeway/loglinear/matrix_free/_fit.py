@@ -27,6 +27,7 @@ from skthreeway.loglinear._solution import FactorSolution
 from skthreeway.loglinear._specification import Specification, Values
 from skthreeway.loglinear.matrix_free._blocks import BlockSums
 from skthreeway.loglinear.matrix_free._cost import (
+    best_affordable,
     check_cost,
     learnable_ranks,
     starting_form,
@@ -78,6 +79,8 @@ def fit_matrix_free(
     table: CodedTable,
     options: SolverOptions,
     start: Factors | None = None,
+    *,
+    rough: bool = False,
 ) -> FactorSolution:
     """Fit a trilinear model.
 
@@ -93,6 +96,8 @@ def fit_matrix_free(
         The starts, and when each stops.
     start : Factors, default=None
         Where to start a fit at given ranks. None makes fresh starts.
+    rough : bool, default=False
+        Whether Newton's solver will go on, and find out if the maximum exists.
     """
     learned, size = model.alpha == LEARNED, math.prod(table.shape)
     caps = learnable_ranks(form, table.shape)
@@ -120,10 +125,15 @@ def fit_matrix_free(
             factors = start or first_factors(form, mains, options.rng)
             return fit_at_ranks(cells, factors, form, weights, model.alpha, options)
 
-        n_starts = 1 if start else options.n_init or 1
-        outcome = best_of(FactorStarts(run_start), n_starts)
+        if start or learned or options.n_init:
+            n_starts = 1 if start else options.n_init or 1
+            outcome = best_of(FactorStarts(run_start), n_starts)
+        else:
+            outcome = best_affordable(run_start, form, table)
         best = outcome.best
-        if not model.alpha:
+        if rough:
+            pass  # Newton's solver makes the diagnosis
+        elif not model.alpha:
             best = check_maximum(cells, best, form, weights)
         elif may_lack_main_effects(table, counts, excluded) and _main_effects_diverge(
             sums_in(np.float64), mains, form, weights, options
