@@ -22,7 +22,7 @@ from skthreeway._common import Array
 from skthreeway.supervised._columns import Column
 
 # In one update a precision changes by at most this factor, and it has this bound.
-_MOST_CHANGE, _MOST_PRECISION = 3.0, 1e8
+_MOST_CHANGE, _MOST_PRECISION = 2.0, 1e8
 # A trend is 0 up to this chi-square, as by Akaike's criterion, and shrunk above it.
 _TREND_COST = 2.0
 

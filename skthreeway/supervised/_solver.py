@@ -29,13 +29,13 @@ _FIRST_SWEEPS, _STAGE_SWEEPS = 3, 7
 # The most products that a stage adds, and the most stages.
 _BATCH, _MOST_STAGES = 10, 5
 # The other columns may join a new product, with scores this much smaller than its own.
-_JOINING = 0.3
+_JOINING = 0.6
 # The bound takes all scores as independent, and so underrates a product. One is dropped
 # only if it costs this much log evidence for each effective parameter.
-_SLACK = 0.3
-# An own effect needs this log evidence. A weaker one predicts next to nothing, and
-# would give a later model noise to fit.
-_LEAST_EVIDENCE = 2.0
+_SLACK = 1.0
+# An own effect needs this log evidence, and the whole model this. A weaker one predicts
+# next to nothing, and would give a later model noise to fit.
+_LEAST_EVIDENCE, _LEAST_IN_ALL = 2.0, 3.0
 # A fit has settled when a sweep moves it by less than this chi-square: so much for each
 # distinct row, for each observation, and in all.
 _BY_ROW, _BY_OBSERVATION, _IN_ALL = 1.2e-4, 3e-5, 0.01
@@ -122,10 +122,14 @@ def _drop_unsupported(posterior: Posterior) -> None:
     for product in posterior.products:
         if product.evidence() < -_SLACK * n_determined(product):
             product.keep([])
-    for own in posterior.sums:
-        scores = own.scores.items()
-        own.keep([j for j, x in scores if x.evidence > _LEAST_EVIDENCE])
+    for effects in posterior.sums:
+        scores = effects.scores.items()
+        effects.keep([j for j, x in scores if x.evidence > _LEAST_EVIDENCE])
     posterior.drop_empty()
+    if sum(own.evidence() for own in posterior.dimensions) < _LEAST_IN_ALL:
+        for own in posterior.dimensions:
+            own.keep([])
+        posterior.drop_empty()
 
 
 def _add_sums(posterior: Posterior, ranks: Mapping[int, int]) -> None:
