@@ -13,7 +13,7 @@ from sklearn.base import clone
 from skthreeway import all_partitions, as_table
 from skthreeway._common import PICKLE_FORMAT
 from skthreeway.terms import Tucker
-from tests.data import freeze
+from tests.data import freeze, freeze_supervised
 
 DATA = Path(__file__).parent / "data"
 
@@ -106,6 +106,7 @@ def test_no_released_format_is_missing():
     assert set(STORED) >= set(range(1, PICKLE_FORMAT))
     assert set(stored_formats("_more")) == set(STORED) - {1}
     assert set(stored_formats("_labels")) == set(STORED) - {1, 2}
+    assert set(stored_formats("_supervised")) == set(STORED) - {1, 2}
 
 
 @pytest.mark.parametrize("version", sorted(set(STORED) - {1}))
@@ -118,6 +119,12 @@ def test_the_stored_classifier(version, education):
 def test_the_stored_survey(version):
     blob, tests = STORED[version]["survey"]
     assert_holds(freeze.plain(all_partitions(pickle.loads(blob))), tests, 1e-9)
+
+
+@pytest.mark.parametrize("version", stored_formats("_supervised"))
+def test_stored_models_of_many_columns(version):
+    for blob, results in stored_formats("_supervised")[version]:
+        assert_holds(freeze_supervised.results(pickle.loads(blob)), results, 1e-5)
 
 
 def test_the_first_pickle_opens_whole(education):

@@ -12,13 +12,14 @@ import warnings
 from pathlib import Path
 
 from skthreeway._common import PICKLE_FORMAT
-from tests.data import freeze, freeze_labels, freeze_more
+from tests.data import freeze, freeze_labels, freeze_more, freeze_supervised
 
 #: By the suffix of its file, the function that makes each part.
 PARTS = {
     "": freeze.stored,
     "_more": freeze_more.stored,
     "_labels": freeze_labels.stored,
+    "_supervised": freeze_supervised.stored,
 }
 
 
