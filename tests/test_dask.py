@@ -1,19 +1,17 @@
 """Dask frames and joblib's Dask backend, on a real cluster on loopback."""
 
-import os
-import pathlib
-
 import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster
 
 from skthreeway import ThreeWayCorrespondenceAnalysis as CA
 from skthreeway import as_table
 from skthreeway.inference import bootstrap
 from skthreeway.model_selection import select_ranks
+from tests.dying import DieOnce
 from tests.helpers import ESTIMATORS, assert_same_coordinates, observations
 
 
@@ -70,22 +68,6 @@ def test_transform_stays_lazy(estimator, education):
     assert model.score(frame) == pytest.approx(model.score(education))
     model.set_output(transform="pandas")
     pd.testing.assert_frame_equal(model.transform(frame), model.transform(education))
-
-
-class DieOnce(WorkerPlugin):
-    """Ends one worker's process, without warning, as it starts its nth task."""
-
-    def __init__(self, marker, tasks):
-        self.marker, self.tasks = str(marker), tasks
-
-    def transition(self, key, start, finish, **details):
-        self.tasks -= finish == "executing"
-        if self.tasks == 0 and finish == "executing":
-            try:
-                pathlib.Path(self.marker).touch(exist_ok=False)
-            except FileExistsError:
-                return
-            os._exit(1)
 
 
 @pytest.fixture(scope="module")

@@ -19,6 +19,7 @@ from skthreeway.loglinear import _newton, _search
 from skthreeway.loglinear.matrix_free import _blocks
 from skthreeway.loglinear.matrix_free._factors import flatten, unflatten
 from skthreeway.loglinear.matrix_free._pairs import PairSums
+from skthreeway.loglinear.matrix_free._workers import Threads
 from skthreeway.table.interface import unwrap
 from tests.helpers import planted_trilinear, random_counts
 
@@ -76,7 +77,8 @@ def test_block_sums_are_the_poisson_gradient(shape, monkeypatch):
 
     with ThreadPoolExecutor(2) as pool:
         excluded = np.ones((3, 1), dtype=int)
-        cells = _blocks.BlockSums(table, table.counts, excluded, offset, float, pool)
+        workers = Threads(pool, 2)
+        cells = _blocks.BlockSums(table, table.counts, excluded, offset, float, workers)
         assert_is_gradient(cells, random_factors(shape, MAINS + TERMS), objective)
 
 

@@ -9,6 +9,7 @@ from skthreeway.loglinear.matrix_free._residual_dimension import (
     noise_level,
     residual_dimension,
 )
+from skthreeway.loglinear.matrix_free._workers import ThisThread
 from skthreeway.table.interface import unwrap
 
 
@@ -68,7 +69,7 @@ def test_the_dimension_is_the_planted_one_with_its_score_statistic(shape, monkey
     monkeypatch.setattr(_blocks, "_BLOCK_BYTES", 4000)
     counts, term = planted(shape, 6000, [0.3])
     table, nothing = unwrap(as_table(counts)), np.empty((3, 0), dtype=int)
-    cells = _blocks.BlockSums(table, table.counts, nothing, None, float, None)
+    cells = _blocks.BlockSums(table, table.counts, nothing, None, float, ThisThread())
     mean = counts.mean()
     factors = {(m,): [np.full((n, 1), np.log(mean) / 3)] for m, n in enumerate(shape)}
     for modes in (0, 1), (0, 2), (1, 2), (0, 1, 2):

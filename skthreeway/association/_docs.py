@@ -13,6 +13,16 @@ tol : float, default=1e-8
 backend : {"numpy", "pytorch", "jax"}, default="numpy"
     The tensorly backend of the matrix-free solver. Newton's solver uses it to
     decompose its first start, and steps on numpy and scipy.
+device : str, default=None
+    Where ``backend="pytorch"`` makes the matrix-free solver's sums, such as
+    ``"cuda"``. None is the CPU.
+n_jobs : int, default=None
+    The threads of the matrix-free solver on numpy; -1 is all cores. None takes
+    as many as BLAS has. The result does not depend on it.
+distributed : bool, default=False
+    Whether the matrix-free solver shares the table out among the workers of the
+    current ``dask.distributed.Client``, which then take the place of ``n_jobs``.
+    Newton's solver, and any table of under 200,000 cells, stay in this process.
 verbose : int, default=0
     Above 0, shows how the starts fare, or a progress bar.
 random_state : int, Generator, RandomState or None, default=0

@@ -109,6 +109,9 @@ class LogMultiplicativeModel(LogLinearEstimator[TermsFit]):
         max_iter: int = 500,
         tol: float = 1e-8,
         backend: str = "numpy",
+        device: str | None = None,
+        n_jobs: int | None = None,
+        distributed: bool = False,
         verbose: int = 0,
         random_state: Any = 0,
         variables: Any = None,
@@ -131,6 +134,9 @@ class LogMultiplicativeModel(LogLinearEstimator[TermsFit]):
         self.max_iter = max_iter
         self.tol = tol
         self.backend = backend
+        self.device = device
+        self.n_jobs = n_jobs
+        self.distributed = distributed
         self.verbose = verbose
         self.random_state = random_state
         self.variables = variables

@@ -90,7 +90,9 @@ def to_backend(array: Any, dtype: Any = np.float64, device: str | None = None) -
 
 def from_backend(tensor: Any) -> Array:
     """Fetch a backend's tensor; under numpy, without a copy."""
-    return tensor if isinstance(tensor, np.ndarray) else np.array(tl.to_numpy(tensor))
+    if isinstance(tensor, np.ndarray | np.generic):
+        return np.asarray(tensor)
+    return np.array(tl.to_numpy(tensor))
 
 
 def sum_in_64_bits(tensor: Any) -> Any:

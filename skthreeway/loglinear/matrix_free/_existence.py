@@ -47,6 +47,22 @@ class _Effect(NamedTuple):
     information: float
 
 
+def _joint_effect(first: _Effect, second: _Effect) -> _Effect:
+    """Return a step's effect on two sets of cells together.
+
+    Parameters
+    ----------
+    first, second : _Effect
+        Its effect on each.
+    """
+    return _Effect(
+        max(first.fall, second.fall),
+        max(first.in_empty, second.in_empty),
+        max(first.largest, second.largest),
+        first.information + second.information,
+    )
+
+
 class _Expansion:
     """The likelihood about one point, to second order.
 
@@ -133,24 +149,23 @@ class _Expansion:
             The step.
         """
         nearby, share = self._nearby(step)
-        lines = self._cells.lines
-        fall = rise = largest = information = 0.0
-        blocks = zip(lines(self._factors), lines(nearby), strict=True)
-        for (before, counts), (after, _) in blocks:
+
+        def measure(counts: Array, before: Array, after: Array) -> _Effect:
             changes = divide(after - before, before) / share
             empty = changes[counts == 0]
-            fall = max(fall, -empty.min(initial=0))
-            rise = max(rise, empty.max(initial=0))
-            largest = max(largest, np.abs(changes).max())
-            information += np.sum(before * changes**2)
-        return _Effect(fall, max(fall, rise), largest, information)
+            fall, rise = -empty.min(initial=0), empty.max(initial=0)
+            information = np.sum(before * changes**2)
+            return _Effect(fall, max(fall, rise), np.abs(changes).max(), information)
+
+        return self._cells.over_lines(measure, _joint_effect, [self._factors, nearby])
 
     def least_empty(self) -> float:
         """Return the least fitted count of an empty cell that is not excluded."""
-        return min(
-            float(fitted[(counts == 0) & (fitted > 0)].min(initial=np.inf))
-            for fitted, counts in self._cells.lines(self._factors)
-        )
+
+        def measure(counts: Array, fitted: Array) -> float:
+            return float(fitted[(counts == 0) & (fitted > 0)].min(initial=np.inf))
+
+        return self._cells.over_lines(measure, min, [self._factors])
 
 
 def _has_free_direction(point: _Expansion, negligible: float) -> bool:

@@ -1,15 +1,9 @@
 """The whole matrix-free fit: from a trilinear model and a table to its estimates."""
 
 import math
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-import tensorly as tl
-from threadpoolctl import ThreadpoolController
 
 from skthreeway._common import Array, group_rows
 from skthreeway.loglinear._compile import compile_model
@@ -45,32 +39,11 @@ from skthreeway.loglinear.matrix_free._form import Form, product_terms
 from skthreeway.loglinear.matrix_free._rounds import FactorStarts, Run, notes_on
 from skthreeway.loglinear.matrix_free._shrinkage import learn
 from skthreeway.loglinear.matrix_free._spelling import plain_terms
+from skthreeway.loglinear.matrix_free._spread import cluster_threads, workers_for
 from skthreeway.table.interface import CodedTable
 
-# Smaller tables gain nothing from 32 bits or from threads.
+# Smaller tables gain nothing from 32 bits.
 _LARGE = 2 * 10**5
-
-
-@contextmanager
-def _threads(cells: int) -> Iterator[Executor | None]:
-    """Give the blocks the threads that BLAS would use; other backends have theirs.
-
-    Parameters
-    ----------
-    cells : int
-        The table's size.
-    """
-    if cells < _LARGE or tl.get_backend() != "numpy":
-        yield None
-        return
-    blas = ThreadpoolController().select(user_api="blas")
-    count = min((library["num_threads"] for library in blas.info()), default=1)
-    if count == 1:
-        yield None
-        return
-    setup = partial(tl.set_backend, "numpy", local_threadsafe=True)
-    with blas.limit(limits=1), ThreadPoolExecutor(count, initializer=setup) as pool:
-        yield pool
 
 
 def fit_matrix_free(
@@ -102,7 +75,8 @@ def fit_matrix_free(
     learned, size = model.alpha == LEARNED, math.prod(table.shape)
     caps = learnable_ranks(form, table.shape)
     first = starting_form(caps) if learned else form
-    check_cost(first, table, first.work(table.shape), learned)
+    work = first.work(table.shape) / cluster_threads(options.hardware, size)
+    check_cost(first, table, work, learned)
 
     excluded = model.excluded
     if excluded.size:
@@ -114,8 +88,14 @@ def fit_matrix_free(
 
     # In 32 bits the objective's rounding is about a millionth of the counts' norm.
     single = learned and size >= _LARGE and np.linalg.norm(counts) < 1e5
-    with _threads(size) as pool:
-        sums_in = partial(BlockSums, table, counts, excluded, model.offset, pool=pool)
+    with workers_for(options.hardware, size) as workers:
+
+        def sums_in(dtype: type) -> BlockSums:
+            device = options.hardware.device
+            return BlockSums(
+                table, counts, excluded, model.offset, dtype, workers, device
+            )
+
         cells = sums_in(np.float32 if single else np.float64)
         mains = _main_effects(cells, margins, model.offset)
 

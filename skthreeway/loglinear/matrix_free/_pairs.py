@@ -6,8 +6,9 @@ and the fitted counts are ``m = sum(n) p``. Below, D is the number of dimensions
 all terms together.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import tensorly as tl
@@ -17,6 +18,8 @@ from scipy.special import softmax
 from skthreeway._common import Array, Modes, group_rows
 from skthreeway.loglinear.matrix_free._factors import Factors
 from skthreeway.tensor import compiled, from_backend, to_backend
+
+T = TypeVar("T")
 
 _BLOCK_CELLS = 2**16
 
@@ -178,20 +181,28 @@ class PairSums:
             start = stop
         return value, result
 
-    def lines(self, factors: Factors) -> Iterator[tuple[Array, Array]]:
-        """Yield each block's fitted and observed counts, of shape (1, classes, pairs).
+    def over_lines(
+        self, measure: Callable[..., T], add: Callable[[T, T], T], fits: list[Factors]
+    ) -> T:
+        """Measure each block of shape (1, classes, pairs), and add the results up.
 
         Parameters
         ----------
-        factors : Factors
-            The model's parameters.
+        measure, add, fits
+            As in ``Sums.over_lines``.
         """
-        columns = self._columns(factors)
-        for block in self._blocks:
-            first, second = _predictors(columns, block.pairs)
-            shares = softmax(columns[2] @ (first * second).T, axis=0)
+        models = [self._columns(factors) for factors in fits]
+
+        def visit(block: _Block) -> T:
             counts = block.counts.toarray(order="C").astype(float, copy=False)
-            yield (shares * counts.sum(axis=0))[None], counts[None]
+            fitted = []
+            for columns in models:
+                first, second = _predictors(columns, block.pairs)
+                shares = softmax(columns[2] @ (first * second).T, axis=0)
+                fitted.append((shares * counts.sum(axis=0))[None])
+            return measure(counts[None], *fitted)
+
+        return reduce(add, map(visit, self._blocks))
 
     def by_line(self, blocks: list[Array]) -> Any:
         """Arrange a number for each pair as a sparse matrix of the two predictors.

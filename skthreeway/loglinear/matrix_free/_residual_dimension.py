@@ -8,6 +8,7 @@ tensor PCA).
 """
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,15 +73,17 @@ def _along_lines(cells: Sums, factors: Factors) -> Array:
     factors : Factors
         The fit so far.
     """
-    length = cells.shape[cells.line_modes[-1]]
-    gram, noise = np.zeros((length, length)), np.zeros(length)
-    for fitted, counts in cells.lines(factors):
-        residuals, variances = _standardise(fitted, counts, cells.total / cells.size)
-        unfolded = residuals.swapaxes(0, 1).reshape(length, -1)
-        gram += unfolded @ unfolded.T
-        noise += (counts / variances).sum(axis=(0, 2))
-    # Poisson noise adds to the diagonal alone, and more for the common categories.
-    return np.asarray(np.linalg.eigh(gram - np.diag(noise))[1][:, -1])
+    mean = cells.total / cells.size
+
+    def gram(counts: Array, fitted: Array) -> Array:
+        residuals, variances = _standardise(fitted, counts, mean)
+        unfolded = residuals.swapaxes(0, 1).reshape(counts.shape[1], -1)
+        # Poisson noise adds to the diagonal alone, and more for the common categories.
+        noise = (counts / variances).sum(axis=(0, 2))
+        return np.asarray(unfolded @ unfolded.T, float) - np.diag(noise)
+
+    total = cells.over_lines(gram, operator.add, [factors])
+    return np.asarray(np.linalg.eigh(total)[1][:, -1])
 
 
 def _leading_pair(matrix: Any) -> tuple[Array, Array]:
@@ -114,10 +117,12 @@ def _direction(cells: Sums, factors: Factors) -> list[Array]:
     # One variable's vector comes from the unfolding. Weighted by it, the residuals
     # add up to a matrix, which gives the vectors of the other two.
     along = _along_lines(cells, factors).astype(cells.dtype)
-    blocks = [
-        along @ _standardise(fitted, counts, cells.total / cells.size)[0]
-        for fitted, counts in cells.lines(factors)
-    ]
+    mean = cells.total / cells.size
+
+    def weighted(counts: Array, fitted: Array) -> list[Array]:
+        return [along @ _standardise(fitted, counts, mean)[0]]
+
+    blocks = cells.over_lines(weighted, operator.add, [factors])
     found = [*_leading_pair(cells.by_line(blocks)), along]
     vectors = dict(zip(cells.line_modes, found, strict=True))
     # A score moves a standardised residual by about the root of its category's total.

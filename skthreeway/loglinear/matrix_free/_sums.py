@@ -1,10 +1,12 @@
 """What the solver asks of a likelihood. n are the counts, and m the fitted counts."""
 
-from collections.abc import Iterator
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
 
 from skthreeway._common import Array, Modes
 from skthreeway.loglinear.matrix_free._factors import Factors
+
+T = TypeVar("T")
 
 
 class Sums(Protocol):
@@ -45,18 +47,23 @@ class Sums(Protocol):
             other variables.
         """
 
-    def lines(self, factors: Factors) -> Iterator[tuple[Array, Array]]:
-        """Yield the fitted and the observed counts, a block of lines at a time.
+    def over_lines(
+        self, measure: Callable[..., T], add: Callable[[T, T], T], fits: list[Factors]
+    ) -> T:
+        """Measure each block of lines, and add the results up.
+
+        Both functions may be sent to another process, and so should hold little.
 
         Parameters
         ----------
-        factors : Factors
-            The model's parameters.
-
-        Yields
-        ------
-        fitted, counts : ndarray of shape (rows, cells of a line, columns)
-            Both are 0 in an excluded cell. The caller may overwrite them.
+        measure : callable
+            Takes a block's observed counts, and then its fitted counts under each fit.
+            They have the shape (rows, cells of a line, columns), and are 0 in an
+            excluded cell.
+        add : callable
+            Joins the results of earlier and of later blocks.
+        fits : list of Factors
+            One or more sets of parameters.
         """
 
     def by_line(self, blocks: list[Array]) -> Any:
@@ -65,5 +72,5 @@ class Sums(Protocol):
         Parameters
         ----------
         blocks : list of ndarray of shape (rows, columns)
-            The numbers for each block of ``lines``.
+            The numbers for each block of ``over_lines``.
         """
