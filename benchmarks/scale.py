@@ -121,8 +121,8 @@ def planted(options):
         print(f"{shape}, N = {total:,}: all four ranks found in {hits} of 20")
 
 
-def grown(length):
-    """Fit a sparse table of five classes, with an observation per 50 cells."""
+def five_classes(length):
+    """Draw a sparse table of five classes, with an observation per 50 cells."""
     rng, shape = np.random.default_rng(0), (length, 500, 20)
     kind = rng.integers(5, size=np.prod(shape) // 50)
     codes = [
@@ -133,7 +133,11 @@ def grown(length):
         )
         for size in shape
     ]
-    table = sparse.coo_array((np.ones(len(kind)), tuple(codes)), shape)
+    return sparse.coo_array((np.ones(len(kind)), tuple(codes)), shape)
+
+
+def grown(length):
+    table = five_classes(length)
     short, long = (timed(learner(max_iter=n).fit, table)[1] for n in (1, 3))
     model, seconds = timed(learner().fit, table)
     return (long - short) / 2, seconds, model.n_iter_, peak_megabytes()
