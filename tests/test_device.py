@@ -64,10 +64,10 @@ def test_another_device_holds_every_tensor_in_blocks_of_its_own_size(monkeypatch
     monkeypatch.setattr(_share, "from_backend", lambda x: np.zeros(x.shape))
     devices, kernel = [], _share.block_sums
 
-    def watched(scores, term_kj, cells, weights):
+    def watched(scores, term_kj, cells, *rest):
         tensors = [*scores.rows, *scores.partners, term_kj, *cells]
         devices.append({tensor.device.type for tensor in tensors})
-        return kernel(scores, term_kj, cells, weights)
+        return kernel(scores, term_kj, cells, *rest)
 
     monkeypatch.setattr(_share, "block_sums", watched)
     with use_backend("pytorch"):

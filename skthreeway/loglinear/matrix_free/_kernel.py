@@ -13,6 +13,7 @@ rank of the term of i and j, Q that of i and k, and S that of the three-way term
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorly as tl
 
 from skthreeway.tensor import compiled, sum_in_64_bits
@@ -104,7 +105,7 @@ def _khatri_rao(first: Any, second: Any) -> Any:
     return tl.reshape(rows, (first.shape[0] * second.shape[0], first.shape[1]))
 
 
-def _block_logs(scores: Scores, products: Any, term_kj: Any) -> Any:
+def _block_logs(scores: Scores, products: Any, term_kj: Any, room: Any = None) -> Any:
     """Return a block's log fitted counts, of shape (I * K * J,), without any offset.
 
     Parameters
@@ -115,12 +116,19 @@ def _block_logs(scores: Scores, products: Any, term_kj: Any) -> Any:
         The Khatri-Rao product of the three-way scores of i and k.
     term_kj : tensor of shape (K, J)
         The term of k and j, with their main effects.
+    room : ndarray of at least I * K * J numbers, default=None
+        Under numpy, memory for the result. Dask makes its workers give freed memory
+        back at once, and a new array for each block doubles the time of their pass.
     """
     rows, partners = scores
     # The term of i and k rides in the product, against the column of ones.
     term_ik = rows.with_k @ partners.pair_k.T + rows.main
     products = tl.concatenate([products, tl.reshape(term_ik, (-1, 1))], axis=1)
-    logs = products @ partners.triple_j.T
+    if room is None:
+        logs = products @ partners.triple_j.T
+    else:
+        out = room[: len(products) * term_kj.shape[1]].reshape(len(products), -1)
+        logs = np.matmul(products, partners.triple_j.T, out=out)
     logs = tl.reshape(logs, (term_ik.shape[0], *term_kj.shape))
     logs += term_kj
     if rows.with_j.shape[1]:
@@ -129,14 +137,16 @@ def _block_logs(scores: Scores, products: Any, term_kj: Any) -> Any:
 
 
 def _exp(logs: Any, offset: Any) -> Any:
-    """Return a block's fitted counts.
+    """Return a block's fitted counts; under numpy, in the place of the logarithms.
 
     Parameters
     ----------
     logs, offset : tensors of shape (I * K * J,)
         The logarithms, and what is added to them, or None.
     """
-    return tl.exp(logs if offset is None else logs + offset)
+    if offset is not None:
+        logs += offset
+    return np.exp(logs, out=logs) if isinstance(logs, np.ndarray) else tl.exp(logs)
 
 
 @compiled
@@ -156,13 +166,13 @@ def block_fitted(scores: Scores, term_kj: Any, offset: Any) -> Any:
 
 @compiled
 def block_sums(
-    scores: Scores, term_kj: Any, cells: Cells, weights: Scores | None
+    scores: Scores, term_kj: Any, cells: Cells, weights: Scores | None, room: Any
 ) -> tuple[RowScores, Totals]:
     """Sum one block's m - n against its scores, or its m against some weights.
 
     Parameters
     ----------
-    scores, term_kj
+    scores, term_kj, room
         As in ``_block_logs``.
     cells : Cells
         The block's data.
@@ -178,7 +188,7 @@ def block_sums(
     """
     shape = (scores.rows.main.shape[0], *term_kj.shape)
     products = _khatri_rao(scores.rows.triple, scores.partners.triple_k)
-    logs = _block_logs(scores, products, term_kj)
+    logs = _block_logs(scores, products, term_kj, room)
     observed = logs[cells.places] * cells.once
     summed = _exp(logs, cells.offset)
     if weights is None:

@@ -215,12 +215,18 @@ class Share:
             The other sums, for each branch of ``_tree`` that the slab holds whole.
         """
         own: list[RowScores] = []
+        room = None
+        if self.slab.backend == "numpy":
+            _, j, k = self.slab.modes
+            height = len(self.slab.blocks[0].rows)  # no later block is higher
+            width = self.slab.shape[k] * self.slab.shape[j]
+            room = np.empty(height * width, self.slab.dtype)
 
         def visit(number: int) -> Totals:
             rows, cells = self._blocks[number]
             block_weights = None if against is None else against.of_rows(rows)
             of_rows, totals = block_sums(
-                scores.of_rows(rows), term_kj, cells, block_weights
+                scores.of_rows(rows), term_kj, cells, block_weights, room
             )
             if self._is_jax:
                 of_rows = RowScores(*map(from_backend, of_rows))
