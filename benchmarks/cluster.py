@@ -1,6 +1,6 @@
 """One learned fit on a local Dask cluster: two one-thread workers against one.
 
-Usage: python -m benchmarks.cluster [--length 10000] [--rounds 6] [--threads], on two
+Usage: python -m benchmarks.cluster [--length 10000] [--rounds 4] [--threads], on two
 idle cores. The table has 10,000 cells for each unit of length. Both sides stop after
 the same number of rounds. With --threads it compares n_jobs=2 with n_jobs=1.
 """
@@ -80,7 +80,7 @@ def on_cluster(workers, table, rounds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--length", type=int, default=10_000)
-    parser.add_argument("--rounds", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--threads", action="store_true")
     options = parser.parse_args()
     table, rounds = as_table(five_classes(options.length)), options.rounds
