@@ -4,7 +4,8 @@ PARTS = {
     "solver_parameters": """
 n_init : int or "auto", default="auto"
     The number of starts: 10, and up to 30 while only one has the best value.
-    A log-linear model needs one, and a matrix-free fit gets one.
+    Expensive starts end sooner, once three have reached it. A log-linear model
+    needs one. A fit with learned ranks gets one, and so may a very large one.
 max_iter : int, default=500
     The most steps of a start; in a matrix-free fit, rounds of ten steps.
 tol : float, default=1e-8
