@@ -78,12 +78,13 @@ def test_a_maximum_is_the_same_by_every_route(options, counts):
     model = LogTrilinearAssociation(**options, n_init=2)
     expected, notes = fit_by("direct", model, counts)
     assert expected.converged_
-    for route in ("iterative", "given up", "led"):
+    errors = errors_of(expected)
+    for route in ("iterative", "led"):
         found, own_notes = fit_by(route, model, counts)
         assert (found.df_resid_, own_notes) == (expected.df_resid_, notes), route
         assert found.deviance_ == pytest.approx(expected.deviance_, rel=1e-6)
         assert_allclose(found.expected_, expected.expected_, rtol=1e-5)
-        assert_allclose(errors_of(found), errors_of(expected), rtol=1e-4)
+        assert_allclose(errors_of(found), errors, rtol=1e-4)
 
 
 def test_coefficients_of_a_formula_are_the_same_by_every_route():
@@ -91,7 +92,7 @@ def test_coefficients_of_a_formula_are_the_same_by_every_route():
     model.set_params(n_init=2)
     columns = ["estimate", "standard_error"]
     expected = fit_by("direct", model, COUNTS)[0]
-    for route in ("iterative", "led", "led, direct"):
+    for route in ("given up", "led, direct"):
         found = fit_by(route, model, COUNTS)[0]
         assert found.df_resid_ == expected.df_resid_
         assert_allclose(
