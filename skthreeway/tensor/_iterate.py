@@ -34,9 +34,13 @@ class Settings:
     max_iter: int = 2000
     tol: float = 1e-10
     verbose: int = 0
+    #: A PARAFAC fit that is degenerate after this many sweeps stops. None lets it run.
+    degenerate_sweeps: int | None = None
 
     def starts(self, residuals: Residuals) -> int:
         """Return the number of starts for this table."""
+        if self.max_iter == 1:  # no sweep is left to compare starts, so the first wins
+            return 1
         return self.n_init or (32 if residuals.work <= _SMALL else 9)
 
 
@@ -120,7 +124,7 @@ def iterate(sweep: Sweep, starts: Sequence[Array], sweeps: int, tol: float) -> R
 
     point = best = join(starts)
     best_fit, best_step = np.full(count, -np.inf), np.full(count, np.inf)
-    history = _AndersonHistory(count)
+    history = _AndersonHistory(*point.shape)
     n_iter = 0
     while n_iter < sweeps and (best_step > tol).any():
         n_iter += 1
@@ -137,18 +141,30 @@ def iterate(sweep: Sweep, starts: Sequence[Array], sweeps: int, tol: float) -> R
 
 
 class _AndersonHistory:
-    """The last few sweeps of each start: where each ended, and how far it moved."""
+    """How each start's last few sweeps differ: in where they end, and in their move.
 
-    def __init__(self, count: int) -> None:
-        self.images: list[Array] = []
-        self.moves: list[Array] = []
+    The differences lie in a ring, of shape (starts, _MEMORY, numbers), so a sweep
+    overwrites one row and adds one row to their inner products.
+    """
+
+    def __init__(self, count: int, size: int) -> None:
+        self.image = self.move = np.zeros((count, size))
+        self.image_changes = np.zeros((count, _MEMORY, size))
+        self.move_changes = np.zeros((count, _MEMORY, size))
+        self.gram = np.zeros((count, _MEMORY, _MEMORY))
+        self.newest = 0
+        #: For each start, the sweeps since one was undone.
         self.depth = np.zeros(count, dtype=int)
         self.extrapolated = np.zeros(count, dtype=bool)
 
     def add(self, image: Array, move: Array, good: Array) -> None:
         """Record a sweep; a start whose sweep is undone forgets its past."""
-        self.images = [image, *self.images[:_MEMORY]]
-        self.moves = [move, *self.moves[:_MEMORY]]
+        row = self.newest = (self.newest + 1) % _MEMORY
+        self.image_changes[:, row] = image - self.image
+        self.move_changes[:, row] = move - self.move
+        products = self.move_changes @ self.move_changes[:, row, :, None]
+        self.gram[:, row] = self.gram[:, :, row] = products[..., 0]
+        self.image, self.move = image, move
         self.depth = np.where(good, self.depth + 1, 0)
 
     def anderson_step(self) -> Any:
@@ -159,16 +175,15 @@ class _AndersonHistory:
         self.extrapolated = self.depth > 2
         if not self.extrapolated.any():
             return 0.0
-        move, past = self.moves[0][:, None], len(self.moves) - 1
-        changes = np.stack(self.moves[1:], axis=1) - move
-        usable = np.arange(1, past + 1) < self.depth[:, None]
-        gram = changes @ changes.swapaxes(1, 2) * usable[:, None] * usable[..., None]
-        target = changes @ move.swapaxes(1, 2) * usable[..., None]
+        ages = (self.newest - np.arange(_MEMORY)) % _MEMORY
+        usable = ages < self.depth[:, None] - 1
+        gram = self.gram * usable[:, None] * usable[..., None]
+        target = self.move_changes @ self.move[..., None] * usable[..., None]
         ridge = 1e-12 * np.einsum("nii->ni", gram) + 1e-100
-        mix = -np.linalg.solve(gram + ridge[:, None] * np.eye(past), target)
-        shifts = np.stack(self.images[1:], axis=1) - self.images[0][:, None]
-        step = (mix.swapaxes(1, 2) @ shifts)[:, 0]
+        mix = -np.linalg.solve(gram + ridge[:, None] * np.eye(_MEMORY), target)
+        step = (mix.swapaxes(1, 2) @ self.image_changes)[:, 0]
         # A step against the sweep's direction heads for a saddle point. To get
         # away from that, repeat the last step instead.
-        forward = np.sum(step * move[:, 0], axis=1, keepdims=True) > 0
-        return np.where(forward, step, -shifts[:, 0]) * self.extrapolated[:, None]
+        forward = np.sum(step * self.move, axis=1, keepdims=True) > 0
+        last_step = self.image_changes[:, self.newest]
+        return np.where(forward, step, last_step) * self.extrapolated[:, None]

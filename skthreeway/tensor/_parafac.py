@@ -64,11 +64,10 @@ def parafac(
         starts.append(orthonormalise(drawn) if mode in orthogonal else drawn)
 
     sweep = _sweep(residuals, orthogonal, rank)
-    factors, n_iter, converged = search(sweep, residuals, starts, settings)
-    inner = np.einsum("sss->s", residuals.core(factors))
-    if residuals.inertia == 0:  # all that is left is rounding error
-        inner = np.zeros_like(inner)
-    weights = np.linalg.lstsq(congruence(factors), inner, rcond=1e-14)[0]
+    factors, n_iter, converged = _search_unless_degenerate(
+        sweep, residuals, starts, settings
+    )
+    weights = _term_weights(residuals, factors)
     # Terms that cancel this fully diverge, too slowly for the test to see it.
     converged &= worst_congruence(factors, weights)[0] > -0.999
     order = np.argsort(-np.abs(weights), kind="stable")
@@ -77,6 +76,37 @@ def parafac(
     factors = [(f * sign)[:, order] for f, sign in zip(factors, signs, strict=True)]
     core = superdiagonal(np.abs(weights)[order])
     return Decomposition(factors, core, n_iter, converged)
+
+
+def _search_unless_degenerate(
+    sweep: Sweep, residuals: Residuals, starts: list[Array], settings: Settings
+) -> tuple[list[Array], int, bool]:
+    """Do as ``search``, but look at the terms after ``settings.degenerate_sweeps``.
+
+    Terms that cancel each other may grow for ever, while the fit hardly changes.
+    """
+    first = min(settings.max_iter, settings.degenerate_sweeps or settings.max_iter)
+    factors, n_iter, converged = search(
+        sweep, residuals, starts, replace(settings, max_iter=first)
+    )
+    if converged or n_iter >= settings.max_iter:
+        return factors, n_iter, converged
+    cosine, _ = worst_congruence(factors, _term_weights(residuals, factors))
+    if is_degenerate(cosine, converged):
+        return factors, n_iter, converged
+    rest = replace(settings, max_iter=settings.max_iter - n_iter)
+    factors, n_more, converged = search(
+        sweep, residuals, [factor[None] for factor in factors], rest
+    )
+    return factors, n_iter + n_more, converged
+
+
+def _term_weights(residuals: Residuals, factors: Sequence[Array]) -> Array:
+    """Return the least-squares weight of each rank-one term."""
+    inner = np.einsum("sss->s", residuals.core(factors))
+    if residuals.inertia == 0:  # all that is left is rounding error
+        inner = np.zeros_like(inner)
+    return np.asarray(np.linalg.lstsq(congruence(factors), inner, rcond=1e-14)[0])
 
 
 def congruence(factors: Sequence[Array]) -> Array:

@@ -7,6 +7,8 @@ Solvers see it only through products with factors. A factor is a stack of shape
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,10 @@ SPARSE_SIZE, SPARSE_DENSITY = 50_000, 0.1
 
 # The most numbers in a temporary array of a sparse product.
 _BLOCK = 2**23
+
+# A loop over the categories, with a matrix product for each, beats the outer products
+# of all pairs if those have more columns than this, and this many terms a category.
+_NARROW, _WORTH_A_LOOP = 64, 10_000
 
 # Below this the sum of squares is rounding error: the table is independent.
 _NO_INERTIA = 1e-27
@@ -214,7 +220,54 @@ class SparseResiduals(Residuals):
         return to_backend(product.transpose(1, 0, 2))
 
     def project(self, factors: Sequence[Any], mode: int) -> Any:
+        width = math.prod(factors[m].shape[2] for m in others(mode))
+        terms = self._matrix.nnz if mode == self.long else self._matrix.shape[1]
+        if width > _NARROW and terms * width >= _WORTH_A_LOOP * self.shape[mode]:
+            return self._project_by_category(factors, mode)
         return self._product(factors, mode, _outer)
+
+    @cached_property
+    def _long_fibres(self) -> tuple[Any, Array, Array]:
+        """The values as a matrix of (long, short) pairs by the middle mode.
+
+        With it come each row's category of the short mode, and the rows' bounds: those
+        of the long mode's category i run from ``bounds[i]`` to ``bounds[i + 1]``.
+        """
+        cells = self._matrix.tocoo()
+        short, middle = (self._pairs[m][cells.col] for m in (self.short, self.middle))
+        n_long, n_short = self.shape[self.long], self.shape[self.short]
+        pairs, row = group_rows([cells.row, short], [n_long, n_short])
+        matrix = sparse.csr_array(
+            (cells.data, (row, middle)), shape=(pairs.shape[1], self.shape[self.middle])
+        )
+        return matrix, pairs[1], np.searchsorted(pairs[0], np.arange(n_long + 1))
+
+    def _project_by_category(self, factors: Sequence[Any], mode: int) -> Any:
+        """Project with a sparse product, and then a dense one for each category.
+
+        No pair's outer product is formed, which at high ranks is most of the work.
+        """
+        # Each has a row for each non-empty pair of ``mode`` and ``left``.
+        if mode == self.long:
+            done, left = self.middle, self.short
+            matrix, left_codes, bounds = self._long_fibres
+            half = self._apply(matrix, self._by_category(factors[done]))
+        else:
+            done, left = self.long, others(self.long, mode)[0]
+            order, bounds = self._sums[mode].indices, self._sums[mode].indptr
+            left_codes = self._pairs[left][order]
+            half = self._without_long(factors[done])[order]
+        rest = self._by_category(factors[left])[left_codes]
+        first, second = (half, rest) if done < left else (rest, half)
+        first, second = first.transpose(1, 2, 0), second.transpose(1, 0, 2)
+
+        # The product starts as the rank-one term. A category's row of it is a matrix.
+        means = [self._vectors[m] @ from_backend(factors[m]) for m in others(mode)]
+        product = -self._vectors[mode][:, None] * _outer(*means)[:, None]
+        slices = product.reshape(*product.shape[:2], first.shape[1], -1)
+        for category, (start, end) in enumerate(pairwise(bounds.tolist())):
+            slices[:, category] += first[:, :, start:end] @ second[:, start:end]
+        return to_backend(slices.reshape(product.shape))
 
     def match(self, factors: Sequence[Any], mode: int) -> Any:
         return self._product(factors, mode, np.multiply)

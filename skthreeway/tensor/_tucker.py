@@ -27,6 +27,9 @@ from skthreeway.tensor._residuals import Residuals
 #: Above this rank a fit is costly, and takes the faster ways.
 HIGH_RANK = 8
 
+# Where a rough answer will do, a matrix with both sides above this is not decomposed.
+_LARGE_SIDE = 512
+
 
 def tucker(
     residuals: Residuals,
@@ -103,10 +106,13 @@ def leading_vectors(
     for mode in residuals.sweep_order * (1 if exact else 2):
         held = fixed[mode]
         product = from_backend(residuals.project(factors, mode))[0]
-        product = product - held @ (held.T @ product)
+        product = _outside(held, product)
         spare = widths[mode] - held.shape[1]
         vectors = rng.standard_normal((len(product), spare))
-        if spare > 2 * HIGH_RANK:
+        if _is_large(product, spare):
+            old = from_backend(factors[mode])[0, :, held.shape[1] :]
+            found = _improved_vectors(product, old, held)
+        elif spare > 2 * HIGH_RANK:
             found = from_backend(_left_vectors(to_backend(product[None]), spare))[0]
         else:
             found = np.linalg.svd(product, full_matrices=False)[0][:, :spare]
@@ -140,15 +146,44 @@ def ordered_components(
     for mode in residuals.sweep_order * (2 if guess is None else 1):
         held, product = fixed[mode], from_backend(residuals.project(factors, mode))[0]
         if held.shape[1] < ranks[mode]:
-            # The old columns stand in where the product has too few directions.
             old = from_backend(factors[mode])[0, :, held.shape[1] :]
-            target = np.hstack([product, ANCHOR * residuals.inertia**0.5 * old])
-            target -= held @ (held.T @ target)
-            found = _left_vectors(to_backend(target[None]), old.shape[1])
-            factors[mode] = to_backend(_after(held, from_backend(found)))
+            if _is_large(product, old.shape[1]):
+                found = _improved_vectors(_outside(held, product), old, held)
+                factor = np.hstack([held, found])[None]
+            else:
+                # The old columns stand in where the product has too few directions.
+                target = np.hstack([product, ANCHOR * residuals.inertia**0.5 * old])
+                stack = to_backend(_outside(held, target)[None])
+                factor = _after(held, from_backend(_left_vectors(stack, old.shape[1])))
+            factors[mode] = to_backend(factor)
     matrices = [from_backend(factor)[0] for factor in factors]
     shape = [ranks[m] for m in (mode, *others(mode))]
     return matrices, np.moveaxis((matrices[mode].T @ product).reshape(shape), 0, mode)
+
+
+def _outside(held: Array, matrix: Array) -> Array:
+    """Remove from a matrix its part in the span of some orthonormal columns."""
+    return matrix - held @ (held.T @ matrix) if held.size else matrix
+
+
+def _is_large(matrix: Array, rank: int) -> bool:
+    """Tell whether ``_improved_vectors`` costs far less than the exact ones."""
+    return min(matrix.shape) > max(_LARGE_SIDE, 6 * rank)
+
+
+def _improved_vectors(matrix: Array, old: Array, held: Array) -> Array:
+    """Move some columns towards a matrix's leading left singular vectors, in order.
+
+    These are two steps of subspace iteration, and then the SVD within that subspace
+    (the randomised SVD of Halko, Martinsson and Tropp 2011). The result is orthonormal,
+    and orthogonal to ``held``, as the matrix must be.
+    """
+    columns = old
+    for _ in range(2):
+        columns = matrix @ orthonormalise(matrix.T @ columns)
+    basis = _after(held, columns[None])[0, :, held.shape[1] :]
+    inside = basis.T @ matrix
+    return np.asarray(basis @ np.linalg.eigh(-(inside @ inside.T))[1])
 
 
 def _left_vectors(stack: Any, rank: int) -> Any:
@@ -160,9 +195,9 @@ def _left_vectors(stack: Any, rank: int) -> Any:
     """
     count, rows, columns = stack.shape
     if (count > 1 and rows <= 16) or (rank > HIGH_RANK and rows <= 1.5 * columns):
-        return tl.eigh(-stack @ flip(stack))[1][:, :, :rank]
+        return tl.eigh(-(stack @ flip(stack)))[1][:, :, :rank]
     if rank > HIGH_RANK:
-        return tl.qr(stack @ tl.eigh(-flip(stack) @ stack)[1][:, :, :rank])[0]
+        return tl.qr(stack @ tl.eigh(-(flip(stack) @ stack))[1][:, :, :rank])[0]
     return tl.svd(stack, full_matrices=False)[0][:, :, :rank]
 
 
