@@ -95,6 +95,12 @@ class RankPath(ABC):
             return fit.null_score, None
         return float(np.average(scores[scored], weights=fold.shares[scored])), None
 
+    def rough_score(
+        self, changes: dict[str, Any], fold: Fold, start: Any
+    ) -> tuple[float, Any]:
+        """Do as ``score`` with a brief fit, on a ladder of ranks."""
+        raise NotImplementedError
+
     def independence(self, fold: Fold) -> float:
         """Return the held-out score of mutual independence."""
         return 0.0

@@ -46,6 +46,9 @@ from skthreeway.tensor import (
     use_backend,
 )
 
+# From good starts, a PARAFAC fit that is degenerate after this many sweeps stops.
+_DEGENERATE_SWEEPS = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class CorrespondenceFit:
@@ -262,7 +265,8 @@ def fit_with(
     table : CodedTable
     guesses : sequence of sequences of ndarray
         Starts, each like a fit's ``factors``. They replace the random starts that
-        ``n_init="auto"`` would draw, but for one.
+        ``n_init="auto"`` would draw, but for one. From them, a PARAFAC fit that stays
+        degenerate stops before ``max_iter``.
     warn_of_rare : bool, default=True
         If False, rare categories that hold a dimension are only noted in the summary.
     """
@@ -273,7 +277,10 @@ def fit_with(
         counts = table.dense("Resampling", "Set n_resamples=0", RESAMPLING_LIMIT)
     settings = options.solver.settings(rng, params["verbose"])
     if guesses:
-        settings = replace(settings, n_init=len(guesses) + (settings.n_init or 1))
+        n_init = len(guesses) + (settings.n_init or 1)
+        settings = replace(
+            settings, n_init=n_init, degenerate_sweeps=_DEGENERATE_SWEEPS
+        )
     fit = _decompose(table, options, settings, guesses, warn_of_rare=warn_of_rare)
     fit = replace(_rotated(fit), rank_notes=idle_rank_notes(params, options, table))
     if counts is None:

@@ -82,29 +82,32 @@ class WeightedTable:
         )
 
     def _check_cost(self, ranks: Sequence[int], settings: Settings) -> None:
-        """Estimate a fit from the products and decompositions of one sweep."""
-        shape, cells = self.table.shape, len(self.shares)
-        matched = self.model.name == "parafac"
-        widths = [ranks[0] if matched else ranks[m - 1] * ranks[m - 2] for m in TRIPLE]
-        slices = list(zip(shape, widths, strict=True))
-        work: float
-        if is_sparse(shape, cells):
-            pairs = min(cells, math.prod(sorted(shape)[:2]))
-            work = cells * widths[int(np.argmax(shape))] + 3 * pairs * max(widths)
-            numbers = 8 * cells + 4 * pairs * max(ranks)
-        else:
-            work, numbers = (
-                math.prod(shape) * (1 + max(ranks) / 4),
-                3 * math.prod(shape),
-            )
-        work += sum(n * width * min(n, width) for n, width in slices) / 5
-        numbers += 6 * max(n * width for n, width in slices)
+        """Refuse a fit whose sweeps are estimated to need too much."""
+        seconds, memory = sweep_cost(self.table, self.model, ranks)
         sweeps = min(settings.max_iter, 60) + min(settings.max_iter, 8) * (
             settings.n_init or 9
         )
         self.table.check_cost(
-            "the analysis",
-            "Lower the ranks or n_init",
-            8 * numbers,
-            1e-9 * work * sweeps,
+            "the analysis", "Lower the ranks or n_init", memory, seconds * sweeps
         )
+
+
+def sweep_cost(
+    table: CodedTable, model: CorrespondenceModel, ranks: Sequence[int]
+) -> tuple[float, float]:
+    """Estimate one sweep's seconds and bytes, from its products and decompositions."""
+    shape, cells = table.shape, len(table.counts)
+    matched = model.name == "parafac"
+    widths = [ranks[0] if matched else ranks[m - 1] * ranks[m - 2] for m in TRIPLE]
+    slices = list(zip(shape, widths, strict=True))
+    work: float
+    if is_sparse(shape, cells):
+        pairs = min(cells, math.prod(sorted(shape)[:2]))
+        work = cells * widths[int(np.argmax(shape))] + 3 * pairs * max(widths)
+        numbers = 8 * cells + 4 * pairs * max(ranks)
+    else:
+        work = math.prod(shape) * (1 + max(ranks) / 4)
+        numbers = 3 * math.prod(shape)
+    work += sum(n * width * min(n, width) for n, width in slices) / 5
+    numbers += 6 * max(n * width for n, width in slices)
+    return 1e-9 * work, 8 * numbers

@@ -11,12 +11,18 @@ from skthreeway._common import TRIPLE, Array, make_generator
 from skthreeway.base.interface import Fold, RankPath
 from skthreeway.correspondence._fit import CorrespondenceFit, fit_with
 from skthreeway.correspondence._models import WITH_ONE_RANK
-from skthreeway.correspondence._options import read_model, read_options, read_ranks
-from skthreeway.correspondence._problem import WeightedTable
+from skthreeway.correspondence._options import (
+    CorrespondenceOptions,
+    read_model,
+    read_options,
+    read_ranks,
+)
+from skthreeway.correspondence._problem import WeightedTable, sweep_cost
 from skthreeway.correspondence._terms import core_inertias
 from skthreeway.table.interface import CodedTable
 from skthreeway.tensor import (
     HIGH_RANK,
+    Settings,
     multiply,
     ordered_components,
     standardised_residuals,
@@ -27,7 +33,14 @@ from skthreeway.tensor import (
 # norm. Its score then lies far nearer its limit than the folds lie to each other.
 _FOLD_TOL, _FOLD_TOL_AT_HIGH_RANKS = 1e-5, 1e-3
 # PARAFAC can diverge for ever, long after its score has settled.
-_FOLD_SWEEPS = 200
+_FOLD_SWEEPS, _FOLD_SWEEPS_AT_HIGH_RANKS = 200, 40
+# The sweeps that each rank gets on the path of warm starts.
+_PATH_SWEEPS = 12
+# Up to this S the final fit is made afresh: many random starts may beat the folds'.
+_FRESH_S = 32
+# A model of high ranks is costly if a sweep is estimated at this many seconds.
+# Tucker3 then takes only a few sweeps on a fold, from the screen's start.
+_COSTLY_SWEEP, _COSTLY_FOLD_SWEEPS = 0.01, 3
 
 
 def held_out_core(
@@ -68,7 +81,7 @@ def truncated_scores(
 
 
 class CorrespondencePath(RankPath):
-    """Tucker3 and Dequier's model are screened; the others climb a ladder of S.
+    """Tucker3 and Dequier's model are screened at once; the others S by S.
 
     A start is a list of three matrices of components, like a fit's ``factors``.
     """
@@ -142,26 +155,55 @@ class CorrespondencePath(RankPath):
             sizes[(P > Q * R) | (Q > P * R) | (R > P * Q)] = np.inf
         return sizes
 
+    def rough_score(
+        self, changes: dict[str, Any], fold: Fold, start: Any
+    ) -> tuple[float, Any]:
+        options = read_options(self.candidate(changes), fold.train)
+        settings = self._fold_settings(options, is_warm=start is not None)
+        sweeps = min(settings.max_iter, _PATH_SWEEPS)
+        settings = replace(settings, n_init=1, max_iter=sweeps)
+        return self._fit_and_score(options, settings, fold, start)
+
     def score(
         self, changes: dict[str, Any], fold: Fold, start: Any
     ) -> tuple[float, Any]:
         options = read_options(self.candidate(changes), fold.train)
-        problem, ranks = options.problem(fold.train), options.ranks
-        rng = make_generator(options.solver.random_state)
-        settings = options.solver.settings(rng)
-        is_high = max(ranks) > HIGH_RANK
+        settings = self._fold_settings(options, is_warm=start is not None)
+        return self._fit_and_score(options, settings, fold, start)
+
+    def _fold_settings(self, options: CorrespondenceOptions, is_warm: bool) -> Settings:
+        """Search no harder than a held-out score needs."""
+        settings = options.solver.settings(make_generator(options.solver.random_state))
+        is_high = max(options.ranks) > HIGH_RANK
         tol = _FOLD_TOL_AT_HIGH_RANKS if is_high else _FOLD_TOL
-        settings = replace(settings, tol=max(settings.tol, tol))
+        sweeps, n_init = settings.max_iter, settings.n_init
         if self.ladder_limit is not None:
-            settings = replace(settings, max_iter=min(settings.max_iter, _FOLD_SWEEPS))
+            sweeps = _FOLD_SWEEPS_AT_HIGH_RANKS if is_high else _FOLD_SWEEPS
+        elif is_warm and self._is_costly(options.ranks):
+            sweeps = _COSTLY_FOLD_SWEEPS
+        if is_warm:
+            # Few dimensions compete, and a second start may find those that the
+            # final fit will find.
+            n_init = 1 if is_high else 2
+        return replace(
+            settings,
+            n_init=n_init,
+            max_iter=min(settings.max_iter, sweeps),
+            tol=max(settings.tol, tol),
+        )
+
+    def _is_costly(self, ranks: Sequence[int]) -> bool:
+        seconds, _ = sweep_cost(self.table, self.model, ranks)
+        return max(ranks) > HIGH_RANK and seconds > _COSTLY_SWEEP
+
+    def _fit_and_score(
+        self, options: CorrespondenceOptions, settings: Settings, fold: Fold, start: Any
+    ) -> tuple[float, Any]:
+        problem, ranks = options.problem(fold.train), options.ranks
         guesses = []
         if start is not None:
             widths = [rank + self.model.constant for rank in ranks]
-            guesses.append(problem.to_unit(_resized(start, widths, rng)))
-            # Few dimensions compete, and a second start may find those that the
-            # final fit will find.
-            one_is_enough = self.screen_limits is not None and is_high
-            settings = replace(settings, n_init=1 if one_is_enough else 2)
+            guesses.append(problem.to_unit(_resized(start, widths, settings.rng)))
         with use_backend(options.solver.backend):
             found = problem.decompose(ranks, settings, guesses)
             held_out = held_out_core(problem, fold, found.factors)
@@ -187,12 +229,12 @@ class CorrespondencePath(RankPath):
     def _guesses(
         self, params: dict[str, Any], starts: Sequence[tuple[Fold, Any]]
     ) -> list[list[Array]]:
-        """Start a large Tucker3 model from the folds' fits, and not at random.
+        """Start a large model from the folds' fits, and not at random.
 
-        These find as good an optimum in a tenth of the time. PARAFAC's do not.
+        These find as good an optimum in far less time. A costly model takes only one.
         """
         ranks = [params[name] for name in self.model.rank_names]
-        if self.screen_limits is None or max(ranks) <= HIGH_RANK:
+        if max(ranks) <= (HIGH_RANK if self.ladder_limit is None else _FRESH_S):
             return []
         widths = [rank + self.model.constant for rank in ranks]
         guesses = []
@@ -204,7 +246,7 @@ class CorrespondencePath(RankPath):
             for mode in TRIPLE:
                 guess[mode][fold.categories[mode]] = components[mode]
             guesses.append(guess)
-        return guesses
+        return guesses[:1] if self._is_costly(ranks) else guesses
 
 
 def _resized(

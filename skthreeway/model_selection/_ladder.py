@@ -1,9 +1,16 @@
-"""The search of models with one rank, S, that may be large but cannot be screened."""
+"""The search of models with one rank, S, whose dimensions are not nested.
+
+A large fit cannot be cut short. So each fold climbs a ladder of ranks by brief fits,
+each from the one below. That path is the screen, and the choice is made among refits.
+"""
 
 from typing import Any
 
+import numpy as np
+
 from skthreeway.model_selection._pseudo_counts import screen_pseudo_counts
 from skthreeway.model_selection._rule import standard_error
+from skthreeway.model_selection._screen import Screen
 from skthreeway.model_selection._shortlist import Candidate, Shortlist
 
 # The climb goes at least to this rank, and ends this many rungs above the best.
@@ -13,8 +20,8 @@ _PATIENCE = 2
 
 def search_by_ladder(
     shortlist: Shortlist, alphas: list[float], max_rank: int, limit: int
-) -> None:
-    """Raise S by about half each time, and then try the ranks beside the choice.
+) -> list[Screen]:
+    """Screen a ladder of ranks, and refit the best and those beside the choice.
 
     Parameters
     ----------
@@ -24,29 +31,57 @@ def search_by_ladder(
         The pseudo-counts to choose among, beforehand.
     max_rank, limit : int
         The highest rank that the user allows, and that the table does.
+
+    Returns
+    -------
+    list of Screen
+        The one screen.
     """
     other_params = _choose_pseudo_count(shortlist, alphas, max_rank)
-    fitted: dict[int, Candidate] = {}
+    top = min(limit, max_rank)
+    rungs = _climb(shortlist, other_params, top)
+    screen = _as_screen(rungs, other_params)
 
-    def add(rank: int) -> None:
-        """Fit a rank, from the fits of the nearest one below it."""
-        lower = [other for other in fitted if other < rank]
-        starts = fitted[max(lower)].starts if lower else None
-        fitted[rank] = shortlist.add({"S": rank, **other_params}, starts)
+    refitted: set[int] = set()
+    wanted = {screen.best[0] + 1, screen.smallest_within(1)[0] + 1}
+    while wanted:
+        for rank in sorted(wanted):
+            below = max(rung for rung in rungs if rung <= rank)
+            shortlist.add({"S": rank, **other_params}, rungs[below].starts)
+        refitted |= wanted
+        # A brief fit may misjudge a rank, so go on until the refits themselves agree.
+        wanted = set()
+        for candidate in (shortlist.chosen(), shortlist.best()):
+            wanted |= _missing_neighbours(candidate.params["S"], refitted, top)
+    return [screen]
 
-    for rank in _rungs(min(limit, max_rank)):
-        add(rank)
-        if rank >= _LEAST_TOP:
-            best = shortlist.best().params["S"]
-            above_best = [other for other in fitted if other > best]
-            if len(above_best) >= _PATIENCE:
-                break
 
-    while True:
-        between = _rank_in_gap(shortlist.chosen().params["S"], list(fitted))
-        if between is None:
-            return
-        add(between)
+def _climb(
+    shortlist: Shortlist, other_params: dict[str, Any], top: int
+) -> dict[int, Candidate]:
+    """Raise S by about half each time, while it gains. Returns the fits by rank."""
+    rungs: dict[int, Candidate] = {}
+    starts = None
+    for rank in _rungs(top):
+        candidate = shortlist.try_briefly({"S": rank, **other_params}, starts)
+        if rungs and np.isnan(candidate.scores).any():  # refused, as for its cost
+            break
+        rungs[rank], starts = candidate, candidate.starts
+        best = max(rungs, key=lambda rung: rungs[rung].scores.mean())
+        n_above_best = sum(rung > best for rung in rungs)
+        if rank >= _LEAST_TOP and n_above_best >= _PATIENCE:
+            break
+    return rungs
+
+
+def _as_screen(rungs: dict[int, Candidate], other_params: dict[str, Any]) -> Screen:
+    """Lay the rungs out by rank. Those between them have an infinite size."""
+    highest = rungs[max(rungs)]
+    scores = np.zeros((len(highest.scores), max(rungs)))
+    sizes = np.full(max(rungs), np.inf)
+    for rank, candidate in rungs.items():
+        scores[:, rank - 1], sizes[rank - 1] = candidate.scores, candidate.size
+    return Screen(other_params, ["S"], scores, sizes, highest.starts)
 
 
 def _choose_pseudo_count(
@@ -71,11 +106,11 @@ def _rungs(top: int) -> list[int]:
     return sorted(rank for rank in rungs if rank <= top)
 
 
-def _rank_in_gap(chosen: int, fitted: list[int]) -> int | None:
-    """Halve a gap beside the choice; None if none is above an eighth of its rank."""
-    below = max((rank for rank in fitted if rank < chosen), default=chosen)
-    above = min((rank for rank in fitted if rank > chosen), default=chosen)
-    for neighbour in (below, above):
-        if abs(neighbour - chosen) > max(1, chosen // 8):
-            return (chosen + neighbour) // 2
-    return None
+def _missing_neighbours(rank: int, refitted: set[int], top: int) -> set[int]:
+    """Name a rank on each side that has no refit within an eighth of ``rank``."""
+    step = max(1, rank // 8)
+    below, above = (
+        range(max(1, rank - step), rank),
+        range(min(top, rank + step), rank, -1),
+    )
+    return {side[0] for side in (below, above) if side and refitted.isdisjoint(side)}

@@ -46,7 +46,7 @@ def search_range(shortlist: Shortlist, units: Units, max_rank: int) -> list[Scre
         if path.screen_limits is not None:
             screens = search_by_screens(shortlist, alphas, max_rank)
         elif path.ladder_limit is not None:
-            search_by_ladder(shortlist, alphas, max_rank, path.ladder_limit)
+            screens = search_by_ladder(shortlist, alphas, max_rank, path.ladder_limit)
         else:
             _search_by_growing_grid(shortlist, max_rank)
     _warn_about_choice(shortlist, max_rank)

@@ -37,7 +37,8 @@ class Screen:
     scores : ndarray of shape (n_folds, *ranges)
         Each model's held-out scores.
     sizes : ndarray of shape ranges
-        Each model's number of parameters; infinite for one that equals a smaller.
+        Each model's number of parameters; infinite for one that equals a smaller,
+        or that was not screened.
     starts : sequence of length n_folds
         What each fold's large fit leaves for its refits.
     """
@@ -50,7 +51,7 @@ class Screen:
 
     @property
     def means(self) -> Array:
-        """The mean scores; minus infinity for a model that equals a smaller one."""
+        """The mean scores; minus infinity where the size is infinite."""
         return np.where(np.isfinite(self.sizes), self.scores.mean(axis=0), -np.inf)
 
     @property
@@ -158,7 +159,7 @@ def screen_ranks(
 def screened_curve(screens: list[Screen]) -> pd.DataFrame | None:
     """Tabulate the best screened model of each size, at each pseudo-count.
 
-    The plain model's screen comes first in ``screens``, and last in the frame.
+    The first screen, which of several is the plain model's, comes last in the frame.
     """
     if not screens:
         return None

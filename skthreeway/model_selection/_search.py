@@ -51,10 +51,11 @@ def select_ranks(
     design each cluster stays in one fold.
 
     Without a grid the search finds its own range. One large fit to each fold
-    screens all lower ranks, the range grows while the best lies at its edge, and a
-    shortlist is refitted. A correspondence analysis of a sparse table also tries
-    pseudo-counts, unless the estimator has an ``alpha`` above 0. It keeps
-    ``alpha=0`` unless another value is better by more than a standard error.
+    screens all lower ranks, or for PARAFAC one path of brief fits does. The range
+    grows while the best lies at its edge, and a shortlist is refitted. A
+    correspondence analysis of a sparse table also tries pseudo-counts, unless the
+    estimator has an ``alpha`` above 0. It keeps ``alpha=0`` unless another value is
+    better by more than a standard error.
 
     Parameters
     ----------

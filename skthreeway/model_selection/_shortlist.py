@@ -15,6 +15,8 @@ from skthreeway.base.interface import Fold, RankPath
 from skthreeway.model_selection._rule import plain_unless_beaten
 
 T = TypeVar("T")
+#: A path's ``score`` or ``rough_score``.
+_Scorer = Callable[[dict[str, Any], Fold, Any], tuple[float, Any]]
 
 _RETRIES = 2
 
@@ -67,11 +69,11 @@ class _FoldResult(NamedTuple):
 
 
 def _score_fold(
-    path: RankPath, params: dict[str, Any], fold: Fold, start: Any
+    scorer: _Scorer, params: dict[str, Any], fold: Fold, start: Any
 ) -> _FoldResult:
     started = time.perf_counter()
     try:
-        score, next_start = path.score(params, fold, start)
+        score, next_start = scorer(params, fold, start)
     except ValueError as error:  # the model does not exist for this fold
         return _FoldResult(np.nan, time.perf_counter() - started, None, error)
     return _FoldResult(score, time.perf_counter() - started, next_start, None)
@@ -110,27 +112,41 @@ class Shortlist:
         """Fit a candidate to each fold from that fold's start, unless that is done."""
         identity, size = self.path.identify(params)
         key = identity, params.get("alpha")
-        if key in self._candidates:
-            return self._candidates[key]
+        if key not in self._candidates:
+            self._candidates[key] = self._fit(self.path.score, params, size, starts)
+        return self._candidates[key]
 
+    def try_briefly(
+        self, params: dict[str, Any], starts: Sequence[Any] | None
+    ) -> Candidate:
+        """Fit a model roughly to each fold. It does not join the candidates."""
+        _, size = self.path.identify(params)
+        return self._fit(self.path.rough_score, params, size, starts)
+
+    def _fit(
+        self,
+        scorer: _Scorer,
+        params: dict[str, Any],
+        size: int,
+        starts: Sequence[Any] | None,
+    ) -> Candidate:
         if starts is None:
             starts = [None] * len(self.folds)
         tasks = [
-            (self.path, params, fold, start)
+            (scorer, params, fold, start)
             for fold, start in zip(self.folds, starts, strict=True)
         ]
         results = self.map(_score_fold, tasks)
         for result in results:
             if result.error is not None:
                 self._errors.append(result.error)
-        self._candidates[key] = Candidate(
+        return Candidate(
             params,
             size,
             scores=np.array([result.score for result in results]),
             seconds=np.array([result.seconds for result in results]),
             starts=[result.start for result in results],
         )
-        return self._candidates[key]
 
     @property
     def candidates(self) -> list[Candidate]:
