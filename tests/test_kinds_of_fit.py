@@ -279,8 +279,7 @@ def test_a_summary_names_the_layers_of_a_combined_variable(options):
     variables = ["a", "b", ("c", "d")]
     model = LogTrilinearAssociation(**options, variables=variables).fit(cells)
     text = " ".join(str(model.summary()).split())
-    assert "is ('q', 'x') (" in text.split("weakest")[0]
-    assert "weakest where it is ('p', 'y')" in text
+    assert "stronger where c+d is (q, x) than where c+d is (p, y)" in text
 
 
 @pytest.mark.parametrize(
