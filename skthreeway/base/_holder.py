@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from skthreeway._common import Array, quietly
+from skthreeway._common import Array, TooLargeError, quietly
 from skthreeway._summary import Summary
 from skthreeway.base._extension import Extension, read_extension, write_extension
 from skthreeway.base._record import StoredFit, read_record, write_record
@@ -122,7 +122,11 @@ class FitHolder(BaseEstimator, ABC, Generic[Held]):
             return ""
         facts = reading_facts(self._table, self._layout["count_name"])
         notes = [*reading_notes(self._table), *self._extension_notes()]
-        return Summary("In brief", facts, {}, notes, self._opening()).to_html()
+        try:
+            opening = self._opening()
+        except TooLargeError:  # ``summary()`` says so; a display must not fail
+            opening = []
+        return Summary("In brief", facts, {}, notes, opening).to_html()
 
     # A notebook's two protocols: scikit-learn's diagram, the summary's opening, and how
     # the input was read.
