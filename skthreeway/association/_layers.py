@@ -102,7 +102,8 @@ def layer_effects(
 
     def report(spec: Specification, values: Values) -> Array:
         """Return the strengths by dimension, and within it by layer."""
-        strengths = np.asarray(layer_strengths(spec, values, layers, pattern))
+        strengths = layer_strengths(spec, values, layers, pattern)
+        assert strengths is not None
         if base is not None:
             strengths = strengths / strengths[base]
         if log:

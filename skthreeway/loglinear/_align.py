@@ -3,6 +3,7 @@
 import numpy as np
 
 from skthreeway._common import Array
+from skthreeway.loglinear._dual import value_of
 from skthreeway.loglinear._normalise import (
     dimension_sets,
     families,
@@ -57,7 +58,8 @@ def align(
 
 def _agreement(scores: Scores, values: Values, like: Values) -> Array:
     """Return the weighted products of two fits' columns, in shape (rank, rank)."""
-    return np.asarray((values[scores.name].T * scores.weights) @ like[scores.name])
+    columns = value_of(values[scores.name])
+    return np.asarray((columns.T * scores.weights) @ like[scores.name])
 
 
 def _align_core(

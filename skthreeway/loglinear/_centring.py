@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from skthreeway._common import Array
+from skthreeway.loglinear._dual import magnitude
 from skthreeway.loglinear._entries import combinations_of
 from skthreeway.loglinear._specification import (
     Linear,
@@ -43,7 +44,7 @@ class _Step(NamedTuple):
     diagonal: Linear | None
 
 
-# Standard errors centre the terms of one specification thousands of times.
+# Each report centres the terms of one specification several times.
 _PLANS: WeakKeyDictionary[Specification, list[_Step]] = WeakKeyDictionary()
 
 
@@ -65,7 +66,8 @@ def centre_linear_terms(spec: Specification, values: Values) -> None:
 
 def _add(values: Values, term: Linear, grid: Array) -> None:
     """Add a grid to a term, within each of whose entries it is constant."""
-    values[term.name] += entry_values(term.entry, grid, len(term.entries))
+    added = entry_values(term.entry, grid, len(term.entries))
+    values[term.name] = values[term.name] + added
 
 
 def _sweep(
@@ -80,20 +82,20 @@ def _sweep(
     means : list of ndarray of shape (n_combinations,)
         All that was taken out, for each margin.
     """
-    shape, flat, weights = weights.shape, np.empty(weights.size), weights.ravel()
-    flat.reshape(shape)[...] = grid
+    shape, weights = weights.shape, weights.ravel()
+    flat = np.broadcast_to(grid, shape).ravel()
     entries = [(entry + np.zeros(shape, dtype=int)).ravel() for entry, _ in margins]
     masses = [np.bincount(entry, weights) for entry in entries]
     masses = [np.where(mass == 0, np.inf, mass) for mass in masses]
     means = [np.zeros(len(mass)) for mass in masses]
-    rounding = 1e-14 * max(1.0, np.abs(flat).max())
+    rounding = 1e-14 * max(1.0, magnitude(flat))
     for _ in range(_MOST_PASSES):
         largest = 0.0
-        for entry, mass, total in zip(entries, masses, means, strict=True):
+        for number, (entry, mass) in enumerate(zip(entries, masses, strict=True)):
             mean = np.bincount(entry, flat * weights) / mass
-            flat -= mean[entry]
-            total += mean
-            largest = max(largest, np.abs(mean).max())
+            flat = flat - mean[entry]
+            means[number] = means[number] + mean
+            largest = max(largest, magnitude(mean))
         if largest < rounding:
             break
     return flat.reshape(shape), means

@@ -45,7 +45,7 @@ class Coefficients:
         self._readers: list[Callable[[Values], Array]] = []
         self._spec = spec
         self._listed: set[Scores] = set()
-        self._add([Row("constant", "", "", 0)], self._constant)
+        self._add([Row("constant", "", "", 0)], spec.constant)
         for part in spec.linear:
             if part.name != CONSTANT:
                 self._add_linear(part)
@@ -65,14 +65,6 @@ class Coefficients:
             return self._wordings[term]
         return Wording(term, repr(term))
 
-    def _mean(self, main: Linear, values: Values) -> float:
-        """Return the weighted mean of a main effect."""
-        (mode,) = main.modes
-        return float(self._spec.weights[mode] @ values[main.name])
-
-    def _constant(self, values: Values) -> Array:
-        return np.array([self._spec.constant(values)])
-
     def _add_linear(self, part: Linear) -> None:
         order, labels = part.entries.shown_order(), part.entries.labels()
         order = order[np.isin(order, part.entry)]
@@ -83,8 +75,9 @@ class Coefficients:
     def _read_linear(self, part: Linear, order: Array, values: Values) -> Array:
         estimates = values[part.name]
         if part in self._spec.main_effects:
-            estimates = estimates - self._mean(part, values)
-        return np.asarray(np.where(part.identified, estimates, np.nan)[order])
+            (mode,) = part.modes
+            estimates = estimates - self._spec.weights[mode] @ estimates
+        return np.where(part.identified[order], estimates[order], np.nan)
 
     def _add_product(self, product: Multiplicative) -> None:
         free = [factor for factor in product.factors if factor.scores.fixed is None]
@@ -143,7 +136,7 @@ class Coefficients:
         identified = scores.weights[:, None] > 0
 
         def pick(columns: Array) -> Array:
-            return np.asarray(np.where(identified, columns, np.nan)[order])
+            return np.where(identified[order], columns[order], np.nan)
 
         return [scores.labels[entry] for entry in order], pick
 
@@ -160,6 +153,7 @@ def _by_covariate(factor: Factor) -> tuple[list[Any], Callable[[Array], Array]]:
     reader = coefficient_reader(scores.covariates[identified])
 
     def pick(columns: Array) -> Array:
-        return np.asarray(reader @ columns[identified])
+        coefficients: Array = reader @ columns[identified]
+        return coefficients
 
     return labels, pick

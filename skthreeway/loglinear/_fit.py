@@ -107,6 +107,10 @@ class LogLinearFit:
     #: How it was searched for, and how a refit will be.
     settings: FitSettings
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, which can be far larger than the fit."""
+        return {"solution": self.solution, "settings": self.settings}
+
     # The model.
 
     @property
@@ -317,22 +321,32 @@ class LogLinearFit:
             raise self._refusal(what)
         return self.solution
 
-    def _information(self, what: str) -> Information:
-        solution = self._whole_solution(what)
+    @cached_property
+    def _information(self) -> Information:
+        """The information at the estimate. It keeps what it has worked out."""
+        solution = self._whole_solution("A standard error")
         return Information(self.spec, solution.parameters, solution.values)
+
+    @cached_property
+    def _information_at_limit(self) -> Information:
+        """The same, without the cells that run to 0."""
+        if self.zeros is None or not self.zeros[self.spec.included].any():
+            return self._information
+        solution = self._whole_solution("A standard error")
+        return Information(self.spec, solution.parameters, solution.values, self.zeros)
 
     def identified(self, report: Report) -> Array:
         """Tell which of some results the data determine."""
-        return self._information("A check of identification").identified(report)
+        self.check_information("A check of identification")
+        return self._information.identified(report)
 
     def identified_without_zeros(self, report: Report) -> Array:
         """Tell which results the cells determine that do not run to 0.
 
         The others may grow without bound, however small they are when the solver stops.
         """
-        solution = self._whole_solution("A check of identification")
-        limit = Information(self.spec, solution.parameters, solution.values, self.zeros)
-        return limit.identified(report)
+        self.check_information("A check of identification")
+        return self._information_at_limit.identified(report)
 
     def covariance_root(
         self, reporter: Reporter, *, of_products: bool = False
@@ -355,17 +369,19 @@ class LogLinearFit:
             NaN in the rows of the results that are not identified.
         """
         solution = self._whole_solution("A standard error")
-        information = self._information("A standard error")
+        information = self._information
         if not self.converged:
             warn("The fit reached no maximum, so its standard errors mean little.")
         report, sample = reporter(self.spec), self.table.sample
         if sample is None:
-            return information.covariance_root(report, of_products=of_products)
-        refits = Refits(self.spec, solution.parameters, solution.values)
-        if sample.replicates is not None:
-            root = refits.replicated(reporter)
+            root = information.model_root(report, of_products=of_products)
         else:
-            root = refits.linearised(reporter, self.jacobian(self.table.codes))
+            refits = Refits(self.spec, solution.parameters, solution.values)
+            if sample.replicates is not None:
+                root = refits.replicated(reporter)
+            else:
+                self._check_jacobian_size()
+                root = refits.linearised(reporter, information)
         root[~information.identified(report)] = np.nan
         return root
 
@@ -373,10 +389,7 @@ class LogLinearFit:
     def counts_covariance(self) -> CountsCovariance:
         """What gives any function of ``limit()`` its covariance."""
         solution = self._whole_solution("A standard error")
-        information = Information(
-            self.spec, solution.parameters, solution.values, self.zeros
-        )
-        sample = self.table.sample
+        information, sample = self._information_at_limit, self.table.sample
         if sample is None:
             return ModelBased(information, self.limit())
         if sample.replicates is None:
@@ -391,9 +404,9 @@ class LogLinearFit:
         The result has a row per cell, which is 0 for one outside the model, and a
         column for each identified direction, scaled to unit information.
         """
-        information = self._information("A design-based test or error")
+        self.check_information("A design-based test or error")
         self._check_jacobian_size()
-        return information.tangents(codes)
+        return self._information.tangents(codes)
 
     def limiting_jacobian(self, codes: Array) -> Array:
         """Return ``jacobian``, with derivatives in cells that are fitted with 0 too.
@@ -412,7 +425,8 @@ class LogLinearFit:
         near = fit_model(
             self.model, CodedTable(self.table.axes, filled, counts), settings
         )
-        return near._information("A design-based test").tangents(codes)
+        near.check_information("A design-based test")
+        return near._information.tangents(codes)
 
     def _check_jacobian_size(self) -> None:
         rows = self.spec.included.size

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import least_squares
 
-from skthreeway._common import Array, flat_index
+from skthreeway._common import Array, divide, flat_index
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._contained import random_exchange
+from skthreeway.loglinear._dual import Dual
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import Likelihood
@@ -27,13 +29,18 @@ _VANISHED = 1e-10
 _MOVES = 1e-5
 # Known values up to this size, and down to its inverse, give results a unit near 1.
 _USUAL_SIZE = 10
-# The largest change of a parameter, in a numerical derivative.
+# An error below this share of ``1 / sqrt(N)``, in the result's unit, is rounding. The
+# normalisation then fixes the result.
+_ROUNDING = 1e-9
+# A change of the parameters that is small, but far above rounding.
 _STEP = 1e-6
+# The most cells times directions in one pass of the normalisation.
+_BLOCK = 2**21
 # Quasi-standard errors may miss a difference's error by this factor; by less if one is
 # 0, as the best solution is then negative.
 _WORST, _WORST_AT_ZERO = 1.5, 1.1
 
-#: Takes normalised values, and returns a vector of results.
+#: Takes normalised values, which may be ``Dual``, and returns a vector of results.
 Report = Callable[[Values], Array]
 
 
@@ -115,7 +122,7 @@ class Information:
         self._check_size(self._layout.size * self._layout.dense)
         return self._system().covariance_root()
 
-    @cached_property
+    @property
     def _informed(self) -> Array:
         """The same as one array, of shape (n_parameters, n_identified)."""
         self._check_size(self._layout.size**2)
@@ -193,70 +200,91 @@ class Information:
             self.jacobian @ np.column_stack([self._uninformed, direction])
         )
 
-    def _as_function(self, report: Report) -> Callable[[Array], Array]:
-        """Return the results as a function of the solver's vector of parameters."""
-        return lambda x: self._results(report, self._layout.unpack(x))
-
     def _results(self, report: Report, parameters: Values) -> Array:
         values = normalise(self._spec, parameters)
         return report(align(self._spec, values, self._values))
 
-    def _slopes_in_exchange(self, report: Report) -> Array:
-        """Return the results' slopes as contained terms trade with their hosts.
+    def _named(self, directions: Array) -> Values:
+        """Cut directions into named arrays, with a last axis for the directions."""
+        still = np.zeros((len(self._layout.constants), directions.shape[1]))
+        extended = np.vstack([directions, still])
+        return {name: extended[index] for name, index in self._layout.index.items()}
 
-        That changes no cell, and is no direction of the solver's parameters.
+    def _slopes(self, report: Report, moves: Values) -> Array:
+        """Return the results' exact slopes, a column for each direction of ``moves``.
+
+        They are NaN for a result that is not finite.
         """
-        exchange = random_exchange(self._layout.contained, np.random.default_rng(0))
-        start = self._layout.unpack(self._x)
+        parameters: dict[str, Any] = {
+            name: Dual(value, moves[name])
+            for name, value in self._layout.unpack(self._x).items()
+        }
+        results = self._results(report, parameters)
+        if not isinstance(results, Dual):  # they are all known numbers
+            n_directions = next(iter(moves.values())).shape[-1]
+            return np.zeros((len(results), n_directions))
+        return np.where(np.isfinite(results.value)[:, None], results.slopes, np.nan)
 
-        def results(amount: Array) -> Array:
-            moved = {name: start[name] + amount * exchange[name] for name in exchange}
-            return self._results(report, start | moved)
-
-        return _slopes(results, np.zeros(1), np.ones((1, 1)), _STEP)
-
-    def _units(self, report: Report) -> Array | float:
+    def _units(self, report: Report) -> Array:
         """Return about how far each result moves when the parameters move by 1.
 
         The solver's parameters have no unit. A result has one only through known values
         and covariates: a slope per second is far smaller than the same slope per year.
         """
         if not _has_unusual_units(self._spec):
-            return 1.0
-        results = self._as_function(report)
-        direction = np.random.default_rng(1).uniform(-1, 1, (self._layout.size, 1))
-        slopes = _slopes(results, self._x, direction, _STEP)[:, 0]
-        again = _slopes(results, self._x, direction, 3 * _STEP)[:, 0]
+            return np.ones(1)
+        direction = np.random.default_rng(1).uniform(-1, 1, self._layout.size)
+        slopes = self._slopes(report, self._named(direction[:, None]))[:, 0]
         # A result that the normalisation fixes has only rounding for a slope, which
-        # differs from step to step.
-        is_smooth = np.abs(slopes - again) < 0.01 * np.abs(slopes)
-        # That rounding is some 1e-10 of the result.
-        least = 1e-3 * np.abs(report(self._values))
+        # does not foretell what a small step does to it.
+        here = self._results(report, self._layout.unpack(self._x))
+        there = self._results(report, self._layout.unpack(self._x + _STEP * direction))
+        is_smooth = np.abs((there - here) / _STEP - slopes) < 0.01 * np.abs(slopes)
+        # That rounding grows with the result.
+        least = 1e-3 * np.abs(here)
         return np.asarray(np.maximum(np.where(is_smooth, np.abs(slopes), 1.0), least))
+
+    @cached_property
+    def _idle_moves(self) -> Values:
+        """Some directions along which no result that is identified moves.
+
+        They are those without information, and one in which contained terms trade with
+        their hosts. That changes no cell, and is no direction of the solver's
+        parameters. Without such terms nothing moves in it but axes that tie.
+        """
+        directions = np.column_stack([self._uninformed, np.zeros(self._layout.size)])
+        moves = self._named(directions)
+        exchange = random_exchange(self._layout.contained, np.random.default_rng(0))
+        for name, move in exchange.items():
+            moves[name][..., -1] = move
+        return moves
 
     def identified(self, report: Report) -> Array:
         """Tell which results the data determine."""
-        slopes = self._slopes_without_information(report)
-        if self._layout.contained:
-            slopes = np.hstack([slopes, self._slopes_in_exchange(report)])
-        largest = np.abs(slopes).max(axis=1, initial=0)
+        largest = np.abs(self._slopes(report, self._idle_moves)).max(axis=1)
         return np.asarray(largest <= _MOVES * self._units(report))
 
-    def _slopes_without_information(self, report: Report) -> Array:
-        """Return the results' slopes along null directions, a column for each."""
-        if not self._uninformed.size:
-            return np.empty((len(report(self._values)), 0))
-        results = self._as_function(report)
-        if not all(map(self._layout.is_linear, self._spec.products)):
-            return _slopes(results, self._x, self._uninformed, _STEP)
-        # No cell of a log-linear model changes along such a line, so an identified
-        # result has no curvature there, and differences to one side are exact.
-        here = results(self._x)
-        moved = [results(self._x + _STEP * line) for line in self._uninformed.T[:2]]
-        return np.asarray((np.array(moved) - here).T / _STEP)
+    def _root_along(self, report: Report, directions: Array) -> Array:
+        """Return the results' slopes along directions, with 0 if all are rounding.
 
-    def covariance_root(self, report: Report, *, of_products: bool = False) -> Array:
-        """Return L, with ``L L'`` the results' covariance; NaN where not identified.
+        ``directions`` has shape (n_parameters, n_directions), and at least one column.
+        """
+        # At one size, all directions are centred to the same precision.
+        sizes = np.abs(directions).max(axis=0)
+        step = max(1, _BLOCK // max(self._spec.included.size, self._layout.size))
+        blocks = []
+        for start in range(0, len(sizes), step):
+            own = slice(start, start + step)
+            moves = self._named(divide(directions[:, own], sizes[own]))
+            blocks.append(self._slopes(report, moves))
+        root = np.hstack(blocks)
+        root *= sizes
+        rounding = _ROUNDING * self._units(report) / np.sqrt(self._likelihood.total)
+        root[np.linalg.norm(root, axis=1) <= rounding] = 0
+        return root
+
+    def model_root(self, report: Report, *, of_products: bool = False) -> Array:
+        """Return L, with ``L L'`` the covariance of the results that are identified.
 
         ``of_products`` says that the results depend on no linear term. The directions
         are then turned so that only a few move the products, and the rest are skipped.
@@ -265,9 +293,25 @@ class Information:
         if of_products and 0 < n_moving < directions.shape[1]:
             turn, _ = np.linalg.qr(directions[:n_moving].T)
             directions = directions @ turn
-        root = _slopes(self._as_function(report), self._x, directions, _STEP)
-        root[~self.identified(report)] = np.nan
-        return root
+        return self._root_along(report, directions)
+
+    def responses(self, report: Report, scores: Array) -> Array:
+        """Return how the results move as the counts do, if the weights stay.
+
+        The estimate moves by ``H^- J'dn``, with H the observed information.
+
+        Parameters
+        ----------
+        report : callable
+        scores : ndarray of shape (n_identified, n_changes)
+            ``J'dn`` for each change dn of the counts, with J from ``tangents``.
+
+        Returns
+        -------
+        ndarray of shape (n_results, n_changes)
+        """
+        steps = np.linalg.solve(self.observed(), scores)
+        return self._root_along(report, self._informed @ steps)
 
 
 def _has_unusual_units(spec: Specification) -> bool:
@@ -300,32 +344,6 @@ def _without_rounding_in_cores(spec: Specification, parameters: Values) -> Value
             is_rounding = np.abs(core) <= 1e-12 * np.abs(core).max()
             parameters[product.name] = np.where(is_rounding, 0.0, core)
     return parameters
-
-
-def _slopes(
-    function: Callable[[Array], Array], x: Array, directions: Array, change: float
-) -> Array:
-    """Differentiate a function by central differences.
-
-    Parameters
-    ----------
-    function : callable
-        Takes a vector like ``x``, and returns a vector of results.
-    x : ndarray of shape (n_parameters,)
-    directions : ndarray of shape (n_parameters, n_directions)
-    change : float
-        The largest change of one parameter in a step.
-
-    Returns
-    -------
-    ndarray of shape (n_results, n_directions)
-    """
-    columns = []
-    for direction in directions.T:
-        step = change / np.abs(direction).max()
-        up, down = function(x + step * direction), function(x - step * direction)
-        columns.append((up - down) / (2 * step))
-    return np.column_stack(columns)
 
 
 def quasi_variances(covariance: Array) -> Array:

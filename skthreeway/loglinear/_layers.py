@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from skthreeway._common import Array, Modes, as_list, divide
+from skthreeway.loglinear._dual import magnitude
 from skthreeway.loglinear._specification import (
     Factor,
     Multiplicative,
@@ -128,7 +129,7 @@ def layer_strengths(
             term, _ = product.layer
             inside = (product.factors[0].entry >= 0).any(axis=between, keepdims=True)
             own = by_layer(np.asarray(inside), spec.shape, layers)
-            lambdas = np.outer(own, values[product.name])
+            lambdas = own[:, None] * values[product.name]
             by_term[term] = by_term.get(term, 0) + lambdas
         else:
             by_pattern[identity(pattern_of(product, layers))].append(product)
@@ -148,12 +149,12 @@ def layer_strengths(
             strengths.append(_summed_strengths(spec, products, values, layers))
             continue
         effects = _layer_effects(spec, products[0], values, layers)
-        total = np.asarray(sum(product.at(values) for product in products))
+        total = sum((product.at(values) for product in products), start=np.zeros(1))
         total = by_layer(total, spec.shape, layers, between)
         weights = [spec.weights[mode] for mode in between]
         sizes = association_sizes(total, np.ones(total.shape, bool), weights)
         strengths.append(effects * np.linalg.norm(sizes) / np.linalg.norm(effects))
-    return np.hstack(strengths) if strengths else None
+    return np.concatenate(strengths, axis=1) if strengths else None
 
 
 def _layer_effects(
@@ -202,7 +203,8 @@ def association_sizes(logs: Array, cells: Array, weights: list[Array]) -> Array:
     axes = tuple(range(1, logs.ndim))
     mass = cells * math.prod(np.ix_(*weights))
     centred = double_centred(logs, cells, weights)
-    return np.asarray(np.sqrt(divide(np.sum(centred**2 * mass, axes), mass.sum(axes))))
+    sizes: Array = np.sqrt(np.sum(centred**2 * mass, axes) * divide(1, mass.sum(axes)))
+    return sizes
 
 
 def double_centred(logs: Array, cells: Array, weights: list[Array]) -> Array:
@@ -216,7 +218,7 @@ def double_centred(logs: Array, cells: Array, weights: list[Array]) -> Array:
         before = centred
         for axis in range(1, logs.ndim):
             sums = np.sum(centred * mass, axis, keepdims=True)
-            centred = centred - divide(sums, mass.sum(axis, keepdims=True))
-        if np.abs(centred - before).max() < 1e-14:
+            centred = centred - sums * divide(1, mass.sum(axis, keepdims=True))
+        if magnitude(centred - before) < 1e-14:
             break
     return centred

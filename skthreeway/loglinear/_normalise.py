@@ -1,14 +1,23 @@
 """The paper's normalisation: centred terms, scores of unit norm, ordered lambdas.
 
-None of it changes a fitted count.
+None of it changes a fitted count. The values may be ``Dual`` arrays, which is how the
+standard errors get their derivatives.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from skthreeway._common import Array, divide
+from skthreeway._common import Array
 from skthreeway.loglinear._centring import centre_linear_terms
+from skthreeway.loglinear._decompositions import (
+    decompose,
+    decompose_product,
+    left_axes,
+    orthonormal_basis,
+)
+from skthreeway.loglinear._dual import value_of
+from skthreeway.loglinear._entries import along
 from skthreeway.loglinear._origins import as_stated
 from skthreeway.loglinear._specification import (
     Multiplicative,
@@ -53,7 +62,7 @@ def _order_and_orient(products: list[Multiplicative], values: Values) -> None:
     """Put the largest dimensions first, and fix their signs."""
     for family in families(products):
         if is_permutable(family):
-            size = sum(values[product.name] ** 2 for product in family)
+            size = sum(value_of(values[product.name]) ** 2 for product in family)
             reorder(family, values, np.argsort(-np.asarray(size), kind="stable"))
     _fix_signs(products, values)
 
@@ -105,7 +114,7 @@ def rescale(
                 continue
             lambdas = values[product.name]
             if product.tucker:
-                values[product.name] = multiply(lambdas, np.diag(by), position)
+                values[product.name] = lambdas * along(by, position, lambdas.ndim)
             else:
                 values[product.name] = lambdas * by
 
@@ -129,13 +138,13 @@ def _principal_core(product: Multiplicative, values: Values) -> None:
     free = [scores for scores in score_sets([product]) if scores.fixed is None]
     for scores in free:
         root = np.sqrt(scores.weights)[:, None]
-        basis, triangle = np.linalg.qr(values[scores.name] * root)
-        turn_core(product, scores, values, basis / root, triangle)
+        basis, back = orthonormal_basis(values[scores.name] * root)
+        turn_core(product, scores, values, basis / root, back)
     for scores in free:
         # As in the higher-order SVD: the left singular vectors of the unfolded core.
         modes = [m for m, f in enumerate(product.factors) if f.scores is scores]
-        unfolded = np.hstack([unfold(values[product.name], mode) for mode in modes])
-        axes = np.linalg.svd(unfolded)[0]
+        unfolded = [unfold(values[product.name], mode) for mode in modes]
+        axes = left_axes(np.concatenate(unfolded, axis=1))
         turn_core(product, scores, values, values[scores.name] @ axes, axes.T)
 
 
@@ -151,32 +160,23 @@ def _principal_product(product: Multiplicative, values: Values) -> None:
             # Its columns have unit norm, so they differ only in sign.
             columns = values[scores.name]
             lambdas = lambdas * ((scores.weights * columns[:, 0]) @ columns)
-            values[scores.name] = np.repeat(columns[:, :1], scores.rank, axis=1)
+            values[scores.name] = columns[:, :1] * np.ones(scores.rank)
 
-    # With the weighted A = Q R and B = P T, only R diag(lambda) T' needs decomposing.
     first, second = (factor.scores for factor in product.rotatable)
     first_root = np.sqrt(first.weights)[:, None]
     second_root = np.sqrt(second.weights)[:, None]
-    first_basis, first_triangle = np.linalg.qr(values[first.name] * first_root)
-    second_basis, second_triangle = np.linalg.qr(values[second.name] * second_root)
-    small = (first_triangle * lambdas) @ second_triangle.T
-    left, found, right = _decompose(small, symmetric=first is second)
+    left, found, right = decompose_product(
+        values[first.name] * first_root,
+        lambdas,
+        values[second.name] * second_root,
+        symmetric=first is second,
+    )
 
     # A rank above the number of entries leaves dimensions that are 0.
     pad = np.eye(len(found), len(lambdas))
     values[product.name] = found @ pad
-    values[first.name] = divide(first_basis @ left @ pad, first_root)
-    values[second.name] = divide(second_basis @ right @ pad, second_root)
-
-
-def _decompose(matrix: Array, symmetric: bool) -> tuple[Array, Array, Array]:
-    """Return U, d and V of ``U diag(d) V'``, with the largest ``abs(d)`` first."""
-    if symmetric:
-        values, vectors = np.linalg.eigh(matrix)
-        order = np.argsort(-np.abs(values), kind="stable")
-        return vectors[:, order], values[order], vectors[:, order]
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    return left, values, right.T
+    values[first.name] = left @ pad / np.where(first_root > 0, first_root, np.inf)
+    values[second.name] = right @ pad / np.where(second_root > 0, second_root, np.inf)
 
 
 def _principal_matrix(axes: PrincipalAxes, values: Values) -> None:
@@ -194,9 +194,9 @@ def _principal_matrix(axes: PrincipalAxes, values: Values) -> None:
     matrix = matrix * first_root * second_root.T
 
     # The constants become the first axis. That keeps even the axes of no size centred.
-    size = np.linalg.norm(matrix) or 1.0
-    matrix += 2 * size * first_root * second_root.T
-    left, lambdas, right = _decompose(matrix, symmetric=first is second)
+    size = np.linalg.norm(value_of(matrix)) or 1.0
+    matrix = matrix + 2 * size * first_root * second_root.T
+    left, lambdas, right = decompose(matrix, symmetric=first is second)
     values[axes.product.name] = lambdas[1:]
     values[first.name] = left[:, 1:] / first_root
     values[second.name] = right[:, 1:] / second_root
@@ -213,7 +213,7 @@ def _fix_signs(products: list[Multiplicative], values: Values) -> None:
     settled = {scores for scores in score_sets(products) if not scores.scalable}
     for scores in score_sets(products):
         if scores not in settled:
-            weighted = values[scores.name] * np.sqrt(scores.weights)[:, None]
+            weighted = value_of(values[scores.name]) * np.sqrt(scores.weights)[:, None]
             rescale(products, scores, values, column_signs(weighted))
     # A lambda's sign goes to the last scores that no earlier product has settled.
     for product in products:
@@ -240,5 +240,6 @@ def _orient_layers(products: list[Multiplicative], values: Values) -> None:
             leader = leaders.setdefault(product.layer[0], first)
             if len(leader.weights) == len(first.weights):
                 agreement = first.weights @ (values[first.name] * values[leader.name])
+                signs = np.where(agreement < 0, -1, 1)
                 for scores in (first, last):
-                    values[scores.name] *= np.where(agreement < 0, -1, 1)
+                    values[scores.name] = values[scores.name] * signs

@@ -2,9 +2,9 @@
 
 With replicate weights each replicate is refitted. Otherwise the results are linearised:
 with G their derivatives in the counts and V the design's covariance of those, their
-covariance is ``G V G'``. G is taken by refitting, so it rests on the observed
-information, does not assume that the model holds, and includes the error of the
-weights that scale the scores.
+covariance is ``G V G'``. G rests on the observed information, so it does not assume
+that the model holds. It includes the error of the weights that scale the scores: along
+the few directions that change these, it is taken by refitting.
 """
 
 import time
@@ -16,7 +16,7 @@ import numpy as np
 from skthreeway._common import Array, warn
 from skthreeway.loglinear._align import align
 from skthreeway.loglinear._compile import compile_model
-from skthreeway.loglinear._information import Report
+from skthreeway.loglinear._information import Information, Report
 from skthreeway.loglinear._layout import ParameterLayout
 from skthreeway.loglinear._normalise import normalise
 from skthreeway.loglinear._solver import FISHER_STEPS, Likelihood, SolverState
@@ -135,19 +135,39 @@ class Refits:
             fitted[number][self.spec.included] = likelihood.fitted(state.x)
         return tables, fitted
 
-    def linearised(self, reporter: Reporter, jacobian: Array) -> Array:
+    def _split_by_weights(self, directions: Array) -> tuple[Array, Array]:
+        """Turn changes of the counts so that only a few change the weights.
+
+        Returns those few, and the rest. All have a row for each non-empty cell.
+        """
+        if self.spec.model.weighting == "uniform":
+            return directions[:, :0], directions
+        # Marginal weights follow from the one-way margins of the cells in the model.
+        codes = self.table.codes
+        counted = directions * self.spec.observed[tuple(codes)][:, None]
+        margins = []
+        for own, size in zip(codes, self.spec.shape, strict=True):
+            margins.append((own == np.arange(size)[:, None]) @ counted)
+        _, sizes, turn = np.linalg.svd(np.vstack(margins))
+        n_changing = np.count_nonzero(sizes > 1e-12 * sizes.max(initial=0))
+        turned = directions @ turn.T
+        return turned[:, :n_changing], turned[:, n_changing:]
+
+    def linearised(self, reporter: Reporter, information: Information) -> Array:
         """Return a root of ``G V G'``: results by directions.
 
-        To first order the fit feels the counts only through ``J'counts``. So the
-        directions ``V J (J'VJ)^(-1/2)`` serve for a root of V, and are few.
+        To first order the fit feels the counts only through ``J'counts``, where J has
+        the derivatives of the log fitted counts. So the directions
+        ``V J (J'VJ)^(-1/2)`` serve for a root of V, and are few.
 
         Parameters
         ----------
         reporter : callable
             Makes the function that gives the results.
-        jacobian : ndarray of shape (n_non_empty_cells, n_parameters)
-            J, the derivatives of the log fitted counts, with unit information.
+        information : Information
+            That of the fit.
         """
+        jacobian = information.tangents(self.table.codes)
         counts, total = self.table.counts, self.table.total
         v_times_j = self.sample.totals(counts / total).times(jacobian) * total**2
         # As the information is 1, the eigenvalues of J'VJ are design effects.
@@ -161,8 +181,12 @@ class Refits:
             return self._results(reporter, *refit)
 
         # A census has no direction, and keeps this column of zeros.
-        columns = [np.zeros(len(reporter(self.spec)(self.values)))]
-        for direction in self._timed(directions.T):
+        report = reporter(self.spec)
+        columns = [np.zeros(len(report(self.values)))]
+        changing, keeping = self._split_by_weights(directions)
+        if keeping.size:
+            columns.append(information.responses(report, jacobian.T @ keeping))
+        for direction in self._timed(changing.T):
             step = _STEP / np.abs(direction / counts).max()
             up = results(counts + step * direction)
             down = results(counts - step * direction)

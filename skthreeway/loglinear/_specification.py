@@ -107,10 +107,10 @@ def entry_values(entry: Array, grid: Array, size: int) -> Array:
 
     Returns an array of shape (size,), with 0 for an entry that no cell has.
     """
-    entry, grid = _in_one_shape(entry, grid)
-    values = np.zeros(size)
-    values[entry[entry >= 0]] = grid[entry >= 0]
-    return values
+    entry, places = _in_one_shape(entry, np.arange(grid.size).reshape(grid.shape))
+    place = np.full(size, -1)
+    place[entry[entry >= 0]] = places[entry >= 0]
+    return on_grid(grid.ravel(), place)
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,9 +287,10 @@ class Multiplicative:
             Each has its factor's dimensions on a last axis.
         """
         if self.tucker:
-            return np.einsum("pqr,...p,...q,...r", lambdas, *grids, optimize=True)
+            return np.einsum("pqr,...p,...q,...r->...", lambdas, *grids, optimize=True)
         products = math.prod(grids, start=np.ones(len(lambdas)))
-        return np.asarray(products @ lambdas * self.multiple)
+        total: Array = products @ lambdas * self.multiple
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -395,12 +396,12 @@ class Specification:
         """The parts that no term states: the main effects, or else the constant."""
         return self.main_effects or self.linear[:1]
 
-    def constant(self, values: Values) -> float:
-        """Return the constant that goes with centred main effects."""
-        if not self.main_effects:
-            return float(values[CONSTANT][0])
-        means = [self.weights[p.modes[0]] @ values[p.name] for p in self.main_effects]
-        return float(sum(means))
+    def constant(self, values: Values) -> Array:
+        """Return the constant that goes with centred main effects, in shape (1,)."""
+        constant: Any = 0.0 if self.main_effects else values[CONSTANT][0]
+        for part in self.main_effects:
+            constant = constant + self.weights[part.modes[0]] @ values[part.name]
+        return np.ravel(constant)
 
     @property
     def factors(self) -> list[Factor]:
