@@ -25,6 +25,8 @@ from skthreeway.loglinear._dual import Dual, value_of
 _TIE = 1e-6
 # For a derivative they are set this share apart, which loses half of the digits.
 _APART = 1e-8
+# A difference of log counts below this is rounding.
+_ROUNDING = 1e-12
 # The size of a drift.
 _DRIFT = 1e-2
 
@@ -77,6 +79,22 @@ def orthonormal_basis(columns: Array) -> tuple[Any, Any]:
     moves = columns @ divide(right, np.where(is_zero, 0, sizes))
     slopes = _outside(basis, moves.slopes, is_zero)
     return Dual(basis, left @ slopes), Dual(back, (basis.T @ columns).slopes)
+
+
+def drifting_if_tied(axes: Array, values: Array) -> Any:
+    """Make every element drift, in those of some centred axes that are not determined.
+
+    A turn of the axes misses an element that is as large as it can be. This drift does
+    change their product, so it is for axes that are only reported.
+    """
+    if not isinstance(axes, Dual):
+        return axes
+    every = np.zeros(len(axes) - 1)  # the axes that are left out have values of 0
+    every[: len(values)] = value_of(values)
+    near = max(_TIE * np.abs(every).max(initial=0), _ROUNDING)
+    is_tied = np.sum(np.abs(every - value_of(values)[:, None]) <= near, axis=1) > 1
+    drift = _drift(np.broadcast_to(is_tied, axes.shape))
+    return Dual(axes.value, axes.slopes + drift[..., None])
 
 
 def _plain_decomposition(matrix: Array, symmetric: bool) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ from skthreeway.loglinear._centring import centre_linear_terms
 from skthreeway.loglinear._decompositions import (
     decompose,
     decompose_product,
+    drifting_if_tied,
     left_axes,
     orthonormal_basis,
 )
@@ -198,8 +199,8 @@ def _principal_matrix(axes: PrincipalAxes, values: Values) -> None:
     matrix = matrix + 2 * size * first_root * second_root.T
     left, lambdas, right = decompose(matrix, symmetric=first is second)
     values[axes.product.name] = lambdas[1:]
-    values[first.name] = left[:, 1:] / first_root
-    values[second.name] = right[:, 1:] / second_root
+    values[first.name] = drifting_if_tied(left[:, 1:], lambdas[1:]) / first_root
+    values[second.name] = drifting_if_tied(right[:, 1:], lambdas[1:]) / second_root
 
 
 def reorder(family: list[Multiplicative], values: Values, order: Array) -> None:
