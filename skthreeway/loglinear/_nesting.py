@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skthreeway._common import Array
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._fit import LogLinearFit
 from skthreeway.loglinear._information import generic_system
@@ -12,12 +13,15 @@ from skthreeway.loglinear._newton import solver_values
 from skthreeway.loglinear._normalise import normalise_parameters
 from skthreeway.loglinear._options import SolverOptions
 from skthreeway.loglinear._search import is_log_linear, search
-from skthreeway.loglinear._solver import Likelihood
+from skthreeway.loglinear._solver import Likelihood, SolverState
+from skthreeway.loglinear._specification import Specification
 
 # A direction counts as lost if its information is below this share of the usual.
 _LOST = 1e-8
 # A fit counts as exact if its deviance per observation is below this.
 _EXACT = 1e-9
+# The gradient at which a start stops.
+_TOL = 1e-8
 
 
 class Nesting(NamedTuple):
@@ -30,6 +34,44 @@ class Nesting(NamedTuple):
     regular: bool
 
 
+def _lacks_an_interaction(spec: Specification, expected: Array) -> bool:
+    """Tell whether some counts plainly have an interaction that no term could fit.
+
+    Each part of a model is a function of some variables. So the model lies within the
+    sum of such functions, and least squares gives the log counts' distance from that.
+    A table with cells of 0 is not judged.
+    """
+    if not (expected > 0).all():
+        return False
+    rest = np.log(expected)
+    if spec.model.offset is not None:
+        rest = rest - spec.model.offset
+    grids = [[part.entry] for part in spec.linear]
+    for product in spec.products:
+        signs = [f.entries.sign for f in product.factors if f.entries.sign is not None]
+        grids.append([factor.entry for factor in product.factors] + signs)
+    # In a whole table these projections commute, so one pass is exact.
+    for own in grids:
+        shape = np.broadcast_shapes(*(grid.shape for grid in own))
+        others = tuple(mode for mode, size in enumerate(shape) if size == 1)
+        rest = rest - rest.mean(axis=others, keepdims=True)
+    # A cell whose log count is missed by r adds about m r^2 to the deviance.
+    least_deviance = expected.min() * min(np.sum(rest**2), 1.0)
+    return bool(least_deviance > 10 * _EXACT * expected.sum())
+
+
+def _best_start(likelihood: Likelihood) -> SolverState:
+    """Make five starts, unless the first one alone converges to an exact fit."""
+    for n_init in (1, 5):
+        rng = np.random.default_rng(0)
+        options = SolverOptions(rng, n_init=n_init, max_iter=100, tol=_TOL)
+        best = search(likelihood, options).best
+        is_exact = best.objective < _EXACT * likelihood.total
+        if likelihood.layout.is_log_linear or (is_exact and best.gradient <= _TOL):
+            break
+    return best
+
+
 def nesting(simpler: LogLinearFit, larger: LogLinearFit) -> Nesting:
     """Fit the larger model to the simpler one's expected counts.
 
@@ -38,11 +80,12 @@ def nesting(simpler: LogLinearFit, larger: LogLinearFit) -> Nesting:
     if simpler.model.alpha or larger.model.alpha:
         return Nesting(nested=False, regular=False)
     expected = simpler.fitted.block([np.arange(size) for size in simpler.table.shape])
+    if _lacks_an_interaction(larger.spec, expected):
+        return Nesting(nested=False, regular=False)
     spec = compile_model(larger.model, larger.table, expected)
     layout = ParameterLayout(spec)
     likelihood = Likelihood(layout)
-    options = SolverOptions(np.random.default_rng(0), n_init=5, max_iter=100, tol=1e-8)
-    best = search(likelihood, options).best
+    best = _best_start(likelihood)
     if best.objective >= _EXACT * likelihood.total:
         return Nesting(nested=False, regular=False)
     if is_log_linear(spec):
