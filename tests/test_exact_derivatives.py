@@ -32,7 +32,10 @@ PRESETS = {
     "UNIDIFF": {"model": "unidiff", "layer": "x2"},
     "symmetric": {"P": 2, "S": 0, "symmetric": True},
     "diagonal": {"P": 1, "S": 0, "diagonal": "by_layer"},
-    "excluded cells": {"exclude": [(0, 1, 0), (0, 1, 1), (0, 1, 2), (0, 1, 3), (2, 3, 1)], "S": 0},
+    "excluded cells": {
+        "exclude": [(0, 1, 0), (0, 1, 1), (0, 1, 2), (0, 1, 3), (2, 3, 1)],
+        "S": 0,
+    },
     "ridge": {"P": 2, "alpha": 2.0, "weighting": "uniform"},
 }
 TERMS = {
