@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import CancelledError
 
+import dask
 import numpy as np
 import pytest
 import skops.io
@@ -55,9 +56,12 @@ def cluster():
 
 @pytest.fixture
 def client(cluster):
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        yield client
+    # Closed within a ``with``, a client would leave itself as Dask's scheduler.
+    client = Client(cluster)
+    client.wait_for_workers(2)
+    yield client
+    client.close()
+    assert dask.config.get("scheduler", None) is None
 
 
 def numbers(model):
