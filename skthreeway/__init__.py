@@ -4,6 +4,7 @@ from skthreeway._limits import limits
 from skthreeway.association import (
     LogMultiplicativeModel,
     LogTrilinearAssociation,
+    LogTrilinearClassifier,
 )
 from skthreeway.correspondence import ThreeWayCorrespondenceAnalysis
 from skthreeway.partition import (
@@ -11,7 +12,7 @@ from skthreeway.partition import (
     all_partitions,
     simple_effects,
 )
-from skthreeway.supervised import InteractionEncoder, LogTrilinearClassifier
+from skthreeway.supervised import InteractionEncoder
 from skthreeway.survey import SurveyDesign
 from skthreeway.table import ContingencyTable, as_table
 

@@ -1,8 +1,7 @@
-"""A target given any number of categorical columns: an encoder, and a classifier."""
+"""A target given any number of categorical columns: the model, and the encoder."""
 
 from skthreeway._common import publish
-from skthreeway.supervised._classifier import LogTrilinearClassifier
 from skthreeway.supervised._encoder import InteractionEncoder
 
-__all__ = ["InteractionEncoder", "LogTrilinearClassifier"]
+__all__ = ["InteractionEncoder"]
 publish(globals())

@@ -16,15 +16,18 @@ from skthreeway.base.interface import (
     warn_of_ignored_design,
 )
 from skthreeway.loglinear import LEARNED
-from skthreeway.supervised._class_fit import (
+from skthreeway.supervised.interface import (
     ClassFit,
+    as_vector,
+    class_codes,
     class_coordinates,
     fit_classifier,
+    interactions_of,
     log_probabilities,
+    opening,
     ranks_of,
+    summarise,
 )
-from skthreeway.supervised._report import interactions_of, opening, summarise
-from skthreeway.supervised._target import as_vector, class_codes
 from skthreeway.table.interface import (
     CodedTable,
     Doubt,
