@@ -24,6 +24,7 @@ association/_comparison association/_goodness association/_intrinsic association
 association/_statistics association/_uncertainty inference/_clusters inference/_compare
 inference/_observations inference/_plan inference/_replicates inference/_resample
 inference/_result loglinear/_empty_cells loglinear/_existence loglinear/_information
+loglinear/_dual loglinear/_decompositions loglinear/_covariance
 loglinear/_origins loglinear/_refits partition/_likelihood partition/_ordered
 partition/_rows partition/_survey stats/_additive stats/_degrees_of_freedom stats/_forms
 stats/_rao_scott stats/_resampling stats/_tails survey/_replicate_scales
@@ -31,7 +32,8 @@ survey/_clusters survey/_replicates survey/_sample survey/_variance table/_sprea
 """.split()  # noqa: SIM905
 TESTS = """
 association association_likelihoods correspondence correspondence_identities empty_cells
-general_model gnm inference inference_footing inference_values infinite_association
+estimates estimates_against_r
+exact_derivatives general_model gnm inference inference_footing inference_values infinite_association
 known_values likelihood_ratio_df partition pvalues resampling_plans survey_against_r
 survey_identities survey_input
 """.split()  # noqa: SIM905
