@@ -33,9 +33,9 @@ survey/_clusters survey/_replicates survey/_sample survey/_variance table/_sprea
 TESTS = """
 association association_likelihoods correspondence correspondence_identities empty_cells
 estimates estimates_against_r
-exact_derivatives general_model gnm inference inference_footing inference_values infinite_association
-known_values likelihood_ratio_df partition pvalues resampling_plans survey_against_r
-survey_identities survey_input
+exact_derivatives general_model gnm inference inference_footing inference_values
+infinite_association known_values likelihood_ratio_df partition pvalues resampling_plans
+survey_against_r survey_identities survey_input
 """.split()  # noqa: SIM905
 SWAPS = {
     ast.Add: ast.Sub,
