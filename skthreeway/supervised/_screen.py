@@ -26,6 +26,9 @@ _PSEUDO_COUNT = 100.0
 # The largest size of noise varies by about 1. A part is suggested from this far below
 # it, and starts at no less than this share of its estimate.
 _MARGIN, _LEAST_SHARE = 1.0, 0.3
+# Past this many rows, a part that is not this far above noise would gain each row next
+# to nothing, and is not worth its sweeps.
+_MANY_ROWS, _CLEAR = 200_000, 2.0
 # The most parts of one pair. Above this many cells, one part is tried first.
 _MOST_PARTS, _MANY_CELLS = 6, 5000
 
@@ -155,5 +158,7 @@ def suggestions(
         if not columns[first].determines(columns[second]):
             pair = {first: columns[first], second: columns[second]}
             found += _PairResiduals(pair, residuals, variances).suggestions(rng)
+    if len(variances) > _MANY_ROWS:
+        found = [own for own in found if own.excess > _CLEAR]
     found.sort(key=lambda own: -own.excess)
     return [own._replace(loading=own.loading / scales) for own in found]
