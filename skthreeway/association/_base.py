@@ -353,7 +353,7 @@ class LogLinearEstimator(ThreeWayEstimator[SomeAssociationFit]):
     ) -> pd.DataFrame:
         """Return any smooth function of the fitted counts, with its intervals.
 
-        The errors come from the delta method, with exact derivatives, or from a
+        The errors come from the delta method, with numerical derivatives, or from a
         design's replicates. Under a design they take the table's total as known.
 
         Parameters
