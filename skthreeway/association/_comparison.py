@@ -1,7 +1,6 @@
 """What a test between two log-linear fits needs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,15 +9,12 @@ from skthreeway.association._fit import AssociationFit
 from skthreeway.association._goodness import design_test_of
 from skthreeway.association._statistics import design_test
 from skthreeway.loglinear import (
-    FitSettings,
     LogLinearFit,
-    fit_model,
     nesting,
     parameters_over,
 )
 from skthreeway.stats import DesignTest, unless_too_large
 from skthreeway.table.interface import wrap
-from skthreeway.terms import NoMainEffect
 
 
 def same_cells(first: LogLinearFit, second: LogLinearFit) -> bool:
@@ -81,26 +77,7 @@ def common_df(fits: Sequence[LogLinearFit]) -> list[int]:
 
 def nesting_between(simpler: LogLinearFit, larger: LogLinearFit) -> tuple[bool, bool]:
     """Tell whether one fit is nested in another, and whether their test is regular."""
-    modes = _modes_like(simpler, larger)
-    if modes == simpler.table.all_modes or simpler.model.alpha:
-        return nesting(simpler, larger)
-
-    # Only the simpler model's expected counts matter. In the larger one's table they
-    # are the fit of a constant, with their logarithms as the offset.
-    table = larger.table
-    expected = simpler.fitted.block([np.arange(size) for size in simpler.table.shape])
-    expected = np.ascontiguousarray(expected.transpose(modes))
-    constant = replace(
-        simpler.model,
-        terms=tuple(NoMainEffect(name) for name in table.variables),
-        excluded=np.stack(np.nonzero(expected == 0)),
-        offset=np.log(np.where(expected > 0, expected, 1.0)),
-        centred=None,
-    )
-    settings = FitSettings(
-        n_init=1, max_iter=100, tol=1e-10, backend="numpy", random_state=0
-    )
-    return nesting(fit_model(constant, table, settings), larger)
+    return nesting(simpler, larger, _modes_like(simpler, larger))
 
 
 def design_test_on(fit: AssociationFit, df: int) -> DesignTest:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skthreeway._common import Array
+from skthreeway._common import Array, Modes
 from skthreeway.loglinear._compile import compile_model
 from skthreeway.loglinear._fit import LogLinearFit
 from skthreeway.loglinear._information import generic_system
@@ -72,14 +72,22 @@ def _best_start(likelihood: Likelihood) -> SolverState:
     return best
 
 
-def nesting(simpler: LogLinearFit, larger: LogLinearFit) -> Nesting:
+def nesting(
+    simpler: LogLinearFit, larger: LogLinearFit, modes: Modes | None = None
+) -> Nesting:
     """Fit the larger model to the simpler one's expected counts.
+
+    ``modes`` gives the position in the simpler fit's table of each of the larger one's
+    variables. None means that they come in the same order.
 
     Penalised fits are not maximum likelihood estimates, and never count as nested.
     """
     if simpler.model.alpha or larger.model.alpha:
         return Nesting(nested=False, regular=False)
     expected = simpler.fitted.block([np.arange(size) for size in simpler.table.shape])
+    expected = np.ascontiguousarray(
+        expected.transpose(modes or simpler.table.all_modes)
+    )
     if _lacks_an_interaction(larger.spec, expected):
         return Nesting(nested=False, regular=False)
     spec = compile_model(larger.model, larger.table, expected)
