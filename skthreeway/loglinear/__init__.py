@@ -39,6 +39,7 @@ from skthreeway.loglinear._model import (
 from skthreeway.loglinear._nesting import Nesting, nesting
 from skthreeway.loglinear._own_terms import scores_by_category
 from skthreeway.loglinear._placing import place_scores
+from skthreeway.loglinear._ranks import rank_caps, read_ranks
 from skthreeway.loglinear._record import (
     compile_stored,
     loglinear_from_format_2,
@@ -99,8 +100,10 @@ __all__ = [
     "parameters_over",
     "place_scores",
     "quasi_variances",
+    "rank_caps",
     "read_factors",
     "read_loglinear",
+    "read_ranks",
     "scaled_associations",
     "scores_by_category",
     "tied_groups",

@@ -12,13 +12,18 @@ from skthreeway._common import (
     TRIPLE,
     Array,
     Modes,
-    check_integer,
     group_rows,
-    is_integer,
     is_word,
 )
 from skthreeway._portable import Record
-from skthreeway.loglinear import LEARNED, FitSettings, fit_classes, read_factors
+from skthreeway.loglinear import (
+    LEARNED,
+    FitSettings,
+    fit_classes,
+    rank_caps,
+    read_factors,
+    read_ranks,
+)
 from skthreeway.supervised._interactions import by_size, norms, product_coordinates
 from skthreeway.supervised._model import TargetModel
 from skthreeway.supervised._observations import DistinctRows, Observations
@@ -104,11 +109,10 @@ def observations_of(table: CodedTable) -> Observations:
 
 def fit_classifier(table: CodedTable, params: Mapping[str, Any]) -> ClassFit:
     """Fit a table whose last variable is the class, with an estimator's parameters."""
-    for name in "QRS":
-        check_integer(name, params[name], 0, "auto", "full")
-    given = {name: int(params[name]) for name in "QRS" if is_integer(params[name])}
+    ranks = read_ranks(params, "QRS")
     settings = FitSettings.of(params)
     if is_word(params["alpha"], LEARNED):
+        given = {name: rank for name, rank in ranks.items() if rank is not None}
         return _learned(table, given, settings)
 
     if len(table.axes) != 3:
@@ -116,16 +120,10 @@ def fit_classifier(table: CodedTable, params: Mapping[str, Any]) -> ClassFit:
             f"A number for alpha fits two columns, and X has {len(table.axes) - 1}. "
             'Leave alpha="auto", or choose two with variables=.'
         )
-    sizes = table.shape
-    ranks = {
-        (0, 2): min(given.get("Q", math.inf), min(sizes[0], sizes[2]) - 1),
-        (1, 2): min(given.get("R", math.inf), min(sizes[1], sizes[2]) - 1),
-        TRIPLE: min(given.get("S", math.inf), math.prod(sorted(sizes)[:2])),
-    }
+    caps = rank_caps(ranks, table.shape)
     if is_word(params["S"], "auto"):
-        ranks[TRIPLE] = min(ranks[TRIPLE], _PLAIN_S)
-    whole = {term: int(rank) for term, rank in ranks.items()}
-    run, notes = fit_classes(table, whole, params["alpha"], settings)
+        caps[TRIPLE] = min(caps[TRIPLE], _PLAIN_S)
+    run, notes = fit_classes(table, caps, params["alpha"], settings)
     model = _from_factors(run.factors, table)
     return ClassFit(table, model, run.rounds, run.converged, tuple(notes))
 
