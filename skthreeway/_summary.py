@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -187,7 +187,7 @@ def ratio(logarithm: float) -> str:
     return f"{value:#.3g}"
 
 
-def in_a_list(names: Sequence[str], word: str = "and") -> str:
+def in_a_list(names: Iterable[str], word: str = "and") -> str:
     """Write each name once, as in "a, b and c"."""
     *front, last = dict.fromkeys(names)
     return f"{', '.join(front)} {word} {last}" if front else last

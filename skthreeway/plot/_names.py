@@ -32,12 +32,6 @@ def panel_title(variable: Any, layer: str) -> str:
     return f"{variable}: {layer}" if variable else ""
 
 
-def in_words(names: Iterable[str]) -> str:
-    """Join names as a sentence does: "a, b and c"."""
-    *front, last = names
-    return f"{', '.join(front)} and {last}" if front else last
-
-
 def counted(dimension: Any) -> str:
     """Write a dimension as pictures count it: from 1."""
     return str(dimension + 1 if is_integer(dimension) else dimension)

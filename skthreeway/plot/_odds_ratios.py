@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from skthreeway._common import Array
+from skthreeway._summary import in_a_list
 from skthreeway.association.interface import LogLinearEstimator
 from skthreeway.base.interface import fit_of
 from skthreeway.plot._arrangement import arrange, choose_axis, labels_of, select
@@ -15,7 +16,7 @@ from skthreeway.plot._axes import rule
 from skthreeway.plot._checks import LOG_LINEAR, check_estimator
 from skthreeway.plot._display import Style
 from skthreeway.plot._estimates import EstimateDisplay
-from skthreeway.plot._names import in_words, panel_title
+from skthreeway.plot._names import panel_title
 from skthreeway.plot._places import ordered_variables, places_of
 
 # The axis follows an interval up to this factor beyond the outermost estimate.
@@ -249,12 +250,12 @@ class OddsRatioDisplay(EstimateDisplay):
             else:
                 reference = self._written(variable, look)[self._reference(variable)]
                 subjects.append(f"{variable} (each vs {reference})")
-        caption = [f"Odds ratios of {in_words(subjects)}"]
+        caption = [f"Odds ratios of {in_a_list(subjects)}"]
         if within:
-            caption[0] += f", by {in_words(within)}"
+            caption[0] += f", by {in_a_list(within)}"
         if self.given:
             caption.append(
-                f"Conditional on {in_words(self.given)} (averaged on the log scale)"
+                f"Conditional on {in_a_list(self.given)} (averaged on the log scale)"
             )
         return caption
 

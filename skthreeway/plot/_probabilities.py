@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from skthreeway._common import Array
+from skthreeway._summary import in_a_list
 from skthreeway.association.interface import LogLinearEstimator, find_roles
 from skthreeway.base.interface import fit_of
 from skthreeway.plot._arrangement import arrange, choose_axis, labels_of, select
 from skthreeway.plot._checks import LOG_LINEAR, check_estimator
 from skthreeway.plot._display import Style
 from skthreeway.plot._estimates import EstimateDisplay
-from skthreeway.plot._names import in_words, panel_title
+from skthreeway.plot._names import panel_title
 from skthreeway.plot._places import ordered_variables, places_of
 
 
@@ -182,10 +183,10 @@ class ProbabilityDisplay(EstimateDisplay):
 
         heading = f"Fitted percentage of {subject(response)}"
         if by:
-            heading += f", by {in_words(map(subject, by))}"
+            heading += f", by {in_a_list(map(subject, by))}"
         caption = [heading]
         if self.adjust:
-            caption.append(f"Adjusted for {in_words(self.adjust)}")
+            caption.append(f"Adjusted for {in_a_list(self.adjust)}")
         self._draw(frame, roles, ax, look, quantity="Percentage", caption=caption)
         return self
 
