@@ -76,6 +76,7 @@ class BlockSums:
         self.shape, self.size = table.shape, math.prod(table.shape)
         self.codes, self.counts, self.total = table.codes, counts, float(counts.sum())
         k, j, i = map(int, np.argsort(table.shape, kind="stable"))
+        #: The variables of the rows and columns of ``by_line``, and that along a line.
         self.line_modes: Modes = (i, j, k)
         on_cpu = device is None or device.partition(":")[0] == "cpu"
         room = _BLOCK_BYTES if on_cpu else _DEVICE_BLOCK_BYTES

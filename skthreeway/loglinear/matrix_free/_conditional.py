@@ -34,7 +34,7 @@ def fit_conditional(
         The starts, and when each stops.
     """
     cells, form = PairSums(table.codes, table.counts, table.shape), Form(ranks)
-    check_cost(form, table, cells.work(sum(ranks.values())), False)
+    check_cost(form, table, cells.work(sum(ranks.values())), learned=False)
     *predictors, target = range(len(table.shape))
     weights = [table.margin(mode) for mode in (*predictors, target)]
     mains: Factors = {(target,): [np.log(weights[target])[:, None]]}

@@ -96,7 +96,6 @@ class PairSums:
     """
 
     dtype = np.float64
-    line_modes: Modes = (0, 1, 2)
 
     def __init__(self, codes: Array, counts: Array, shape: Modes) -> None:
         self._pairs, pair = group_rows(list(codes[:2]), shape[:2])
@@ -203,14 +202,3 @@ class PairSums:
             return measure(counts[None], *fitted)
 
         return reduce(add, map(visit, self._blocks))
-
-    def by_line(self, blocks: list[Array]) -> Any:
-        """Arrange a number for each pair as a sparse matrix of the two predictors.
-
-        Parameters
-        ----------
-        blocks : list of ndarray of shape (1, pairs)
-            The numbers for each block.
-        """
-        values = np.concatenate(blocks, axis=1)[0]
-        return sparse.csr_array((values, tuple(self._pairs)), self.shape[:2])

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skthreeway._common import Array
+from skthreeway.loglinear.matrix_free._blocks import BlockSums
 from skthreeway.loglinear.matrix_free._factors import Factors, each, log_at
-from skthreeway.loglinear.matrix_free._sums import Sums
 
 _POWER_STEPS = 15
 # A first estimate multiplies no fitted count by more than exp of this.
@@ -63,12 +63,12 @@ def _standardise(fitted: Array, counts: Array, mean: float) -> tuple[Array, Arra
     return residuals, variances
 
 
-def _along_lines(cells: Sums, factors: Factors) -> Array:
+def _along_lines(cells: BlockSums, factors: Factors) -> Array:
     """Return the residuals' leading singular vector for the variable along the lines.
 
     Parameters
     ----------
-    cells : Sums
+    cells : BlockSums
         The likelihood.
     factors : Factors
         The fit so far.
@@ -104,12 +104,12 @@ def _leading_pair(matrix: Any) -> tuple[Array, Array]:
     return left / (np.linalg.norm(left) or 1), right
 
 
-def _direction(cells: Sums, factors: Factors) -> list[Array]:
+def _direction(cells: BlockSums, factors: Factors) -> list[Array]:
     """Return the residuals' leading scores, each of shape (categories, 1).
 
     Parameters
     ----------
-    cells : Sums
+    cells : BlockSums
         The likelihood.
     factors : Factors
         The fit so far.
@@ -134,14 +134,14 @@ def _direction(cells: Sums, factors: Factors) -> list[Array]:
     return scores
 
 
-def residual_dimension(cells: Sums, factors: Factors) -> Dimension:
+def residual_dimension(cells: BlockSums, factors: Factors) -> Dimension:
     """Find the dimension that would add most to the term of all variables.
 
     It takes three passes over the cells.
 
     Parameters
     ----------
-    cells : Sums
+    cells : BlockSums
         The likelihood.
     factors : Factors
         The fit so far.

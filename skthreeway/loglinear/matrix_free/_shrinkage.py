@@ -10,6 +10,7 @@ import numpy as np
 
 from skthreeway._common import Array, Modes
 from skthreeway.loglinear._options import SolverOptions
+from skthreeway.loglinear.matrix_free._blocks import BlockSums
 from skthreeway.loglinear.matrix_free._factors import Factors, flatten, unflatten
 from skthreeway.loglinear.matrix_free._lbfgs import Descent
 from skthreeway.loglinear.matrix_free._posterior import GRACE, Posterior
@@ -18,7 +19,6 @@ from skthreeway.loglinear.matrix_free._residual_dimension import (
     residual_dimension,
 )
 from skthreeway.loglinear.matrix_free._rounds import Rounds, Run
-from skthreeway.loglinear.matrix_free._sums import Sums
 
 #: The dimensions that a term starts with, by its order.
 FIRST_RANK = {2: 8, 3: 12}
@@ -108,14 +108,14 @@ class _Ranks:
         posterior.add_random(term, self._given[term] - rank, self._rng)
         return True
 
-    def revive(self, cells: Sums) -> bool:
+    def revive(self, cells: BlockSums) -> bool:
         """Add the residuals' leading dimension if it stands out, and tell if it does.
 
         In a term at its cap it must also beat the weakest, whose place it takes.
 
         Parameters
         ----------
-        cells : Sums
+        cells : BlockSums
             The likelihood.
         """
         posterior, term = self._posterior, self._highest
@@ -146,7 +146,7 @@ def _penalty(ridge: Array, x: Array) -> tuple[float, Array]:
 
 
 def learn(
-    cells: Sums,
+    cells: BlockSums,
     mains: Factors,
     caps: dict[Modes, int],
     options: SolverOptions,
@@ -155,7 +155,7 @@ def learn(
 
     Parameters
     ----------
-    cells : Sums
+    cells : BlockSums
         The likelihood.
     mains : Factors
         The main effects to start from.

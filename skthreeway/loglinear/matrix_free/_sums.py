@@ -24,8 +24,6 @@ class Sums(Protocol):
     #: The non-empty cells: their categories, of shape (variables, cells), and counts.
     codes: Array
     counts: Array
-    #: The variables of the rows and columns of ``by_line``, and that along a line.
-    line_modes: Modes
 
     def sums(self, factors: Factors, weights: Factors | None) -> tuple[float, Factors]:
         """Pass over the cells once.
@@ -64,13 +62,4 @@ class Sums(Protocol):
             Joins the results of earlier and of later blocks.
         fits : list of Factors
             One or more sets of parameters.
-        """
-
-    def by_line(self, blocks: list[Array]) -> Any:
-        """Arrange a number for each line as a matrix, dense or sparse.
-
-        Parameters
-        ----------
-        blocks : list of ndarray of shape (rows, columns)
-            The numbers for each block of ``over_lines``.
         """
