@@ -274,8 +274,8 @@ class Variation:
         self.logs = association.logs(association.all_pairs, self.layers)
         table, fitted = association.table, association.fitted
         totals = grouped(table, fitted, self.layers).sum(axis=1)
-        #: The layers that have a finite ratio, the largest first.
         order = np.argsort(-(totals / totals.sum()).round(6), kind="stable")
+        #: The layers that have a finite ratio, the largest first.
         self._used = order[np.isfinite(self.logs[:, order]).any(axis=0)]
         #: The ratios that are finite in all of those.
         self._common = np.flatnonzero(np.isfinite(self.logs[:, self._used]).all(axis=1))

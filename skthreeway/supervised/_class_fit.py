@@ -67,7 +67,7 @@ class ClassFit:
 
     @classmethod
     def from_record(cls, record: Record, table: CodedTable, version: int) -> "ClassFit":
-        """Return a stored fit. One of two columns may hold factors by term."""
+        """Return a stored fit. Older records hold factors by term, and no model."""
         if "model" in record:
             model = TargetModel.from_record(record["model"])
         elif version == 2:
@@ -163,9 +163,10 @@ def _for_each_class(model: TargetModel, shares: Array) -> TargetModel:
 
     def of_classes(loadings: Array) -> Array:
         if len(loadings) == 1:
-            loadings = np.concatenate([np.zeros_like(loadings), loadings])[
-                : len(shares)
-            ]
+            # The first class gets 0, and the second the log odds. A target that has
+            # only one class keeps just the first.
+            both = np.concatenate([np.zeros_like(loadings), loadings])
+            loadings = both[: len(shares)]
         return np.asarray(loadings - shares @ loadings)
 
     return replace(
@@ -224,10 +225,8 @@ def _stand_ins(
             [own[x] for own, x in zip(shares, chosen, strict=True)], axis=0
         )
     else:
-        rng, weights = (
-            np.random.default_rng(0),
-            np.full(_MOST_STAND_INS, 1 / _MOST_STAND_INS),
-        )
+        rng = np.random.default_rng(0)
+        weights = np.full(_MOST_STAND_INS, 1 / _MOST_STAND_INS)
         quantiles = np.cumsum(weights) - weights / 2
         drawn = []
         for column, own in zip(unseen, shares, strict=True):

@@ -97,7 +97,11 @@ def _settled_move(observations: Observations) -> float:
 def _stages(
     posterior: Posterior, most: int | None, rng: np.random.Generator
 ) -> Iterator[bool]:
-    """Add and drop products between sweeps. Yield whether the next may be last."""
+    """Add and drop products between the sweeps.
+
+    This yields once before each sweep: False while stages remain, and after them True,
+    which lets the fit stop as soon as it has settled.
+    """
     yield from [False] * _FIRST_SWEEPS
     for stage in range(_MOST_STAGES):
         room = _BATCH if most is None else min(_BATCH, most - len(posterior.products))
@@ -141,9 +145,11 @@ def _add_sums(posterior: Posterior, ranks: Mapping[int, int]) -> None:
     positions = [j for j, own in enumerate(posterior.columns) if own.is_informative]
     alone = [j for j in positions if j in ranks or len(positions) <= 2]
     groups = [([j], ranks.get(j, _MOST_SUMS)) for j in alone]
-    groups.append(([j for j in positions if j not in alone], _MOST_SUMS))
+    sharing = [j for j in positions if j not in alone]
+    if sharing:
+        groups.append((sharing, _MOST_SUMS))
     for group, rank in groups:
-        for means in _class_contrasts(posterior, group)[:rank] if group else []:
+        for means in _class_contrasts(posterior, group)[:rank]:
             prior = Prior(_FIRST_PRECISION)
             scores = {j: Scores(posterior.columns[j], prior) for j in group}
             loading = Loading(means, np.zeros(len(means)))
@@ -166,9 +172,8 @@ def _class_contrasts(posterior: Posterior, positions: list[int]) -> Array:
         counts = np.array([column.sums(own) for own in likelihood.counts])
         totals = counts.sum(axis=0)
         residuals = counts - np.outer(shares, totals)
-        residuals /= np.sqrt(
-            np.outer(shares, totals + 10)
-        )  # rare categories count less
+        # The 10 added observations make a rare category count less.
+        residuals /= np.sqrt(np.outer(shares, totals + 10))
         products += residuals @ residuals.T
     axes = np.linalg.eigh(products)[1].T[:0:-1] / np.sqrt(shares)
     axes -= axes.mean(axis=1, keepdims=True)
