@@ -165,6 +165,7 @@ def cross_fitted(
     """
     codes, rows, target, weights = training
     features = np.empty((len(weights), len(codes) + 1, len(whole.model.intercept)))
+    whole_effects = [whole.effects(column) for column in range(len(codes))]
     for is_training, test in splits:
         own_weights = weights * is_training
         model = refit(learned, target.observations(rows, own_weights), rng)
@@ -177,5 +178,5 @@ def cross_fitted(
         features[test] = Features.of(model, target, own_weights).of_rows(held_out)
         for column, own in enumerate(codes):
             frequent = test[n_rows[column] >= _FREQUENT]
-            features[frequent, column] = whole.effects(column)[own[frequent]]
+            features[frequent, column] = whole_effects[column][own[frequent]]
     return features.reshape(len(features), -1)
